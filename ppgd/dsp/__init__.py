@@ -1,0 +1,1 @@
+"""Signal processing, one file per stage. Nothing here reads a port, a recording or a clock."""

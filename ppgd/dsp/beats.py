@@ -1,0 +1,200 @@
+"""Picks the beats among the upstrokes of the last 8 s, and compares their shapes.
+
+The choice is made afresh each time, with no memory but the signal, so nothing can lock on to a mistake for longer
+than the window.
+"""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.edges import KEPT, LOOKAHEAD, SLOT, Edges
+from ppgd.dsp.maths import TINY, clamp, median
+from ppgd.dsp.state import State, kernel
+from ppgd.dsp.trace import MASK, Trace
+
+SLOWEST = 200  # ticks between beats at 30 BPM
+FASTEST = 22  # a little under the 25 of 240 BPM
+CLEAR = 0.55  # of the usual score: a beat, unless a stronger edge is too near
+FAINT = 0.12  # of the usual slope, beyond what the second wave explains
+FAINT_EARLY = 0.3  # the same, where no beat is due
+REFRACTORY = 0.5  # of the usual interval
+SHAPE_POINTS = 13
+SHAPE_STEP = 3  # ticks
+
+
+class Pick(State):
+    tick: int
+    exact_tick: float
+    whole_since: int
+    slope: float
+    size: float  # score over the usual score
+    chosen: bool
+    likeness: float  # correlation of its shape with that of the other beats
+    shape: Annotated[list[float], SHAPE_POINTS]
+
+
+class Beats(State):
+    count: int
+    items: Annotated[list[Pick], KEPT]
+    p: Annotated[list[float], 16]
+    slope: float
+    doubt: float  # how many edges were near the threshold
+    template: Annotated[list[float], SHAPE_POINTS]
+    work: Annotated[list[float], KEPT]
+
+
+@kernel
+def select(beats: Beats, edges: Edges, trace: Trace, sign: float, start: int) -> None:
+    """Leave in `beats` the beats from tick `start` on."""
+    _size_up(beats, edges, start)
+    _keep_apart(beats, FASTEST)
+    usual = _short_interval(beats)
+    _keep_apart(beats, beats.p[8] * usual)
+    _add_faint(beats, trace, sign, _short_interval(beats))
+    count = 0
+    for i in range(beats.count):
+        pick, kept = beats.items[i], beats.items[count]
+        if pick.chosen:
+            kept.tick, kept.exact_tick, kept.whole_since = pick.tick, pick.exact_tick, pick.whole_since
+            kept.slope, kept.size = pick.slope, pick.size
+            count += 1
+    beats.count = count
+    _compare_shapes(beats, trace)
+
+
+@kernel
+def _size_up(beats: Beats, edges: Edges, start: int) -> None:
+    """The adaptive threshold: the usual score is the median of the best edge in each 2 s, which holds a beat."""
+    first = edges.count
+    while first > max(0, edges.count - KEPT) and edges.items[(first - 1) & SLOT].tick >= start:
+        first -= 1
+    spans, span_end = 0, 0
+    for i in range(edges.count - 1, first - 1, -1):
+        edge = edges.items[i & SLOT]
+        if spans == 0 or edge.tick < span_end:
+            beats.work[spans], span_end = 0.0, edge.tick - SLOWEST
+            spans += 1
+        beats.work[spans - 1] = max(beats.work[spans - 1], edge.score)
+    median(beats.work, spans)
+    usual = beats.work[(spans - 1) // 2] if spans else 0.0
+    beats.count = edges.count - first
+    for i in range(beats.count):
+        edge, pick = edges.items[(first + i) & SLOT], beats.items[i]
+        pick.tick, pick.exact_tick, pick.whole_since = edge.tick, edge.exact_tick, edge.whole_since
+        pick.slope, pick.size = edge.slope, edge.score / (usual + TINY)
+        pick.chosen = pick.size >= beats.p[0]
+
+
+@kernel
+def _keep_apart(beats: Beats, refractory: float) -> None:
+    """Of two beats within the refractory time, keep the stronger."""
+    last = -1
+    for i in range(beats.count):
+        pick = beats.items[i]
+        if not pick.chosen:
+            continue
+        if last >= 0 and pick.tick - beats.items[last].tick < refractory:
+            if pick.size <= beats.items[last].size:
+                pick.chosen = False
+                continue
+            beats.items[last].chosen = False
+        last = i
+
+
+@kernel
+def _short_interval(beats: Beats) -> float:
+    """An interval a little below the median, which missed beats do not lengthen."""
+    count, last = 0, -1
+    for i in range(beats.count):
+        if beats.items[i].chosen:
+            if last >= 0:
+                beats.work[count] = float(beats.items[i].tick - last)
+                count += 1
+            last = beats.items[i].tick
+    median(beats.work, count)
+    return min(beats.work[count * 2 // 5], 1.0 * SLOWEST) if count else 1.0 * SLOWEST
+
+
+@kernel
+def _add_faint(beats: Beats, trace: Trace, sign: float, usual: float) -> None:
+    """Add the weak edges that are beats too: those that the other beats do not also have, at the same delay."""
+    beats.doubt = 0.0
+    count = 0
+    for i in range(beats.count):
+        if beats.items[i].chosen:
+            beats.work[count] = beats.items[i].slope
+            count += 1
+    beats.slope = median(beats.work, count) + TINY
+    last = -1
+    for i in range(beats.count):
+        pick = beats.items[i]
+        if not pick.chosen:
+            delay = pick.tick - beats.items[last].tick if last >= 0 else int(usual)
+            room = _ticks_to_next(beats, i, 0.0)
+            if room == 0:
+                room = int(max(usual - delay, trace.now - LOOKAHEAD - pick.tick, delay if delay > 0.7 * usual else 0))
+            if pick.size >= beats.p[1] and delay >= max(1.0 * FASTEST, beats.p[2] * min(room, usual)) and room >= max(1.0 * FASTEST, beats.p[9] * usual):
+                pick.chosen = pick.size >= beats.p[1] and _ticks_to_next(beats, i, pick.size) != -1
+            if not pick.chosen and last >= 0 and pick.slope > 0.3 * beats.p[3] * beats.slope and delay >= max(1.0 * FASTEST, beats.p[5] * usual) and room >= max(1.0 * FASTEST, beats.p[6] * usual) and _ticks_to_next(beats, i, pick.size) != -1:
+                excess = pick.slope / beats.slope - beats.p[7] * _second_wave(beats, trace, sign, last, delay)
+                needed = beats.p[3] if delay + room >= beats.p[10] * usual else beats.p[4]
+                pick.chosen = excess > needed
+                beats.doubt += clamp(1 - abs(math.log(max(excess, 0.01) / needed)), 0.0, 1.0)
+        if pick.chosen:
+            last = i
+
+
+@kernel
+def _ticks_to_next(beats: Beats, index: int, size: float) -> int:
+    for i in range(index + 1, beats.count):
+        if size > 0 and beats.items[i].size > size and beats.items[i].tick - beats.items[index].tick < FASTEST + beats.p[11]:
+            return -1
+        if beats.items[i].chosen:
+            return beats.items[i].tick - beats.items[index].tick
+    return 0
+
+
+@kernel
+def _second_wave(beats: Beats, trace: Trace, sign: float, leader: int, delay: int) -> float:
+    """The mean slope about `delay` ticks after the other clear beats, over their own slope."""
+    total, count = 0.0, 0
+    following = trace.now - 5
+    for i in range(beats.count - 1, -1, -1):
+        pick = beats.items[i]
+        if not (pick.chosen and pick.size >= beats.p[0]):
+            continue
+        at = pick.tick + delay
+        if i != leader and at + 15 < following:
+            early, late = sign * trace.slope[(at - 4) & MASK], sign * trace.slope[(at + 4) & MASK]
+            total += max(early, sign * trace.slope[at & MASK], late) / pick.slope
+            count += 1
+        following = pick.tick
+    return max(0.0, total / count) if count else 0.0
+
+
+@kernel
+def _compare_shapes(beats: Beats, trace: Trace) -> None:
+    template = beats.template
+    for k in range(SHAPE_POINTS):
+        template[k] = 0.0
+    for i in range(beats.count):
+        shape, first = beats.items[i].shape, beats.items[i].tick - SHAPE_STEP * (SHAPE_POINTS // 2)
+        total = squares = 0.0
+        for k in range(SHAPE_POINTS):
+            shape[k] = trace.slope[(first + SHAPE_STEP * k) & MASK]
+            total += shape[k]
+            squares += shape[k] * shape[k]
+        mean = total / SHAPE_POINTS
+        scale = 1 / (math.sqrt(abs(squares - mean * total)) + TINY)
+        for k in range(SHAPE_POINTS):
+            shape[k] = (shape[k] - mean) * scale
+            template[k] += shape[k]
+    energy = 0.0
+    for k in range(SHAPE_POINTS):
+        energy += template[k] * template[k]
+    for i in range(beats.count):
+        pick, overlap = beats.items[i], 0.0
+        for k in range(SHAPE_POINTS):
+            overlap += pick.shape[k] * template[k]
+        # Each shape has unit length, so this is its correlation with the sum of the others.
+        pick.likeness = clamp((overlap - 1) / math.sqrt(max(energy - 2 * overlap + 1, 1e-6)), -1.0, 1.0)

@@ -1,0 +1,45 @@
+"""Designs the low-pass filters and measures them. The daemon needs this only for a design other than the default."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+# The specification, with frequencies as fractions of half the sample rate.
+PASS_EDGE, PASS_RIPPLE = 0.4, 0.05
+STOP_EDGE, STOP_RIPPLE = 0.5, 0.035
+
+
+class Ripple(NamedTuple):
+    pass_band: float
+    stop_band: float
+
+    @property
+    def meets_specification(self) -> bool:
+        return self.pass_band <= PASS_RIPPLE and self.stop_band <= STOP_RIPPLE
+
+
+def kaiser() -> NDArray[np.float64]:
+    return np.asarray(signal.firwin(30, (PASS_EDGE + STOP_EDGE) / 2, window=("kaiser", 1.99)))
+
+
+def equiripple() -> NDArray[np.float64]:
+    """Table I of Tun (2021), which is a 31-tap Parks-McClellan design with equal weights."""
+    return np.asarray(signal.remez(31, [0, PASS_EDGE, STOP_EDGE, 1], [1, 0], fs=2))
+
+
+DESIGNS = {"kaiser": kaiser, "equiripple": equiripple}
+
+
+def quantize(taps: NDArray[np.float64], bits: int = 16) -> NDArray[np.int64]:
+    """Taps as signed integers of `bits` bits; 16 gives Q15."""
+    return np.round(taps * 2 ** (bits - 1)).astype(np.int64)
+
+
+def ripple(taps: NDArray[np.float64]) -> Ripple:
+    pass_gain, stop_gain = (
+        np.abs(signal.freqz(taps, worN=np.linspace(low, high, 2000), fs=2)[1])
+        for low, high in ((0, PASS_EDGE), (STOP_EDGE, 1))
+    )
+    return Ripple(float(np.abs(pass_gain - 1).max()), float(stop_gain.max()))

@@ -1,0 +1,86 @@
+"""Finds the steep edges of the wave, rising and falling, and decides which of the two kinds are the upstrokes."""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.maths import TINY, clamp, vertex
+from ppgd.dsp.state import State, kernel
+from ppgd.dsp.trace import MASK, Trace
+
+LOOKAHEAD = 27  # ticks of wave that must follow an edge before it is judged
+ALONE = 14  # an edge is the steepest point within this many ticks
+CREST = 8  # ticks from the steepest point to about the top
+LIFT_WEIGHT = 0.6
+BASELINE_PACE = 1 / 75  # a tick
+KEPT = 64  # more than can lie in the window
+SLOT = KEPT - 1
+
+
+class Edge(State):
+    tick: int
+    exact_tick: float
+    whole_since: int  # equal for two edges with no gap between them
+    slope: float
+    score: float  # slope, plus credit for ending above the moving average, as a second wave or a rebound does not
+
+
+class Edges(State):
+    count: int
+    items: Annotated[list[Edge], KEPT]
+
+
+class Detector(State):
+    sides: Annotated[list[Edges], 2]  # rising, falling
+    baseline: float
+    p: Annotated[list[float], 4]
+    side: int  # which of them are the upstrokes
+    vote: float  # positive for rising
+    moments: Annotated[list[float], 4]  # fading sums of slope squared and cubed, and of bulge squared and cubed
+
+
+@kernel
+def step(detector: Detector, trace: Trace) -> bool:
+    """Look at one more tick. True if it is an upstroke."""
+    tick = trace.now - LOOKAHEAD
+    slope, crest = trace.slope[tick & MASK], trace.wave[(tick + CREST) & MASK]
+    if tick <= trace.whole_since:
+        detector.baseline = crest
+        return False
+    detector.baseline += detector.p[1] * (crest - detector.baseline)
+    height = crest - detector.baseline
+    around = trace.wave[(tick - 14) & MASK] + trace.wave[(tick - 6) & MASK]
+    bulge = trace.wave[tick & MASK] - 0.25 * (around + trace.wave[(tick + 6) & MASK] + trace.wave[(tick + 14) & MASK])
+    moments = detector.moments
+    moments[0] += slope * slope
+    moments[1] += slope * slope * slope
+    moments[2] += bulge * bulge
+    moments[3] += bulge * bulge * bulge
+    side, sign = (0, 1.0) if slope > 0 else (1, -1.0)
+    if slope == 0:
+        return False
+    for i in range(1, ALONE + 1):
+        if sign * trace.slope[(tick + i) & MASK] > sign * slope or sign * trace.slope[(tick - i) & MASK] >= sign * slope:
+            return False
+    edges = detector.sides[side]
+    edge = edges.items[edges.count & SLOT]
+    edges.count += 1
+    before, after = trace.slope[(tick - 1) & MASK], trace.slope[(tick + 1) & MASK]
+    edge.tick, edge.exact_tick = tick, tick + vertex(sign * before, sign * slope, sign * after)
+    edge.whole_since = trace.whole_since
+    edge.slope = sign * slope
+    edge.score = max(0.2 * edge.slope, sign * (slope + detector.p[0] * height))
+    return side == detector.side
+
+
+@kernel
+def choose_side(detector: Detector, settled: bool) -> None:
+    """Once a second. A pulse rises faster than it falls, and its peaks are narrower than its troughs."""
+    moments = detector.moments
+    slope_skew = moments[1] / (moments[0] * math.sqrt(moments[0] / 200) + TINY)
+    bulge_skew = moments[3] / (moments[2] * math.sqrt(moments[2] / 200) + TINY)
+    for i in range(4):
+        moments[i] *= 0.5
+    lean = clamp(0.55 * slope_skew + bulge_skew, -1.0, 1.0)
+    detector.vote += (0.04 if settled else detector.p[2]) * (lean - detector.vote)
+    if abs(detector.vote) > (0.1 if settled else 0.0):
+        detector.side = 0 if detector.vote > 0 else 1

@@ -1,0 +1,70 @@
+"""Turns the beats of the window into a rate, leaving out intervals that cannot be trusted."""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.beats import SLOWEST, Beats, Pick
+from ppgd.dsp.edges import KEPT
+from ppgd.dsp.maths import TINY, median
+from ppgd.dsp.state import State, kernel
+from ppgd.dsp.trace import MASK, RATE_HZ, Trace
+
+ALIKE = 0.7  # correlation with the other beats
+TOO_BIG = 3.0  # times the usual score
+STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
+MISSED = 1.6  # times the median interval
+
+
+class Rhythm(State):
+    bpm: float  # 0 with no usable interval
+    count: int
+    intervals: Annotated[list[float], KEPT]  # ticks, oldest first
+    repeats: Annotated[list[float], KEPT]  # correlation of the cycles on either side of each
+    usual: float
+    spread: float
+    longest: float  # the longest interval that is believed
+    used: float  # ticks that the rate rests on
+    work: Annotated[list[float], KEPT]
+
+
+@kernel
+def is_sound(pick: Pick) -> bool:
+    return pick.likeness >= ALIKE and pick.size <= TOO_BIG
+
+
+@kernel
+def measure(rhythm: Rhythm, beats: Beats, trace: Trace) -> None:
+    count = 0
+    for i in range(1, beats.count):
+        first, second = beats.items[i - 1], beats.items[i]
+        interval = second.exact_tick - first.exact_tick
+        if is_sound(first) and is_sound(second) and first.whole_since == second.whole_since and interval < 1.5 * SLOWEST:
+            rhythm.intervals[count] = rhythm.work[count] = interval
+            end = beats.items[i + 1].tick - 15 if i + 1 < beats.count else trace.now - 8
+            length = min(end - second.tick, second.tick - first.tick - 15)
+            rhythm.repeats[count] = _correlation(trace, first.tick - 15, second.tick - 15, length + 15)
+            count += 1
+    rhythm.count = count
+    usual = rhythm.usual = median(rhythm.work, count)
+    for i in range(count):
+        rhythm.work[i] = abs(rhythm.intervals[i] / usual - 1)
+    rhythm.spread = median(rhythm.work, count)
+    rhythm.longest = beats.p[12] * usual if rhythm.spread < beats.p[13] else max(beats.p[14] * usual, beats.p[15])
+    used, total = 0, 0.0
+    for i in range(count):
+        if rhythm.intervals[i] <= rhythm.longest:
+            used += 1
+            total += rhythm.intervals[i]
+    rhythm.used = total
+    rhythm.bpm = 60 * RATE_HZ * used / total if used else 0.0
+
+
+@kernel
+def _correlation(trace: Trace, first: int, second: int, length: int) -> float:
+    both = ones = others = 0.0
+    for k in range(0, length, 3):
+        one, other = trace.slope[(first + k) & MASK], trace.slope[(second + k) & MASK]
+        both += one * other
+        ones += one * one
+        others += other * other
+    return both / (math.sqrt(ones) * math.sqrt(others) + TINY)

@@ -1,0 +1,75 @@
+"""Kernels and their state, declared once for both ways of running them.
+
+A kernel is plain Python over numbers and a `State`: it allocates nothing and calls only `math` and other kernels.
+Compiled, a state is one numpy record. Uncompiled, it is an ordinary object with lists, which Python reads far faster.
+"""
+
+from collections.abc import Callable
+from functools import cache, reduce
+from operator import getitem
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+KERNELS: list[Callable[..., Any]] = []
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class State:
+    """Fields are numbers, states, or `Annotated[list[...], length]` of those. All start at zero."""
+
+
+S = TypeVar("S", bound=State)
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function as one that compiled code may call."""
+    KERNELS.append(function)
+    return function
+
+
+def new_state(kind: type[S]) -> S:
+    return cast(S, _plain(kind))
+
+
+def pack(state: State) -> np.void:
+    """A copy of `state` as the record that compiled kernels take."""
+    return cast(np.void, np.array([_values(state)], _dtype(type(state)))[0])
+
+
+def read(state: State | np.void, path: str) -> Any:
+    """The field at a dotted path, of a state in either form."""
+    return reduce(getattr if isinstance(state, State) else getitem, path.split("."), state)
+
+
+def _values(value: Any) -> Any:
+    if isinstance(value, State):
+        return tuple(map(_values, vars(value).values()))
+    return list(map(_values, value)) if isinstance(value, list) and isinstance(value[0], State) else value
+
+
+@cache
+def _dtype(kind: Any) -> np.dtype[Any]:
+    if get_origin(kind) is Annotated:
+        sequence, length = get_args(kind)
+        return np.dtype((_dtype(get_args(sequence)[0]), length))
+    if issubclass(kind, State):
+        return np.dtype([(name, _dtype(field)) for name, field in _fields(kind).items()], align=True)
+    return np.dtype({int: np.int64, float: np.float64, bool: np.bool_}[kind])
+
+
+def _plain(kind: Any) -> Any:
+    if get_origin(kind) is Annotated:
+        sequence, length = get_args(kind)
+        item = get_args(sequence)[0]
+        return [_plain(item) for _ in range(length)] if issubclass(item, State) else [item()] * length
+    value = kind()
+    if isinstance(value, State):
+        for name, field in _fields(kind).items():
+            setattr(value, name, _plain(field))
+    return value
+
+
+@cache
+def _fields(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind, include_extras=True)

@@ -1,0 +1,55 @@
+"""The records that ppgd makes. CSV columns and JSON keys both come from these definitions."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+
+class Status(StrEnum):
+    """Why a reading has, or lacks, a rate."""
+
+    OK = "ok"
+    ACQUIRING = "acquiring"
+    NO_PULSE = "no_pulse"
+    WEAK = "weak"
+    NOISY = "noisy"
+    NO_DATA = "no_data"
+
+
+class Reading(Struct, gc=False):
+    """The heart rate over the last 8 s, once a second. The three rates are None unless the status is ok."""
+
+    time: str | None
+    elapsed_s: int
+    bpm: float | None
+    status: Status
+    quality: float
+    bpm_beats: float | None
+    bpm_spectral: float | None
+
+
+class Beat(Struct, gc=False):
+    """One pulse, timed on its upstroke. `accepted` is 1 or 0, and `reason` says why it is 0."""
+
+    time: str | None
+    elapsed_s: float
+    interval_ms: float | None
+    accepted: int
+    reason: str | None
+
+
+class Hrv(Struct, gc=False):
+    """Variability of the accepted intervals over the last 5 minutes, every 30 s."""
+
+    time: str | None
+    elapsed_s: int
+    sdnn_ms: float | None = None
+    rmssd_ms: float | None = None
+    pnn50_pct: float | None = None
+    vlf_ms2: float | None = None
+    lf_ms2: float | None = None
+    hf_ms2: float | None = None
+    lf_hf: float | None = None
+
+
+Record = Reading | Beat | Hrv

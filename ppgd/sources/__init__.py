@@ -1,0 +1,1 @@
+"""Where samples come from: the serial port, recordings and the simulator."""

@@ -1,0 +1,63 @@
+"""A stand-in for a finger on a pulse sensor, as a 10-bit converter would see it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+BREATH_HZ = 0.25
+SYSTOLE_S = 0.16  # from the start of a beat to its peak, at rest
+
+
+@dataclass
+class Simulator:
+    """Makes samples on demand. `bpm`, `finger` and the rest may be changed between calls to `take`."""
+
+    bpm: float = 72.0
+    rate_hz: float = 100.0
+    finger: bool = True
+    height: float = 280.0  # counts
+    second_wave: float = 0.35  # of the height
+    variability: float = 0.03  # of the interval
+    noise: float = 2.0  # counts
+    seed: int = 0
+    peaks_s: list[float] = field(default_factory=list, init=False)  # of the beats that touch the latest block
+
+    def __post_init__(self) -> None:
+        self._rhythm, self._hiss = (np.random.default_rng([self.seed, stream]) for stream in range(2))
+        self._beats: list[tuple[float, float]] = []  # start, and stretch in time
+        self._next_beat_s = -0.3
+        self._taken = 0
+
+    def take(self, seconds: float) -> NDArray[np.float64]:
+        count = round(seconds * self.rate_hz)
+        times = (self._taken + np.arange(count)) / self.rate_hz
+        self._plan_beats(self._taken / self.rate_hz, (self._taken + count) / self.rate_hz)
+        self._taken += count
+        signal = 512 + self._hiss.normal(0, self.noise, count)
+        if self.finger:
+            breath = np.sin(2 * np.pi * BREATH_HZ * times)
+            signal += self.height * (self._pulses(times) * (1 + 0.08 * breath) + 0.06 * breath - 0.3)
+        return np.clip(np.round(signal), 0, 1023)
+
+    def _plan_beats(self, start_s: float, end_s: float) -> None:
+        self._beats = [beat for beat in self._beats if beat[0] > start_s - 3]
+        while self._next_beat_s < end_s + 0.5:
+            breath = math.sin(2 * math.pi * BREATH_HZ * self._next_beat_s)
+            interval = 60 / self.bpm * (1 + self.variability * (breath + 0.5 * self._rhythm.standard_normal()))
+            self._beats.append((self._next_beat_s, min(1.2, (interval / 0.83) ** 0.7)))
+            self._next_beat_s += interval
+        self.peaks_s = [start + SYSTOLE_S * stretch for start, stretch in self._beats]
+
+    def _pulses(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        total = np.zeros(len(times))
+        for start, stretch in self._beats:
+            near = slice(*np.searchsorted(times, [start - 0.2, start + 2]))
+            age = (times[near] - start) / stretch - SYSTOLE_S
+            total[near] += _bump(age, 0.05, 0.09) + self.second_wave * _bump(age - 0.29, 0.06, 0.14)
+        return total
+
+
+def _bump(age: NDArray[np.float64], rise_s: float, fall_s: float) -> NDArray[np.float64]:
+    return np.exp(-0.5 * (age / np.where(age < 0, rise_s, fall_s)) ** 2)
