@@ -14,10 +14,12 @@ from ppgd.dsp.trace import MASK, Trace
 
 SLOWEST = 200  # ticks between beats at 30 BPM
 FASTEST = 22  # a little under the 25 of 240 BPM
-CLEAR = 0.55  # of the usual score: a beat, unless a stronger edge is too near
-FAINT = 0.12  # of the usual slope, beyond what the second wave explains
-FAINT_EARLY = 0.3  # the same, where no beat is due
-REFRACTORY = 0.5  # of the usual interval
+CLEAR = 0.59  # of the usual score: a beat, unless a stronger edge is too near
+FAINT = 0.08  # of the usual slope, beyond what the second wave explains
+FAINT_EARLY = 0.26  # the same, where no beat is due
+FAINT_ROOM = 0.455  # of the usual interval, needed on each side of a faint beat
+DUE = 1.4  # times the usual interval: a hole this long should hold a beat
+REFRACTORY = 0.585  # of the usual interval
 SHAPE_POINTS = 13
 SHAPE_STEP = 3  # ticks
 
@@ -36,8 +38,8 @@ class Pick(State):
 class Beats(State):
     count: int
     items: Annotated[list[Pick], KEPT]
-    p: Annotated[list[float], 16]
-    slope: float
+    score: float  # the usual score
+    slope: float  # the usual slope
     doubt: float  # how many edges were near the threshold
     template: Annotated[list[float], SHAPE_POINTS]
     work: Annotated[list[float], KEPT]
@@ -49,7 +51,7 @@ def select(beats: Beats, edges: Edges, trace: Trace, sign: float, start: int) ->
     _size_up(beats, edges, start)
     _keep_apart(beats, FASTEST)
     usual = _short_interval(beats)
-    _keep_apart(beats, beats.p[8] * usual)
+    _keep_apart(beats, REFRACTORY * usual)
     _add_faint(beats, trace, sign, _short_interval(beats))
     count = 0
     for i in range(beats.count):
@@ -76,13 +78,13 @@ def _size_up(beats: Beats, edges: Edges, start: int) -> None:
             spans += 1
         beats.work[spans - 1] = max(beats.work[spans - 1], edge.score)
     median(beats.work, spans)
-    usual = beats.work[(spans - 1) // 2] if spans else 0.0
+    beats.score = beats.work[(spans - 1) // 2] if spans else 0.0
     beats.count = edges.count - first
     for i in range(beats.count):
         edge, pick = edges.items[(first + i) & SLOT], beats.items[i]
         pick.tick, pick.exact_tick, pick.whole_since = edge.tick, edge.exact_tick, edge.whole_since
-        pick.slope, pick.size = edge.slope, edge.score / (usual + TINY)
-        pick.chosen = pick.size >= beats.p[0]
+        pick.slope, pick.size = edge.slope, edge.score / (beats.score + TINY)
+        pick.chosen = pick.size >= CLEAR
 
 
 @kernel
@@ -128,16 +130,14 @@ def _add_faint(beats: Beats, trace: Trace, sign: float, usual: float) -> None:
     last = -1
     for i in range(beats.count):
         pick = beats.items[i]
-        if not pick.chosen:
-            delay = pick.tick - beats.items[last].tick if last >= 0 else int(usual)
-            room = _ticks_to_next(beats, i, 0.0)
-            if room == 0:
+        if not pick.chosen and last >= 0 and pick.slope > 0.3 * FAINT * beats.slope:
+            delay = pick.tick - beats.items[last].tick
+            room = _room_after(beats, i)
+            if room < 0:  # no beat follows yet
                 room = int(max(usual - delay, trace.now - LOOKAHEAD - pick.tick, delay if delay > 0.7 * usual else 0))
-            if pick.size >= beats.p[1] and delay >= max(1.0 * FASTEST, beats.p[2] * min(room, usual)) and room >= max(1.0 * FASTEST, beats.p[9] * usual):
-                pick.chosen = pick.size >= beats.p[1] and _ticks_to_next(beats, i, pick.size) != -1
-            if not pick.chosen and last >= 0 and pick.slope > 0.3 * beats.p[3] * beats.slope and delay >= max(1.0 * FASTEST, beats.p[5] * usual) and room >= max(1.0 * FASTEST, beats.p[6] * usual) and _ticks_to_next(beats, i, pick.size) != -1:
-                excess = pick.slope / beats.slope - beats.p[7] * _second_wave(beats, trace, sign, last, delay)
-                needed = beats.p[3] if delay + room >= beats.p[10] * usual else beats.p[4]
+            if min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
+                excess = pick.slope / beats.slope - _second_wave(beats, trace, sign, last, delay)
+                needed = FAINT if delay + room >= DUE * usual else FAINT_EARLY
                 pick.chosen = excess > needed
                 beats.doubt += clamp(1 - abs(math.log(max(excess, 0.01) / needed)), 0.0, 1.0)
         if pick.chosen:
@@ -145,13 +145,16 @@ def _add_faint(beats: Beats, trace: Trace, sign: float, usual: float) -> None:
 
 
 @kernel
-def _ticks_to_next(beats: Beats, index: int, size: float) -> int:
+def _room_after(beats: Beats, index: int) -> int:
+    """Ticks to the next beat: 0 if a stronger edge is close behind, and -1 if there is none."""
+    pick = beats.items[index]
     for i in range(index + 1, beats.count):
-        if size > 0 and beats.items[i].size > size and beats.items[i].tick - beats.items[index].tick < FASTEST + beats.p[11]:
-            return -1
+        distance = beats.items[i].tick - pick.tick
+        if beats.items[i].size > pick.size and distance < FASTEST + 5:
+            return 0
         if beats.items[i].chosen:
-            return beats.items[i].tick - beats.items[index].tick
-    return 0
+            return distance
+    return -1
 
 
 @kernel
@@ -161,7 +164,7 @@ def _second_wave(beats: Beats, trace: Trace, sign: float, leader: int, delay: in
     following = trace.now - 5
     for i in range(beats.count - 1, -1, -1):
         pick = beats.items[i]
-        if not (pick.chosen and pick.size >= beats.p[0]):
+        if not (pick.chosen and pick.size >= CLEAR):
             continue
         at = pick.tick + delay
         if i != leader and at + 15 < following:

@@ -10,8 +10,9 @@ from ppgd.dsp.trace import MASK, Trace
 LOOKAHEAD = 27  # ticks of wave that must follow an edge before it is judged
 ALONE = 14  # an edge is the steepest point within this many ticks
 CREST = 8  # ticks from the steepest point to about the top
-LIFT_WEIGHT = 0.6
+LIFT_WEIGHT = 0.6  # of the height above the baseline, in an edge's score
 BASELINE_PACE = 1 / 75  # a tick
+VOTE_PACE, VOTE_PACE_SETTLED = 0.4, 0.04  # a second: while a pulse is being followed, its polarity hardly changes
 KEPT = 64  # more than can lie in the window
 SLOT = KEPT - 1
 
@@ -32,21 +33,20 @@ class Edges(State):
 class Detector(State):
     sides: Annotated[list[Edges], 2]  # rising, falling
     baseline: float
-    p: Annotated[list[float], 4]
     side: int  # which of them are the upstrokes
     vote: float  # positive for rising
     moments: Annotated[list[float], 4]  # fading sums of slope squared and cubed, and of bulge squared and cubed
 
 
 @kernel
-def step(detector: Detector, trace: Trace) -> bool:
-    """Look at one more tick. True if it is an upstroke."""
+def step(detector: Detector, trace: Trace) -> float:
+    """Look at one more tick. Returns its score if it is an upstroke, and otherwise 0."""
     tick = trace.now - LOOKAHEAD
     slope, crest = trace.slope[tick & MASK], trace.wave[(tick + CREST) & MASK]
     if tick <= trace.whole_since:
         detector.baseline = crest
-        return False
-    detector.baseline += detector.p[1] * (crest - detector.baseline)
+        return 0.0
+    detector.baseline += BASELINE_PACE * (crest - detector.baseline)
     height = crest - detector.baseline
     around = trace.wave[(tick - 14) & MASK] + trace.wave[(tick - 6) & MASK]
     bulge = trace.wave[tick & MASK] - 0.25 * (around + trace.wave[(tick + 6) & MASK] + trace.wave[(tick + 14) & MASK])
@@ -57,10 +57,10 @@ def step(detector: Detector, trace: Trace) -> bool:
     moments[3] += bulge * bulge * bulge
     side, sign = (0, 1.0) if slope > 0 else (1, -1.0)
     if slope == 0:
-        return False
+        return 0.0
     for i in range(1, ALONE + 1):
-        if sign * trace.slope[(tick + i) & MASK] > sign * slope or sign * trace.slope[(tick - i) & MASK] >= sign * slope:
-            return False
+        if sign * (trace.slope[(tick + i) & MASK] - slope) > 0 or sign * (trace.slope[(tick - i) & MASK] - slope) >= 0:
+            return 0.0
     edges = detector.sides[side]
     edge = edges.items[edges.count & SLOT]
     edges.count += 1
@@ -68,8 +68,8 @@ def step(detector: Detector, trace: Trace) -> bool:
     edge.tick, edge.exact_tick = tick, tick + vertex(sign * before, sign * slope, sign * after)
     edge.whole_since = trace.whole_since
     edge.slope = sign * slope
-    edge.score = max(0.2 * edge.slope, sign * (slope + detector.p[0] * height))
-    return side == detector.side
+    edge.score = max(0.2 * edge.slope, sign * (slope + LIFT_WEIGHT * height))
+    return edge.score if side == detector.side else 0.0
 
 
 @kernel
@@ -81,6 +81,6 @@ def choose_side(detector: Detector, settled: bool) -> None:
     for i in range(4):
         moments[i] *= 0.5
     lean = clamp(0.55 * slope_skew + bulge_skew, -1.0, 1.0)
-    detector.vote += (0.04 if settled else detector.p[2]) * (lean - detector.vote)
+    detector.vote += (VOTE_PACE_SETTLED if settled else VOTE_PACE) * (lean - detector.vote)
     if abs(detector.vote) > (0.1 if settled else 0.0):
         detector.side = 0 if detector.vote > 0 else 1

@@ -38,4 +38,4 @@ def median(values: list[float], count: int) -> float:
 
 @kernel
 def rounded(value: float, steps_per_unit: float) -> float:
-    return math.floor(value * steps_per_unit + 0.5) / steps_per_unit
+    return math.floor(value * steps_per_unit + 0.5) / steps_per_unit if value == value else value

@@ -12,7 +12,8 @@ from ppgd.dsp.trace import MASK, RATE_HZ, Trace
 ALIKE = 0.7  # correlation with the other beats
 TOO_BIG = 3.0  # times the usual score
 STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
-MISSED = 1.6  # times the median interval
+MISSED = 1.62  # times the median interval
+PAUSE, SHORTEST_PAUSE = 1.7, 80.0  # the same in an irregular rhythm, and in ticks
 
 
 class Rhythm(State):
@@ -38,7 +39,8 @@ def measure(rhythm: Rhythm, beats: Beats, trace: Trace) -> None:
     for i in range(1, beats.count):
         first, second = beats.items[i - 1], beats.items[i]
         interval = second.exact_tick - first.exact_tick
-        if is_sound(first) and is_sound(second) and first.whole_since == second.whole_since and interval < 1.5 * SLOWEST:
+        unbroken = first.whole_since == second.whole_since and interval < 1.5 * SLOWEST
+        if unbroken and is_sound(first) and is_sound(second):
             rhythm.intervals[count] = rhythm.work[count] = interval
             end = beats.items[i + 1].tick - 15 if i + 1 < beats.count else trace.now - 8
             length = min(end - second.tick, second.tick - first.tick - 15)
@@ -49,7 +51,7 @@ def measure(rhythm: Rhythm, beats: Beats, trace: Trace) -> None:
     for i in range(count):
         rhythm.work[i] = abs(rhythm.intervals[i] / usual - 1)
     rhythm.spread = median(rhythm.work, count)
-    rhythm.longest = beats.p[12] * usual if rhythm.spread < beats.p[13] else max(beats.p[14] * usual, beats.p[15])
+    rhythm.longest = MISSED * usual if rhythm.spread < STEADY else max(PAUSE * usual, SHORTEST_PAUSE)
     used, total = 0, 0.0
     for i in range(count):
         if rhythm.intervals[i] <= rhythm.longest:

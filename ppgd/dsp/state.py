@@ -34,7 +34,7 @@ def new_state(kind: type[S]) -> S:
 
 def pack(state: State) -> np.void:
     """A copy of `state` as the record that compiled kernels take."""
-    return cast(np.void, np.array([_values(state)], _dtype(type(state)))[0])
+    return cast(np.void, np.array([_values(state)], dtype(type(state)))[0])
 
 
 def read(state: State | np.void, path: str) -> Any:
@@ -49,12 +49,12 @@ def _values(value: Any) -> Any:
 
 
 @cache
-def _dtype(kind: Any) -> np.dtype[Any]:
+def dtype(kind: Any) -> np.dtype[Any]:
     if get_origin(kind) is Annotated:
         sequence, length = get_args(kind)
-        return np.dtype((_dtype(get_args(sequence)[0]), length))
+        return np.dtype((dtype(get_args(sequence)[0]), length))
     if issubclass(kind, State):
-        return np.dtype([(name, _dtype(field)) for name, field in _fields(kind).items()], align=True)
+        return np.dtype([(name, dtype(field)) for name, field in _fields(kind).items()], align=True)
     return np.dtype({int: np.int64, float: np.float64, bool: np.bool_}[kind])
 
 

@@ -3,8 +3,9 @@
 import math
 from typing import Annotated
 
+from ppgd.dsp.fft import BINS
 from ppgd.dsp.maths import TINY, vertex
-from ppgd.dsp.spectrum import BIN_BPM, BINS, Spectrum
+from ppgd.dsp.spectrum import BIN_BPM, Spectrum
 from ppgd.dsp.state import State, kernel
 
 LOW, HIGH = 9, 84  # bins: just beyond 30 and 240 BPM

@@ -1,0 +1,62 @@
+"""Reports each beat once: a clear one as soon as it is seen, and a doubtful one when what follows has settled it."""
+
+import math
+
+from ppgd.dsp import variability
+from ppgd.dsp.beats import CLEAR, FASTEST, SLOWEST, Beats, Pick
+from ppgd.dsp.maths import rounded
+from ppgd.dsp.outbox import ACCEPTED, AMPLITUDE, BEAT, SHAPE, Outbox, post
+from ppgd.dsp.rhythm import Rhythm
+from ppgd.dsp.state import State, kernel
+from ppgd.dsp.trace import RATE_HZ
+from ppgd.dsp.variability import Variability
+
+ON_TIME = 0.7  # of the usual interval
+PATIENCE = 130  # ticks
+UNLIKE = 0.5  # correlation with the other beats
+HUGE = 4.0  # times the usual score
+
+
+class Ledger(State):
+    delay: float  # ticks by which the wave lags the input
+    tick: int  # of the last beat reported
+    elapsed_s: float
+    whole_since: int
+    side: int
+    accepted: bool
+
+
+@kernel
+def report(ledger: Ledger, beats: Beats, rhythm: Rhythm, side: int, now: int, hrv: Variability, outbox: Outbox) -> None:
+    settled = beats.count
+    while settled and not _is_certain(beats, settled - 1, rhythm.usual, now):
+        settled -= 1
+    # After a change of polarity, the same beat shows again on its other edge.
+    apart = FASTEST if side == ledger.side else max(FASTEST, int(ON_TIME * rhythm.usual))
+    for i in range(settled):
+        pick = beats.items[i]
+        if pick.tick < ledger.tick + apart or pick.exact_tick < ledger.delay:
+            continue
+        elapsed_s = rounded((pick.exact_tick - ledger.delay) / RATE_HZ, 10_000)
+        reason = _fault(pick)
+        follows = i > 0 and beats.items[i - 1].tick == ledger.tick and pick.whole_since == ledger.whole_since
+        believed = pick.tick - ledger.tick <= min(rhythm.longest, 1.5 * SLOWEST)
+        interval_ms = math.nan
+        if reason == ACCEPTED and ledger.accepted and follows and believed:
+            interval_ms = rounded(1000 * (elapsed_s - ledger.elapsed_s), 10)
+            variability.add(hrv, elapsed_s, interval_ms)
+        post(outbox, BEAT, elapsed_s, reason, interval_ms, 0.0, 0.0, 0.0)
+        ledger.tick, ledger.elapsed_s, ledger.whole_since = pick.tick, elapsed_s, pick.whole_since
+        ledger.side, ledger.accepted = side, reason == ACCEPTED
+
+
+@kernel
+def _is_certain(beats: Beats, index: int, usual: float, now: int) -> bool:
+    pick = beats.items[index]
+    on_time = index > 0 and pick.tick - beats.items[index - 1].tick >= ON_TIME * usual
+    return (on_time and pick.size >= CLEAR) or now - pick.tick > PATIENCE
+
+
+@kernel
+def _fault(pick: Pick) -> int:
+    return AMPLITUDE if pick.size > HUGE else SHAPE if pick.likeness < UNLIKE else ACCEPTED

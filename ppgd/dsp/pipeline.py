@@ -1,0 +1,104 @@
+"""Samples in, records out. The stages themselves are laid out in chain.py."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ppgd.dsp import chain, outbox
+from ppgd.dsp.fir import Design
+from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
+from ppgd.dsp.state import pack, read
+from ppgd.dsp.trace import MASK, RATE_HZ
+from ppgd.jit import compiled
+from ppgd.records import Hrv, Record
+
+PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
+
+
+class Stages(NamedTuple):
+    """A stretch of the signal as the stages see it: on the 100 Hz grid, lined up in time, with upstrokes rising."""
+
+    start_s: float
+    raw: NDArray[np.float64]
+    wave: NDArray[np.float64]
+    slope: NDArray[np.float64]
+
+
+class Pipeline:
+    """Turns a pulse waveform into readings, beats and variability.
+
+    It is causal, and the records do not depend on how the input is cut into blocks. `jit=False` runs the same code
+    without numba, as happens anyway where numba cannot load.
+    """
+
+    def __init__(self, rate_hz: float, *, fir: Design = "kaiser", jit: bool = True) -> None:
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
+        self.rate_hz = rate_hz
+        state = chain.new_chain(rate_hz, fir)
+        self._compiled = compiled() if jit else None
+        self._state: Any = pack(state) if self._compiled else state
+        self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
+        self._closing: Hrv | None = None
+
+    def feed(self, samples: ArrayLike, elapsed_s: ArrayLike | None = None) -> list[Record]:
+        """Take the next samples, in any units. NaN is a missing one. `elapsed_s` gives the times of uneven samples."""
+        if self._closing:
+            raise ValueError("this pipeline is finished: make a new one for more samples")
+        values = np.array(samples, dtype=np.float64, ndmin=1)
+        if values.ndim != 1:
+            raise ValueError(f"samples must be one-dimensional, not of shape {values.shape}")
+        if elapsed_s is None:
+            ticks = np.arange(self._count, self._count + len(values)) * (RATE_HZ / self.rate_hz)
+            ticks += self._origin_s * RATE_HZ
+            self._count += len(values)
+        else:
+            ticks = np.array(elapsed_s, dtype=np.float64, ndmin=1) * RATE_HZ
+            if ticks.shape != values.shape or not np.isfinite(ticks).all():
+                raise ValueError("elapsed_s must hold one finite time for each sample")
+            if len(ticks):
+                self._origin_s, self._count = ticks[-1] / RATE_HZ, 1
+        return self._run(values, ticks, last=False)
+
+    def finish(self) -> list[Record]:
+        """End the input, and return the records that were still on their way."""
+        if self._closing:
+            return []
+        end = (self._origin_s + self._count / self.rate_hz) * RATE_HZ - 0.5
+        records = self._run(np.array([math.nan]), np.array([end]), last=False)
+        *beats, closing = self._run(np.empty(0), np.empty(0), last=True)
+        assert isinstance(closing, Hrv)
+        self._closing = closing
+        return records + beats
+
+    def _run(self, values: NDArray[np.float64], ticks: NDArray[np.float64], last: bool) -> list[Record]:
+        records: list[Record] = []
+        taken = 0
+        while True:
+            if self._compiled:
+                taken = self._compiled(self._state, values, ticks, taken, last)
+                box = self._state["outbox"]
+                cells = box["cells"][: box["count"] * outbox.WIDTH].tolist()
+            else:
+                piece = slice(taken, taken + PIECE)
+                taken += chain.run(self._state, values[piece].tolist(), ticks[piece].tolist(), 0, last)
+                cells = self._state.outbox.cells[: self._state.outbox.count * outbox.WIDTH]
+            if cells:
+                records += outbox.records(cells)
+            if taken == len(values):
+                return records
+
+    def _peek(self, path: str) -> Any:
+        return read(self._state, path)
+
+    def _stages(self, after_s: float, lag: int = 0) -> Stages:
+        """The signal from `after_s` on, as far back as is kept, and short of the newest `lag` ticks."""
+        now, shift = int(self._peek("trace.now")), int(self._peek("fir.length")) // 2
+        delay = shift + int(self._peek("grid.delay"))
+        ticks = np.arange(max(round(after_s * RATE_HZ) + delay, now - MASK + shift), now + 1 - lag)
+        raw, wave, slope = (np.asarray(self._peek(f"trace.{name}")) for name in Stages._fields[1:])
+        sign = 1 - 2 * int(self._peek("detector.side"))
+        start_s = (ticks[0] - delay) / RATE_HZ if len(ticks) else after_s
+        return Stages(start_s, raw[(ticks - shift) & MASK], sign * wave[ticks & MASK], sign * slope[ticks & MASK])
