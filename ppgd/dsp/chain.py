@@ -21,10 +21,9 @@ from ppgd.dsp import (
 from ppgd.dsp.differentiator import REACH
 from ppgd.dsp.outbox import NEARLY_FULL, Outbox
 from ppgd.dsp.state import State, kernel, new_state
-from ppgd.dsp.trace import MASK, RATE_HZ, WINDOW, Trace
+from ppgd.dsp.trace import MASK, RATE_HZ, WINDOW, Trace, resume
 
 SILENCE = 150  # ticks without a sample, after which there is no data
-FIRST_JUDGED_S = 3
 FLUSH = 60  # ticks that push the last upstroke through every delay
 NEVER = -(2**40)
 
@@ -91,7 +90,7 @@ def _each_tick(chain: Chain, value: float) -> None:
         value = held  # so that the beats just before a gap still come through
     else:
         if trace.last_data < now - 1:
-            trace.whole_since = now
+            resume(trace, value)
             fir.prime(chain.fir, value)
         trace.last_data = now
     trace.raw[now & MASK] = value
@@ -115,6 +114,7 @@ def _each_second(chain: Chain, second: int) -> None:
     has_data = trace.now - trace.last_data < SILENCE
     if has_data:
         edges.choose_side(chain.detector, judge.present)
+        edges.recover(chain.detector, trace)
         _select_beats(chain)
         rhythm.measure(chain.rhythm, chain.beats, trace)
         spectrum.update(chain.spectrum, trace, chain.transform)
@@ -123,7 +123,7 @@ def _each_second(chain: Chain, second: int) -> None:
         evidence.weigh_rhythm(chain.evidence, chain.rhythm)
         evidence.weigh_spectrum(chain.evidence, chain.spectrum, chain.tracker, chain.rhythm.bpm)
         evidence.weigh_signal(chain.evidence, trace, chain.detector.vote)
-    if has_data and judge.signal_s >= FIRST_JUDGED_S:
+    if has_data and judge.signal_s >= quality.FIRST_JUDGED_S:
         quality.decide(judge, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, second, chain.outbox)
     else:
         quality.decide_on_nothing(judge, has_data, second, chain.outbox)
@@ -148,7 +148,7 @@ def _flush(chain: Chain) -> None:
 
 @kernel
 def _select_beats(chain: Chain) -> None:
-    side, start = chain.detector.side, chain.trace.now - WINDOW - edges.LOOKAHEAD
+    side, start = chain.detector.side, chain.trace.now - WINDOW + int(chain.ledger.delay)
     beats.select(chain.beats, chain.detector.sides[side], chain.trace, 1.0 - 2 * side, start)
 
 

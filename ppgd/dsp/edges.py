@@ -13,6 +13,7 @@ CREST = 8  # ticks from the steepest point to about the top
 LIFT_WEIGHT = 0.6  # of the height above the baseline, in an edge's score
 BASELINE_PACE = 1 / 75  # a tick
 VOTE_PACE, VOTE_PACE_SETTLED = 0.4, 0.04  # a second: while a pulse is being followed, its polarity hardly changes
+MEMORY = 200  # ticks: a beat at the slowest rate
 KEPT = 64  # more than can lie in the window
 SLOT = KEPT - 1
 
@@ -76,11 +77,23 @@ def step(detector: Detector, trace: Trace) -> float:
 def choose_side(detector: Detector, settled: bool) -> None:
     """Once a second. A pulse rises faster than it falls, and its peaks are narrower than its troughs."""
     moments = detector.moments
-    slope_skew = moments[1] / (moments[0] * math.sqrt(moments[0] / 200) + TINY)
-    bulge_skew = moments[3] / (moments[2] * math.sqrt(moments[2] / 200) + TINY)
+    slope_skew = moments[1] / (moments[0] * math.sqrt(moments[0] / MEMORY) + TINY)
+    bulge_skew = moments[3] / (moments[2] * math.sqrt(moments[2] / MEMORY) + TINY)
     for i in range(4):
         moments[i] *= 0.5
     lean = clamp(0.55 * slope_skew + bulge_skew, -1.0, 1.0)
     detector.vote += (VOTE_PACE_SETTLED if settled else VOTE_PACE) * (lean - detector.vote)
     if abs(detector.vote) > (0.1 if settled else 0.0):
         detector.side = 0 if detector.vote > 0 else 1
+
+
+@kernel
+def recover(detector: Detector, trace: Trace) -> None:
+    """Once a second. Forget a jolt as soon as it has passed, however large it was."""
+    low = high = trace.wave[trace.now & MASK]
+    for tick in range(trace.now - MEMORY, trace.now, 4):
+        low, high = min(low, trace.wave[tick & MASK]), max(high, trace.wave[tick & MASK])
+    detector.baseline = clamp(detector.baseline, low, high)
+    if detector.moments[0] > MEMORY * (high - low) * (high - low):
+        for i in range(4):
+            detector.moments[i] = 0.0

@@ -8,11 +8,12 @@ from ppgd.dsp.maths import clamp, rounded
 from ppgd.dsp.outbox import ACQUIRING, NO_DATA, NO_PULSE, NOISY, OK, READING, WEAK, Outbox, post
 from ppgd.dsp.state import State, kernel
 
-FOUND, LOST = 2.0, 0.0  # log-odds of a pulse: it takes more to find one than to keep it
-TRUSTED = 0.7  # the least chance of being right at which a rate is given
+FOUND, LOST = 3.0, -2.0  # log-odds of a pulse: it takes more to find one than to keep it
+LASTING = 1.5  # log-odds that it has not just ended
+TRUSTED = 0.67  # the least chance of being right at which a rate is given
 BEATS_FIRST = 0.5  # log-odds: the beats' rate is the finer of the two
 LOWEST_BPM, HIGHEST_BPM = 28, 245
-SETTLING_S = 8
+FIRST_JUDGED_S, SETTLING_S = 3, 8
 DISTURBED_S = 5  # for this long after a pulse, a signal that is no smaller is noisy rather than pulseless
 HINT = -2.5  # log-odds of a pulse at which there is something like one
 HISSY = 0.3  # of `Evidence.hiss`
@@ -30,7 +31,7 @@ def decide(judge: Judge, evidence: Evidence, bpm_beats: float, bpm_spectral: flo
     pulse = odds.pulse(evidence)
     by_beats = odds.beats(evidence) if LOWEST_BPM <= bpm_beats <= HIGHEST_BPM else -math.inf
     by_spectrum = odds.spectral(evidence) if LOWEST_BPM <= bpm_spectral <= HIGHEST_BPM else -math.inf
-    judge.present = pulse > (LOST if judge.present else FOUND)
+    judge.present = pulse > (LOST if judge.present else FOUND) and odds.lasting(evidence) > LASTING
     judge.absent_s = 0 if judge.present else judge.absent_s + 1
     judge.signal_s += 1
     chance = _chance(max(by_beats, by_spectrum))

@@ -1,4 +1,4 @@
-"""Turns the beats of the window into a rate, leaving out intervals that cannot be trusted."""
+"""Turns the beats of the window into a rate, allowing for pulses that were missed."""
 
 import math
 from typing import Annotated
@@ -14,6 +14,9 @@ TOO_BIG = 3.0  # times the usual score
 STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
 MISSED = 1.62  # times the median interval
 PAUSE, SHORTEST_PAUSE = 1.7, 80.0  # the same in an irregular rhythm, and in ticks
+# A long interval is a pause, or hides a beat that raised no pulse. It counts as more than one by degrees.
+LONG = 1.45  # times the median interval
+HIDDEN_STEADY, HIDDEN_IRREGULAR = 2.0, 1.2  # beats for each median interval beyond that
 
 
 class Rhythm(State):
@@ -52,13 +55,14 @@ def measure(rhythm: Rhythm, beats: Beats, trace: Trace) -> None:
         rhythm.work[i] = abs(rhythm.intervals[i] / usual - 1)
     rhythm.spread = median(rhythm.work, count)
     rhythm.longest = MISSED * usual if rhythm.spread < STEADY else max(PAUSE * usual, SHORTEST_PAUSE)
-    used, total = 0, 0.0
+    cycles = total = 0.0
     for i in range(count):
-        if rhythm.intervals[i] <= rhythm.longest:
-            used += 1
-            total += rhythm.intervals[i]
+        length = rhythm.intervals[i] / usual
+        hidden = max(0.0, length - LONG) * (HIDDEN_STEADY if rhythm.spread < STEADY else HIDDEN_IRREGULAR)
+        cycles += 1 + min(hidden, max(0.0, length - 1))
+        total += rhythm.intervals[i]
     rhythm.used = total
-    rhythm.bpm = 60 * RATE_HZ * used / total if used else 0.0
+    rhythm.bpm = 60 * RATE_HZ * cycles / total if count else 0.0
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ppgd.dsp.state import State
+from ppgd.dsp.state import State, kernel
 
 RATE_HZ = 100
 WINDOW = 8 * RATE_HZ  # what a reading describes
@@ -19,3 +19,13 @@ class Trace(State):
     raw: Annotated[list[float], LENGTH]
     wave: Annotated[list[float], LENGTH]
     slope: Annotated[list[float], LENGTH]
+
+
+@kernel
+def resume(trace: Trace, value: float) -> None:
+    """Samples start again at `value`. Move the past to that level, so that no stage sees a step."""
+    shift = value - trace.raw[(trace.now - 1) & MASK]
+    for i in range(LENGTH):
+        trace.raw[i] += shift
+        trace.wave[i] += shift
+    trace.whole_since = trace.now

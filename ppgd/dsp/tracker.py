@@ -20,7 +20,6 @@ class Tracker(State):
     bpm: float
     certainty: float  # the belief near `bpm`
     prominence: float  # its peak over the strongest
-    age: int  # seconds since it last jumped
 
 
 @kernel
@@ -47,5 +46,4 @@ def update(tracker: Tracker, spectrum: Spectrum) -> None:
         best += 1 if power[best + 1] > power[best] else -1 if power[best - 1] > power[best] else 0
     offset = vertex(math.sqrt(power[best - 1]), math.sqrt(power[best]), math.sqrt(power[best + 1]))
     bpm = (best + offset) * BIN_BPM
-    tracker.age = tracker.age + 1 if abs(bpm - tracker.bpm) < 10 else 0
     tracker.bpm, tracker.prominence = bpm, salience[best] / strongest

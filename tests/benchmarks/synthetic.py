@@ -41,6 +41,15 @@ def pulse(rng):
     return np.round(512 + samples), {"rate_hz": RATE_HZ, "bpm": reference(beats_s, SECONDS)}
 
 
+def step(rng):
+    """A pulse whose rate suddenly changes, scored once the window has passed the change."""
+    simulator = Simulator(rng.uniform(55, 130), second_wave=rng.uniform(0.1, 0.6), seed=rng.integers(1e9))
+    before = simulator.take(20)
+    simulator.bpm = max(33, simulator.bpm * rng.choice([0.5, 0.5, 0.7, 1.5, 1.8]))
+    samples = np.concatenate([before, simulator.take(16)])
+    return samples, {"rate_hz": RATE_HZ, "bpm": [[t, simulator.bpm] for t in range(28, 36)]}
+
+
 def noise(rng, seconds=SECONDS):
     """What a sensor gives with no finger: amplified hiss, drift, knocks, hum, or the converter's last bit."""
     count = seconds * RATE_HZ

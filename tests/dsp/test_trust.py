@@ -1,0 +1,149 @@
+"""The kinds of wrong reading that people complain of."""
+
+import heartpy
+import numpy as np
+import pytest
+from pytest import approx
+
+from ppgd.sources.simulator import Simulator
+from tests.benchmarks import synthetic
+from tests.signals import beats, bumps, pulse, rates, readings, run
+
+
+def assert_rate(records, bpm, after_s, until_s=np.inf):
+    found = rates(records, after_s, until_s)
+    assert found
+    assert found == approx([bpm] * len(found), abs=max(2, 0.04 * bpm))
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1, 1e5), (5 / 1023, 0), (1e-6, 0), (256, -3e4), (-1, 1023), (-40, 2e5)])
+def test_units_and_polarity_do_not_matter(gain, offset):
+    plain, changed = run(pulse()), run(gain * pulse() + offset)
+    assert rates(changed) == approx(rates(plain), abs=0.11)
+    assert [b.elapsed_s for b in beats(changed)] == approx([b.elapsed_s for b in beats(plain)], abs=1e-3)
+
+
+@pytest.mark.parametrize("rate_hz", [20, 25, 49.3, 117, 250, 500, 2000])
+def test_any_sample_rate(rate_hz):
+    assert_rate(run(pulse(rate_hz=rate_hz), rate_hz), 72, after_s=8)
+
+
+@pytest.mark.parametrize("shape", [pulse, bumps])
+@pytest.mark.parametrize("bpm", [31, 35, 45, 60, 100, 150, 180, 220, 235])
+def test_any_heart_rate(shape, bpm):
+    assert_rate(run(shape(60, bpm)), bpm, after_s=12)
+
+
+@pytest.mark.parametrize("shape", [pulse, bumps])
+@pytest.mark.parametrize("bpm", [40, 55, 75, 100])
+@pytest.mark.parametrize("second_wave", [0.6, 0.7])
+def test_second_wave_is_not_counted(shape, bpm, second_wave):
+    records = run(shape(60, bpm, second_wave=second_wave))
+    assert_rate(records, bpm, after_s=12)
+    assert sum(b.accepted for b in beats(records)) == approx(bpm, abs=3)
+
+
+@pytest.mark.parametrize(("rail", "height"), [(968, 1000), (610, 280), (610, 500)])
+def test_flat_tops_are_counted(rail, height):
+    records = run(np.minimum(pulse(60, height=height), rail))
+    assert_rate(records, 72, after_s=8)
+    assert sum(b.accepted for b in beats(records)) == approx(72, abs=1)
+
+
+@pytest.mark.parametrize("bpm", [120, 40, 160])
+@pytest.mark.parametrize("shape", ["simulator", "bumps"])
+def test_step_is_followed(shape, bpm):
+    simulator = Simulator(80)
+    before = simulator.take(30)
+    simulator.bpm = bpm
+    samples = np.r_[before, simulator.take(30)] if shape == "simulator" else bumps(60, np.repeat([80, bpm], 3000))
+    records = run(samples)
+    assert_rate(records, 80, after_s=8, until_s=30)
+    assert_rate(records, bpm, after_s=40)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("start_s", [0, 20])
+def test_rate_returns_after_a_burst(start_s, seed):
+    samples = pulse(50)
+    samples[start_s * 100 : (start_s + 6) * 100] = np.random.default_rng(seed).uniform(0, 1023, 60).repeat(10)
+    assert_rate(run(samples), 72, after_s=start_s + 16)
+
+
+def test_rate_returns_after_a_huge_first_sample():
+    assert_rate(run(np.r_[1e9, pulse()]), 72, after_s=10)
+
+
+def test_slow_fade_is_followed():
+    faded = np.round(512 + (pulse(90, noise=0) - 512) * np.interp(np.arange(9000), [1000, 6000], [1, 0.08]))
+    assert_rate(run(faded + np.random.default_rng(0).integers(-1, 2, 9000)), 72, after_s=8)
+
+
+@pytest.mark.parametrize("bpm", [35, 60, 72, 120, 220])
+def test_signal_generator(bpm):
+    assert_rate(run(np.round(512 + 300 * np.sin(np.arange(4000) * 2 * np.pi * bpm / 6000))), bpm, after_s=12)
+
+
+@pytest.mark.parametrize("mains_hz", [50, 50.03, 49.5, 59.97, 60])
+@pytest.mark.parametrize("rate_hz", [100, 250, 500])
+@pytest.mark.parametrize("noise", [0, 2])
+def test_mains_hum_gives_no_rate(mains_hz, rate_hz, noise):
+    hum = 200 * np.sin(1 + np.arange(60 * rate_hz) * 2 * np.pi * mains_hz / rate_hz)
+    assert set(rates(run(np.round(512 + hum + np.random.default_rng(0).normal(0, noise, len(hum))), rate_hz))) == {None}
+
+
+@pytest.mark.parametrize("level", [0, 512, 1023, 2.48])
+def test_flat_line_says_no_pulse(level):
+    records = run(np.full(3000, level))
+    assert {r.status for r in readings(records, after_s=8)} == {"no_pulse"}
+    assert set(rates(records)) == {None}
+    assert not beats(records)
+
+
+def test_noise_gives_no_rate():
+    rng = np.random.default_rng(2026)
+    assert {bpm for _ in range(100) for bpm in rates(run(synthetic.noise(rng)))} == {None}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rate_comes_and_goes_with_the_finger(seed):
+    rng = np.random.default_rng(seed)
+    records = run(np.r_[synthetic.noise(rng, 15), pulse(30, seed=seed), synthetic.noise(rng, 20)])
+    assert_rate(records, 72, after_s=25, until_s=45)
+    assert set(rates(records, until_s=15) + rates(records, after_s=49)) == {None}
+    assert all(r.bpm_beats is r.bpm_spectral is None and r.status != "ok" for r in readings(records, after_s=49))
+
+
+def test_short_file_gives_a_rate_and_its_last_beat():
+    simulator = Simulator()
+    records = run(simulator.take(10))
+    assert rates(records)[-1] == approx(72, abs=2)
+    assert beats(records)[-1].elapsed_s == approx(max(t for t in simulator.peaks_s if t < 10), abs=0.1)
+
+
+def test_no_interval_spans_a_gap():
+    samples = pulse(60)
+    samples[2000:2040] = samples[4000:4500] = np.nan
+    records = run(samples)
+    spans = [(b.elapsed_s - b.interval_ms / 1000, b.elapsed_s) for b in beats(records) if b.interval_ms]
+    assert len(spans) > 55
+    assert not [(a, b) for a, b in spans for gap_s in (20.2, 42) if a < gap_s < b]
+    assert {r.status for r in readings(records, 42, 45)} == {"no_data"}
+
+
+def test_rejected_beat_says_why_and_breaks_the_intervals():
+    samples = pulse(40)
+    samples[2000:2030] += 3000 * np.hanning(30)
+    found = beats(run(samples))
+    rejected = [i for i, beat in enumerate(found) if not beat.accepted]
+    assert "amplitude" in {found[i].reason for i in rejected}
+    assert all(found[i].interval_ms is found[i + 1].interval_ms is None for i in rejected)
+    assert all((beat.reason is None) == beat.accepted for beat in found)
+
+
+@pytest.mark.parametrize(("index", "rate_hz", "bpm"), [(0, 100, 58.9), (1, 117, 62.4), (2, 100.42, 97.3)])
+def test_real_pulsesensor_recordings(index, rate_hz, bpm):
+    records = run(heartpy.load_exampledata(index)[0], rate_hz)
+    assert np.mean([rate for rate in rates(records) if rate]) == approx(bpm, abs=2)
+    if index == 1:
+        assert set(rates(records, until_s=25)) == {None}
