@@ -113,7 +113,7 @@ def _each_second(chain: Chain, second: int) -> None:
     trace, judge = chain.trace, chain.judge
     has_data = trace.now - trace.last_data < SILENCE
     if has_data:
-        edges.choose_side(chain.detector, judge.present)
+        edges.choose_side(chain.detector, judge.absent_s <= 2)
         edges.recover(chain.detector, trace)
         _select_beats(chain)
         rhythm.measure(chain.rhythm, chain.beats, trace)

@@ -13,6 +13,7 @@ CREST = 8  # ticks from the steepest point to about the top
 LIFT_WEIGHT = 0.6  # of the height above the baseline, in an edge's score
 BASELINE_PACE = 1 / 75  # a tick
 VOTE_PACE, VOTE_PACE_SETTLED = 0.4, 0.04  # a second: while a pulse is being followed, its polarity hardly changes
+OVERTURN = 0.25  # the vote needed to change the polarity of a pulse that is being followed
 MEMORY = 200  # ticks: a beat at the slowest rate
 KEPT = 64  # more than can lie in the window
 SLOT = KEPT - 1
@@ -83,7 +84,7 @@ def choose_side(detector: Detector, settled: bool) -> None:
         moments[i] *= 0.5
     lean = clamp(0.55 * slope_skew + bulge_skew, -1.0, 1.0)
     detector.vote += (VOTE_PACE_SETTLED if settled else VOTE_PACE) * (lean - detector.vote)
-    if abs(detector.vote) > (0.1 if settled else 0.0):
+    if abs(detector.vote) > (OVERTURN if settled else 0.0):
         detector.side = 0 if detector.vote > 0 else 1
 
 

@@ -8,22 +8,22 @@ from ppgd.dsp.state import kernel
 def pulse(e: Evidence) -> float:
     """There is a pulse."""
     return (
-        -8.82
-        + 0.73 * e.likeness_last
+        -9.30
+        + 0.72 * e.likeness_last
         + 1.09 * e.likeness_now
-        + 3.27 * e.unsound
-        + 0.32 * e.stale
-        + 0.40 * e.repeat_last
-        + 0.78 * e.repeat_lately
-        + 3.12 * e.coverage
-        - 1.33 * e.jitter
-        + 0.68 * e.support
-        + 1.55 * e.peak
-        + 0.98 * e.peak_now
-        + 1.32 * e.certainty
-        - 0.98 * e.prominence
-        - 1.08 * e.hiss
-        + 3.36 * e.skew
+        + 2.96 * e.unsound
+        + 0.37 * e.stale
+        + 0.47 * e.repeat_last
+        + 0.76 * e.repeat_lately
+        + 2.88 * e.coverage
+        - 1.40 * e.jitter
+        + 0.60 * e.support
+        + 1.49 * e.peak
+        + 1.04 * e.peak_now
+        + 1.44 * e.certainty
+        - 0.93 * e.prominence
+        - 1.01 * e.hiss
+        + 3.71 * e.skew
     )
 
 
@@ -31,18 +31,18 @@ def pulse(e: Evidence) -> float:
 def lasting(e: Evidence) -> float:
     """The pulse has not just ended."""
     return (
-        0.31
-        + 0.69 * e.likeness_last
-        + 1.41 * e.likeness_now
-        + 1.03 * e.coverage
-        - 0.67 * e.rate
-        + 0.58 * e.support
-        + 0.56 * e.peak
-        + 1.47 * e.peak_now
-        + 0.78 * e.certainty
-        - 1.20 * e.prominence
-        - 0.39 * e.hiss
-        - 4.91 * e.hiss_rise
+        -0.03
+        + 0.57 * e.likeness_last
+        + 1.49 * e.likeness_now
+        + 1.40 * e.coverage
+        - 0.80 * e.rate
+        + 0.55 * e.support
+        + 0.51 * e.peak
+        + 1.46 * e.peak_now
+        + 0.87 * e.certainty
+        - 1.13 * e.prominence
+        - 0.29 * e.hiss
+        - 4.93 * e.hiss_rise
     )
 
 
@@ -50,22 +50,22 @@ def lasting(e: Evidence) -> float:
 def beats(e: Evidence) -> float:
     """The beats' rate is right."""
     return (
-        0.52
-        - 4.29 * e.doubt
-        + 0.85 * e.repeat
-        - 0.15 * e.repeat_lately
-        + 0.99 * e.coverage
-        - 0.01 * e.jitter
-        - 2.30 * e.longest
-        - 1.40 * e.shortest
-        - 0.57 * e.missed
-        + 0.52 * e.rate
-        - 0.31 * e.wander
-        - 0.66 * e.wander_lately
+        1.09
+        - 4.41 * e.doubt
+        + 0.87 * e.repeat
+        - 0.21 * e.repeat_lately
+        + 1.03 * e.coverage
+        + 0.08 * e.jitter
+        - 2.59 * e.longest
+        - 1.60 * e.shortest
+        - 0.62 * e.missed
+        + 0.48 * e.rate
+        - 0.33 * e.wander
+        - 0.77 * e.wander_lately
         + 0.55 * e.support
         + 0.48 * e.support_now
-        - 0.64 * e.discord
-        - 0.31 * e.peak
+        - 0.61 * e.discord
+        - 0.29 * e.peak
     )
 
 
@@ -73,15 +73,15 @@ def beats(e: Evidence) -> float:
 def spectral(e: Evidence) -> float:
     """The spectrum's rate is right."""
     return (
-        1.72
+        1.14
         - 0.34 * e.likeness_last
-        - 0.43 * e.repeat
-        + 0.16 * e.wander
-        - 0.87 * e.wander_lately
-        - 0.17 * e.support_now
-        - 2.02 * e.discord
-        + 0.45 * e.peak
+        - 0.42 * e.repeat
+        + 0.19 * e.wander
+        - 0.76 * e.wander_lately
+        - 0.19 * e.support_now
+        - 2.08 * e.discord
+        + 0.42 * e.peak
         + 0.62 * e.peak_now
-        + 0.35 * e.certainty
-        + 1.16 * e.hiss
+        + 0.36 * e.certainty
+        + 0.97 * e.hiss
     )

@@ -8,11 +8,11 @@ from ppgd.dsp.maths import clamp, rounded
 from ppgd.dsp.outbox import ACQUIRING, NO_DATA, NO_PULSE, NOISY, OK, READING, WEAK, Outbox, post
 from ppgd.dsp.state import State, kernel
 
-FOUND, LOST = 3.0, -2.0  # log-odds of a pulse: it takes more to find one than to keep it
+FOUND, LOST = 3.5, -2.0  # log-odds of a pulse: it takes more to find one than to keep it
 LASTING = 1.5  # log-odds that it has not just ended
-TRUSTED = 0.67  # the least chance of being right at which a rate is given
+TRUSTED = 0.68  # the least chance of being right at which a rate is given
 BEATS_FIRST = 0.5  # log-odds: the beats' rate is the finer of the two
-LOWEST_BPM, HIGHEST_BPM = 28, 245
+LOWEST_BPM, HIGHEST_BPM = 29, 245
 FIRST_JUDGED_S, SETTLING_S = 3, 8
 DISTURBED_S = 5  # for this long after a pulse, a signal that is no smaller is noisy rather than pulseless
 HINT = -2.5  # log-odds of a pulse at which there is something like one

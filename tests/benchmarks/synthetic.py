@@ -22,7 +22,7 @@ def band(samples, low_hz, high_hz, order=2):
 def pulse(rng):
     """A pulse of any rate, in one of three shapes, perhaps through a hobby sensor's amplifier."""
     bpm, second_wave, kind = np.exp(rng.uniform(np.log(31), np.log(235))), rng.uniform(0, 0.75), rng.integers(7)
-    variability = rng.choice([0, 0.02, 0.05])
+    variability = rng.choice([0, 0.02, 0.05, 0.07])
     if kind < 4:
         simulator = Simulator(bpm, second_wave=second_wave, variability=variability, noise=0, seed=rng.integers(1e9))
         samples, beats_s = simulator.take(SECONDS) - 512, np.array(simulator.peaks_s)
@@ -33,8 +33,8 @@ def pulse(rng):
         width, delay = rng.uniform(0.05, 0.09), rng.uniform(0.24, 0.38)
         bumps = [np.exp(-0.5 * (((phase - at + 0.5) % 1 - 0.5) / w) ** 2) for at, w in [(0.2, width), (0.2 + delay, 0.09)]]
         samples = 280 * (np.sin(2 * np.pi * phase) / 2 if kind == 6 else bumps[0] + second_wave * bumps[1])
-    if kind == 3:
-        samples = band(samples, rng.uniform(0.3, 0.9), 6, order=1)
+    if kind in (2, 3):
+        samples = band(samples, rng.uniform(0.3, 0.9) if kind == 3 else rng.uniform(0.5, 1.5) * bpm / 60, 6, order=1)
     samples = samples + rng.normal(0, rng.choice([0.5, 3, 8, 16]), len(samples))
     if rng.random() < 0.25:
         samples = np.minimum(samples, np.percentile(samples, rng.uniform(80, 95)))
