@@ -1,20 +1,25 @@
-"""Compiles the signal chain with numba, once, and keeps the result on disk where it can."""
+"""Compiles the signal chain with numba, and keeps the result on disk. `python -m ppgd.jit` warms that cache."""
 
 import hashlib
 import logging
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 log = logging.getLogger(__name__)
+Compiled = Callable[..., int]
 
 
 @cache
-def compiled() -> Callable[..., int] | None:
+def compiled() -> Compiled | None:
     """`chain.run` as machine code, or None where numba is absent or may not run."""
     try:
         return _compile()
@@ -23,7 +28,42 @@ def compiled() -> Callable[..., int] | None:
         return None
 
 
-def _compile() -> Callable[..., int] | None:
+def is_loaded() -> bool:
+    return compiled.cache_info().currsize > 0
+
+
+def is_cold() -> bool:
+    """Whether `compiled` would have to compile, which takes many seconds."""
+    folder = _cache_folder()
+    return not is_loaded() and not (folder and any(path.stat().st_size for path in folder.glob("*/*.nbc")))
+
+
+class Loader:
+    """Gets `compiled` ready in the background. A separate process does the compiling, and takes its memory away."""
+
+    def __init__(self) -> None:
+        self._compiler = None
+        if is_cold() and _cache_folder() and find_spec("numba"):
+            log.info("compiling the signal chain in the background, which is needed only once")
+            command, quiet = [sys.executable, "-m", __name__], subprocess.DEVNULL
+            self._compiler = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        self._thread = threading.Thread(target=self._load, name="jit", daemon=True)
+        self._thread.start()
+
+    def wait_if_brief(self, longest_s: float) -> None:
+        if not self._compiler and not is_cold():
+            self._thread.join(longest_s)
+
+    def stop(self) -> None:
+        if self._compiler:
+            self._compiler.kill()
+
+    def _load(self) -> None:
+        if not self._compiler or self._compiler.wait() >= 0:
+            compiled()
+
+
+def _compile() -> Compiled | None:
     import numba
     from numba.extending import register_jitable
 
@@ -38,36 +78,45 @@ def _compile() -> Callable[..., int] | None:
     floats = numba.float64[::1]
     signature = (numba.from_dtype(state.dtype(chain.Chain)), floats, floats, numba.int64, numba.boolean)
 
-    def build(folder: Path | None) -> Any:
+    def build(folder: Path | None) -> Compiled:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            # The entry point skips numba's type matching, which costs more than a block of samples does.
             function = numba.njit([signature], cache=folder is not None, **options)(chain.run)
-            return function.overloads[signature].entry_point
         finally:
             numba.config.CACHE_DIR = usual
+        # The entry point skips numba's type matching, which costs more than a block of samples does.
+        return cast(Compiled, function.overloads[signature].entry_point)
 
+    folder = _cache_folder()
+    if folder is None:
+        log.warning("there is no writable cache folder, so each start compiles anew: set NUMBA_CACHE_DIR")
+        return build(None)
     try:
-        folder = _cache_folder()
-        if not any(folder.iterdir()):
-            log.info("compiling the signal chain, which is needed only once")
-    except (OSError, RuntimeError) as error:
-        log.warning("compiling with no cache, so each start is slow: %s", error)
-        return build(None)  # type: ignore[no-any-return]
-    try:
-        return build(folder)  # type: ignore[no-any-return]
+        return build(folder)
     except Exception as error:  # a damaged cache fails in whatever way unpickling does
         log.warning("discarding the numba cache in %s: %r", folder, error)
         shutil.rmtree(folder, ignore_errors=True)
-        return build(None)  # type: ignore[no-any-return]
+    try:
+        return build(_cache_folder())
+    except OSError:  # a full disk
+        return build(None)
 
 
-def _cache_folder() -> Path:
+def _cache_folder() -> Path | None:
     """One folder for each state of the sources: numba itself notices changes only to the entry point's file."""
-    sources = sorted(Path(__file__).with_name("dsp").glob("*.py"))
-    fingerprint = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(base, "ppgd", fingerprint)
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
+    numba = find_spec("numba")
+    sources = [*sorted(Path(__file__).with_name("dsp").glob("*.py")), *([Path(numba.origin or "")] if numba else [])]
+    stamps = [sys.version, *((str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources)]
+    try:
+        base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(base, "ppgd", hashlib.sha256(repr(stamps).encode()).hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
     return folder
+
+
+if __name__ == "__main__":
+    os.nice(5)
+    compiled()

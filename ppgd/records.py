@@ -1,5 +1,6 @@
 """The records that ppgd makes. CSV columns and JSON keys both come from these definitions."""
 
+from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
 
 from msgspec import Struct
@@ -52,4 +53,32 @@ class Hrv(Struct, gc=False):
     lf_hf: float | None = None
 
 
+class Summary(Struct, kw_only=True):
+    """One recording as a whole. Variability is the mean over its 5-minute stretches."""
+
+    file: str | None
+    method: str
+    mean_bpm: float | None
+    beats: int
+    duration_s: float
+    rate_hz: float | None
+    coverage_pct: float
+    sdnn_ms: float | None = None
+    rmssd_ms: float | None = None
+    pnn50_pct: float | None = None
+    vlf_ms2: float | None = None
+    lf_ms2: float | None = None
+    hf_ms2: float | None = None
+    lf_hf: float | None = None
+    dialect: str | None
+    column: str | None
+    lines_dropped: int
+    frames_dropped: int
+
+
 Record = Reading | Beat | Hrv
+
+
+def iso_time(epoch_s: float, zone: tzinfo | None = None) -> str:
+    """A `time` field, in the local zone unless another is given."""
+    return datetime.fromtimestamp(round(epoch_s, 3), UTC).astimezone(zone).isoformat(timespec="milliseconds")

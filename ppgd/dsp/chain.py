@@ -47,16 +47,20 @@ class Chain(State):
     outbox: Outbox
 
 
-def new_chain(rate_hz: float, design: fir.Design) -> Chain:
+def new_chain(design: fir.Design) -> Chain:
     chain = new_state(Chain)
-    grid.prepare(chain.grid, rate_hz)
     fir.prepare(chain.fir, design)
     differentiator.prepare(chain.differentiator)
     fft.prepare(chain.transform)
     spectrum.prepare(chain.spectrum)
     chain.trace.now, chain.trace.last_data, chain.ledger.tick = -1, NEVER, NEVER
-    chain.ledger.delay = chain.grid.delay + (chain.fir.length - 1) / 2
     return chain
+
+
+def tuning(rate_hz: float, taps: int) -> dict[str, float]:
+    """The only fields that depend on the input's rate."""
+    delay = max(2, round(2 * RATE_HZ / rate_hz))
+    return {"grid.delay": delay, "grid.smooth": rate_hz > grid.SMOOTH_ABOVE_HZ, "ledger.delay": delay + (taps - 1) / 2}
 
 
 def run(chain: Chain, values: list[float], ticks: list[float], start: int, last: bool) -> int:

@@ -7,7 +7,6 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.state import State, kernel
-from ppgd.dsp.trace import RATE_HZ
 
 MIN_RATE_HZ = 20
 MAX_RATE_HZ = 2000
@@ -24,11 +23,6 @@ class Grid(State):
     count: int
     ticks: Annotated[list[float], KEPT]  # when each recent sample was taken
     values: Annotated[list[float], KEPT]
-
-
-def prepare(grid: Grid, rate_hz: float) -> None:
-    grid.delay = max(2, round(2 * RATE_HZ / rate_hz))
-    grid.smooth = rate_hz > SMOOTH_ABOVE_HZ
 
 
 @kernel

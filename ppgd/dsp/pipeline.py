@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from ppgd.dsp import chain, outbox
 from ppgd.dsp.fir import Design
 from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
-from ppgd.dsp.state import pack, read
+from ppgd.dsp.state import pack, read, write
 from ppgd.dsp.trace import MASK, RATE_HZ
-from ppgd.jit import compiled
+from ppgd.jit import Compiled, compiled
 from ppgd.records import Hrv, Record
 
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
@@ -36,10 +36,11 @@ class Pipeline:
     def __init__(self, rate_hz: float, *, fir: Design = "kaiser", jit: bool = True) -> None:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
-        self.rate_hz = rate_hz
-        state = chain.new_chain(rate_hz, fir)
-        self._compiled = compiled() if jit else None
-        self._state: Any = pack(state) if self._compiled else state
+        self._state: Any = chain.new_chain(fir)
+        self._compiled: Compiled | None = None
+        self._retune(rate_hz)
+        if jit:
+            self._compile()
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
         self._closing: Hrv | None = None
 
@@ -89,6 +90,17 @@ class Pipeline:
                 records += outbox.records(cells)
             if taken == len(values):
                 return records
+
+    def _retune(self, rate_hz: float) -> None:
+        """The daemon learns the rate late, and may meet another after a reflash."""
+        self.rate_hz = rate_hz
+        for path, value in chain.tuning(rate_hz, self._peek("fir.length")).items():
+            write(self._state, path, value)
+
+    def _compile(self) -> None:
+        """Go on compiled, from the very same state."""
+        if not self._compiled and (entry := compiled()):
+            self._compiled, self._state = entry, pack(self._state)
 
     def _peek(self, path: str) -> Any:
         return read(self._state, path)

@@ -42,6 +42,14 @@ def read(state: State | np.void, path: str) -> Any:
     return reduce(getattr if isinstance(state, State) else getitem, path.split("."), state)
 
 
+def write(state: State | np.void, path: str, value: float) -> None:
+    parent, name = path.rsplit(".", 1)
+    if isinstance(state, State):
+        setattr(read(state, parent), name, value)
+    else:
+        read(state, parent)[name] = value
+
+
 def _values(value: Any) -> Any:
     if isinstance(value, State):
         return tuple(map(_values, vars(value).values()))

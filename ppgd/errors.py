@@ -1,0 +1,31 @@
+"""Expected failures. Each message names the cause and the remedy, and is shown without a traceback."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Failure(Exception):
+    exit_code = 1
+
+
+class InputError(Failure, ValueError):
+    """A recording or a stream that cannot be read as a waveform, or a wrong argument."""
+
+    exit_code = 2
+
+
+class ConfigError(Failure):
+    exit_code = 78
+
+
+def install_hint(extra: str) -> str:
+    return f"the '{extra}' extra is needed: in ppgd's source folder, run pip install '.[{extra}]'"
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Wraps the imports that an optional extra provides."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise Failure(f"{error.name} is missing, so {install_hint(extra)}") from None

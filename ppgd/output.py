@@ -1,0 +1,24 @@
+"""Records as CSV text. No cell can hold a comma, a quote or a user's text, so none needs escaping."""
+
+from collections.abc import Iterable
+
+from msgspec import convert
+from msgspec.structs import astuple
+
+from ppgd.records import Beat, Hrv, Reading, Record
+
+FILE_NAMES: dict[type[Record], str] = {Reading: "readings.csv", Beat: "beats.csv", Hrv: "hrv.csv"}
+
+
+def header(kind: type[Record]) -> str:
+    return ",".join(kind.__struct_fields__) + "\n"
+
+
+def rows(records: Iterable[Record]) -> str:
+    return "".join([",".join(map(str, astuple(record))) + "\n" for record in records]).replace("None", "")
+
+
+def parse_reading(row: str) -> Reading:
+    """Raises ValueError if the row is not a reading."""
+    cells = zip(Reading.__struct_fields__, row.rstrip("\n").split(","), strict=True)
+    return convert({key: cell or None for key, cell in cells}, Reading, strict=False)

@@ -1,0 +1,30 @@
+"""Cuts a stream of bytes into lines of bounded length, however the bytes are chunked."""
+
+import codecs
+
+LONGEST_LINE = 4096
+ENDLESS = "\0endless"  # stands in for a line that was too long
+
+
+class Splitter:
+    """Any of CR, LF and CRLF ends a line. Empty lines are left out."""
+
+    def __init__(self, encoding: str = "utf-8", separator: str = "\r") -> None:
+        self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+        self._separator = separator  # one more thing that ends a line
+        self._rest = ""
+
+    def feed(self, data: bytes, last: bool = False) -> list[str]:
+        text = self._rest + self._decoder.decode(data, last).replace("\r", "\n").replace(self._separator, "\n")
+        lines = text.split("\n")
+        self._rest = "" if last else lines.pop()[: LONGEST_LINE + 1]
+        if "" in lines:
+            lines = list(filter(None, lines))
+        if len(text) > LONGEST_LINE and _may_hold_long_line(text):
+            return [line if len(line) <= LONGEST_LINE else ENDLESS for line in lines]
+        return lines
+
+
+def _may_hold_long_line(text: str) -> bool:
+    step = LONGEST_LINE // 2
+    return any(text.find("\n", start, start + step) < 0 for start in range(0, len(text) - step + 1, step))

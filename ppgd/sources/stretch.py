@@ -1,0 +1,107 @@
+"""An unbroken stretch of live input, with one dialect and one rate. Samples are held back until both are known."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
+from ppgd.errors import InputError
+from ppgd.sources.clock import Clock
+from ppgd.sources.columns import NoWaveform
+from ppgd.sources.detect import Hints, detect
+from ppgd.sources.dialect import Dialect
+
+LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
+PATIENCE_S, FEWEST_LINES = 6.0, 10
+GARBLE_S, GARBLE_SHARE = 1.0, 0.3
+RESTART_S = 1.0  # after a pause this long, the board may be running another sketch
+FLOOD_LINES = 20  # spoilt lines in one batch, beyond which they no longer stand for samples
+AHEAD_S = 10.0  # more signal than this at once is no burst, unless the rate is stated
+TEXT = bytes(range(32, 127)) + b"\r\n\t"
+ADVICE = "flash deploy/arduino/ppgd_sensor, or the PulseSensor library's GettingStartedProject"
+
+
+class Garbled(InputError):
+    """Bytes that are not text, as a wrong baud rate gives."""
+
+
+class Interrupted(Exception):
+    """The lines just given belong to a new stretch."""
+
+
+class Stretch:
+    def __init__(self, hints: Hints, dropped: Counter[str], began_s: float) -> None:
+        self.began_s = self.sound_s = began_s  # and when sound samples last came
+        self.dialect: Dialect | None = None
+        self.clock = Clock(hints.rate_hz)
+        self._hints, self._dropped = hints, dropped
+        self._bytes = self._strange = 0
+        self._lines: list[tuple[list[str], float]] = []
+        self._values: list[NDArray[np.float64]] = []
+
+    def feed(self, data: bytes, lines: list[str], arrived_s: float) -> tuple[NDArray[np.float64], float]:
+        """Returns the samples that are ready, and the seconds of pause before them."""
+        pause_s = 0.0
+        if self.dialect:
+            pause_s = self._take(self.dialect, lines, arrived_s)
+        else:
+            self._bytes += len(data)
+            self._strange += len(data.translate(None, TEXT))
+            self._lines.append((lines, arrived_s))
+            self.sound_s = arrived_s
+            self._examine(arrived_s - self.began_s)
+        rate_hz = self.clock.rate_hz
+        if (rate_hz or 0) > 1.02 * MAX_RATE_HZ or (not rate_hz and sum(map(len, self._values)) > MAX_RATE_HZ * AHEAD_S):
+            raise InputError(f"over {MAX_RATE_HZ} lines a second arrive: slow the sketch down, or set the rate")
+        if rate_hz and rate_hz < 0.98 * MIN_RATE_HZ:
+            raise NoWaveform(f"under {MIN_RATE_HZ} lines a second arrive, too few for a waveform: {ADVICE}")
+        if not (rate_hz and self._values):
+            return np.empty(0), 0.0
+        values, self._values = np.concatenate(self._values), []
+        return values, pause_s
+
+    def abandon(self) -> None:
+        reason = "garbled" if self._strange > GARBLE_SHARE * self._bytes else "text"
+        self._dropped[reason] += sum(len(lines) for lines, _ in self._lines)
+        self._dropped["untimed"] += sum(map(len, self._values))
+
+    def _examine(self, age_s: float) -> None:
+        lines = [line for batch, _ in self._lines for line in batch]
+        if self._strange > GARBLE_SHARE * self._bytes:
+            if age_s >= GARBLE_S or len(lines) > LISTEN_LINES:
+                raise Garbled("what arrives is not text: check that the baud rate is the sketch's")
+        elif len(lines) >= LISTEN_LINES or age_s >= (LISTEN_S if len(lines) >= FEWEST_LINES else PATIENCE_S):
+            try:
+                self.dialect = detect(lines[: 10 * LISTEN_LINES], self._hints)
+            except NoWaveform as error:
+                raise NoWaveform(f"the sketch's output is of no use, as {error}: {ADVICE}") from None
+            self.clock.stated_hz = self._hints.rate_hz or self.dialect.rate_hz
+            held, self._lines = [(batch, at_s) for batch, at_s in self._lines if batch], []
+            if len(lines) > 2 and len(lines[0]) < min(map(len, lines[1:3])) and lines[0][0].isdigit():
+                del held[0][0][0]  # the port was opened in the middle of it
+                self._dropped["torn"] += 1
+            for batch, arrived_s in held:
+                self._take(self.dialect, batch, arrived_s, live=False)
+
+    def _take(self, dialect: Dialect, lines: list[str], arrived_s: float, live: bool = True) -> float:
+        dropped = Counter[str]()
+        values = dialect.parse(lines, dropped).values[:, 0]
+        spoilt = dropped["torn"] + dropped["garbled"] + dropped["too_long"] + dropped["missing"]
+        pause_s = 0.0
+        if spoilt > max(FLOOD_LINES, len(lines) / 2):
+            dropped["untimed"] += int(np.isfinite(values).sum())
+        elif len(values):
+            measured_hz = None if self.clock.stated_hz else self.clock.measured_hz
+            pause_s = self.clock.observe(len(values), arrived_s)
+            ahead = measured_hz and len(values) / measured_hz > arrived_s - self.sound_s + AHEAD_S
+            if live and (pause_s > RESTART_S or ahead):
+                raise Interrupted
+            self._values += [values] if live or pause_s == 0 else [self._missing(pause_s), values]
+            if spoilt < len(values) / 2:
+                self.sound_s = arrived_s
+        self._dropped.update(dropped)
+        return pause_s
+
+    def _missing(self, seconds: float) -> NDArray[np.float64]:
+        return np.full(round(seconds * (self.clock.rate_hz or 0)), np.nan)
