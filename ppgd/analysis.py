@@ -134,4 +134,4 @@ def _stamp(records: list[Record], block: Block, recording: Recording) -> None:
             record.time = iso_time(origin_s + record.elapsed_s, recording.zone)
     if recording.start_s:
         for record in records:
-            record.elapsed_s = round(record.elapsed_s + recording.start_s, 4)  # type: ignore[assignment]
+            record.elapsed_s = round(record.elapsed_s + recording.start_s, 4)

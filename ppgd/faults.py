@@ -38,6 +38,12 @@ class Faults:
             if (self._active.pop(topic, None) or always) and self.may_speak(topic):
                 log.info("%s", message)
 
+    def mention(self, topic: str, message: str) -> None:
+        """For a fault that is over as soon as it has happened."""
+        self.count(topic)
+        if self.may_speak(topic):
+            log.warning("%s", message)
+
     def count(self, topic: str) -> None:
         with self._lock:
             self.counts[topic] += 1

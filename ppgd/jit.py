@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import cast
 
 log = logging.getLogger(__name__)
+BRIEF_S = 10  # to load from a warm cache, on a slow machine
 Compiled = Callable[..., int]
 
 
@@ -50,9 +51,9 @@ class Loader:
         self._thread = threading.Thread(target=self._load, name="jit", daemon=True)
         self._thread.start()
 
-    def wait_if_brief(self, longest_s: float) -> None:
+    def wait_if_brief(self) -> None:
         if not self._compiler and not is_cold():
-            self._thread.join(longest_s)
+            self._thread.join(BRIEF_S)
 
     def stop(self) -> None:
         if self._compiler:

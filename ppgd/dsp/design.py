@@ -34,7 +34,7 @@ DESIGNS = {"kaiser": kaiser, "equiripple": equiripple}
 
 def quantize(taps: NDArray[np.float64], bits: int = 16) -> NDArray[np.int64]:
     """Taps as signed integers of `bits` bits; 16 gives Q15."""
-    return np.round(taps * 2 ** (bits - 1)).astype(np.int64)
+    return np.asarray(np.round(taps * 2 ** (bits - 1)), np.int64)
 
 
 def ripple(taps: NDArray[np.float64]) -> Ripple:

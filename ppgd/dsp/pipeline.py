@@ -1,7 +1,7 @@
 """Samples in, records out. The stages themselves are laid out in chain.py."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,15 +15,6 @@ from ppgd.jit import Compiled, compiled
 from ppgd.records import Hrv, Record
 
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
-
-
-class Stages(NamedTuple):
-    """A stretch of the signal as the stages see it: on the 100 Hz grid, lined up in time, with upstrokes rising."""
-
-    start_s: float
-    raw: NDArray[np.float64]
-    wave: NDArray[np.float64]
-    slope: NDArray[np.float64]
 
 
 class Pipeline:
@@ -51,6 +42,7 @@ class Pipeline:
         values = np.array(samples, dtype=np.float64, ndmin=1)
         if values.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {values.shape}")
+        ticks: NDArray[Any]
         if elapsed_s is None:
             ticks = np.arange(self._count, self._count + len(values)) * (RATE_HZ / self.rate_hz)
             ticks += self._origin_s * RATE_HZ
@@ -105,12 +97,9 @@ class Pipeline:
     def _peek(self, path: str) -> Any:
         return read(self._state, path)
 
-    def _stages(self, after_s: float, lag: int = 0) -> Stages:
-        """The signal from `after_s` on, as far back as is kept, and short of the newest `lag` ticks."""
-        now, shift = int(self._peek("trace.now")), int(self._peek("fir.length")) // 2
-        delay = shift + int(self._peek("grid.delay"))
-        ticks = np.arange(max(round(after_s * RATE_HZ) + delay, now - MASK + shift), now + 1 - lag)
-        raw, wave, slope = (np.asarray(self._peek(f"trace.{name}")) for name in Stages._fields[1:])
-        sign = 1 - 2 * int(self._peek("detector.side"))
-        start_s = (ticks[0] - delay) / RATE_HZ if len(ticks) else after_s
-        return Stages(start_s, raw[(ticks - shift) & MASK], sign * wave[ticks & MASK], sign * slope[ticks & MASK])
+    def _wave(self, after_s: float) -> tuple[float, list[float]]:
+        """The last few seconds of filtered signal, from `after_s` on and with the pulse upwards, and their start."""
+        now, delay = int(self._peek("trace.now")), int(self._peek("ledger.delay"))
+        first = max(round(after_s * RATE_HZ) + delay, now - MASK)
+        wave, sign = self._peek("trace.wave"), 1 - 2 * int(self._peek("detector.side"))
+        return (first - delay) / RATE_HZ, [sign * float(wave[tick & MASK]) for tick in range(first, now + 1)]

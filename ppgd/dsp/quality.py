@@ -27,7 +27,9 @@ class Judge(State):
 
 
 @kernel
-def decide(judge: Judge, evidence: Evidence, bpm_beats: float, bpm_spectral: float, second: int, outbox: Outbox) -> None:
+def decide(
+    judge: Judge, evidence: Evidence, bpm_beats: float, bpm_spectral: float, second: int, outbox: Outbox
+) -> None:
     pulse = odds.pulse(evidence)
     by_beats = odds.beats(evidence) if LOWEST_BPM <= bpm_beats <= HIGHEST_BPM else -math.inf
     by_spectrum = odds.spectral(evidence) if LOWEST_BPM <= bpm_spectral <= HIGHEST_BPM else -math.inf
@@ -41,7 +43,16 @@ def decide(judge: Judge, evidence: Evidence, bpm_beats: float, bpm_spectral: flo
         post(outbox, READING, second, OK, rounded(chance, 100), rounded(bpm, 10), beats, rounded(bpm_spectral, 10))
     else:
         quality = min(chance * _chance(pulse - FOUND), TRUSTED - 0.01)
-        post(outbox, READING, second, _excuse(judge, evidence, pulse), rounded(quality, 100), math.nan, math.nan, math.nan)
+        post(
+            outbox,
+            READING,
+            second,
+            _excuse(judge, evidence, pulse),
+            rounded(quality, 100),
+            math.nan,
+            math.nan,
+            math.nan,
+        )
 
 
 @kernel

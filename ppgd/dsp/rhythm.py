@@ -57,9 +57,9 @@ def measure(rhythm: Rhythm, beats: Beats, trace: Trace) -> None:
     rhythm.longest = MISSED * usual if rhythm.spread < STEADY else max(PAUSE * usual, SHORTEST_PAUSE)
     cycles = total = 0.0
     for i in range(count):
-        length = rhythm.intervals[i] / usual
-        hidden = max(0.0, length - LONG) * (HIDDEN_STEADY if rhythm.spread < STEADY else HIDDEN_IRREGULAR)
-        cycles += 1 + min(hidden, max(0.0, length - 1))
+        ratio = rhythm.intervals[i] / usual
+        hidden = max(0.0, ratio - LONG) * (HIDDEN_STEADY if rhythm.spread < STEADY else HIDDEN_IRREGULAR)
+        cycles += 1 + min(hidden, max(0.0, ratio - 1))
         total += rhythm.intervals[i]
     rhythm.used = total
     rhythm.bpm = 60 * RATE_HZ * cycles / total if count else 0.0

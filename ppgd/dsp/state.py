@@ -34,12 +34,13 @@ def new_state(kind: type[S]) -> S:
 
 def pack(state: State) -> np.void:
     """A copy of `state` as the record that compiled kernels take."""
-    return cast(np.void, np.array([_values(state)], dtype(type(state)))[0])
+    return cast(np.void, np.array([_values(state)], dtype(cast(Any, type(state))))[0])
 
 
 def read(state: State | np.void, path: str) -> Any:
     """The field at a dotted path, of a state in either form."""
-    return reduce(getattr if isinstance(state, State) else getitem, path.split("."), state)
+    step: Any = getattr if isinstance(state, State) else getitem
+    return reduce(step, path.split("."), state)
 
 
 def write(state: State | np.void, path: str, value: float) -> None:

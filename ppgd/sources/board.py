@@ -18,6 +18,7 @@ from ppgd.sources.simulator import Simulator
 
 Timed = tuple[float, bytes]  # when to print, in seconds from the start, and what
 STEP_S = 0.02
+LINGER_S = 0.5  # closing the terminal throws away what has not been read
 FINGER_OFF_S = 10
 
 
@@ -52,10 +53,11 @@ class Board:
 
 
 def generated(simulator: Simulator, lift_every_s: float | None = None) -> Iterator[Timed]:
+    step_s = max(1, round(STEP_S * simulator.rate_hz)) / simulator.rate_hz
     for step in count():
-        at_s = step * STEP_S
+        at_s = step * step_s
         simulator.finger = not lift_every_s or at_s % (lift_every_s + FINGER_OFF_S) < lift_every_s
-        yield at_s, b"".join(b"%d\r\n" % value for value in simulator.take(STEP_S))
+        yield at_s, b"".join(b"%d\r\n" % value for value in simulator.take(step_s))
 
 
 def replayed(recording: Recording) -> Iterator[Timed]:
@@ -65,3 +67,4 @@ def replayed(recording: Recording) -> Iterator[Timed]:
         played += len(values)
         for at_s, value in zip(times.tolist(), values.tolist(), strict=True):
             yield at_s, b"%.15g\r\n" % value
+    yield (at_s if played else 0) + LINGER_S, b""

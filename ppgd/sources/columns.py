@@ -17,7 +17,20 @@ SIGNAL_NAMES = (
     {"value", "voltage", "volts", "amplitude"},
 )
 DERIVED_NAMES = {"bpm", "rate", "heartrate", "ibi", "rr", "spo", "valid", "hrvalid", "threshold", "thresh", "avg"}
-TIME_NAMES = {"t", "ts", "time", "timer", "timestamp", "datetime", "date", "elapsed", "epoch", "zeit", "tiempo", "temps"}
+TIME_NAMES = {
+    "t",
+    "ts",
+    "time",
+    "timer",
+    "timestamp",
+    "datetime",
+    "date",
+    "elapsed",
+    "epoch",
+    "zeit",
+    "tiempo",
+    "temps",
+}
 UNIT_NAMES = {
     1.0: {"s", "sec", "secs", "seconds"},
     1e-3: {"ms", "msec", "millis", "milliseconds"},

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader
+from pathlib import Path
 from typing import IO, cast
 
 import numpy as np
@@ -19,6 +20,14 @@ from ppgd.sources.video import read_video
 SAMPLES_PER_BLOCK = 1 << 16
 VIDEO_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")
 FOREIGN = {b"PK\x03\x04": "a spreadsheet or a zip archive", b"\xd0\xcf\x11\xe0": "a spreadsheet", b"%PDF": "a PDF"}
+
+
+def open_input(path: Path) -> BufferedReader:
+    """`-` is standard input."""
+    try:
+        return open(0, "rb", closefd=False) if str(path) == "-" else path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
 
 
 @contextmanager

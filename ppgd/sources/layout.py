@@ -116,7 +116,9 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
         if len(split) > len(rows) / 2:
             width = Counter(map(len, split)).most_common(1)[0][0]
             if width > MOST_COLUMNS:
-                raise InputError(f"it has {width} columns, and the limit is {MOST_COLUMNS}: keep the time and the signal")
+                raise InputError(
+                    f"it has {width} columns, and the limit is {MOST_COLUMNS}: keep the time and the signal"
+                )
             if mark == "," and all(re.fullmatch(r"[\d,]+(\s+[\d,]+)+", row.strip()) for row in rows[-20:]):
                 return None  # spaces between numbers with decimal commas
             return Layout(prefix[0][0] + mark.join([FIELD] * width))

@@ -54,7 +54,9 @@ def open_port(device: str, baud: int) -> serial.Serial:
         if code == errno.ENOENT:
             raise Failure(f"{device} does not exist: plug the board in, or correct the port") from None
         if code in (errno.EACCES, errno.EPERM):
-            raise Failure(f"no permission for {device}: run `sudo usermod -aG dialout $USER` and log in again") from None
+            raise Failure(
+                f"no permission for {device}: run `sudo usermod -aG dialout $USER` and log in again"
+            ) from None
         raise Failure(f"cannot open {device} as a serial port: {error}") from None
 
 

@@ -3,7 +3,7 @@
     # ppgd version=1 rate_hz=100 bits=10
     1234,508*9F
 
-The fields are a counter that starts at 0 on reset, the sample, and the CRC-8 (polynomial 7) of the text before the star.
+The fields are a counter that starts at 0 on reset, the sample, and the CRC-8 (polynomial 7) of those two.
 """
 
 import math

@@ -45,7 +45,9 @@ class StampReader:
         hour = int(hours) % 12 + 12 * (half in "Pp") if half else int(hours)
         if not self.dated:
             return 3600.0 * hour + 60 * int(minutes)
-        year, month, day = map(int, (a, b, c) if len(a) == 4 else (c, b, a) if self._order == "day-first" else (c, a, b))
+        year, month, day = map(
+            int, (a, b, c) if len(a) == 4 else (c, b, a) if self._order == "day-first" else (c, a, b)
+        )
         return datetime(year + 2000 * (year < 100), month, day, hour, int(minutes), tzinfo=_zone(zone)).timestamp()
 
 

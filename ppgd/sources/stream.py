@@ -26,16 +26,21 @@ BREAK_S = 0.5  # the least gap between two stretches
 
 
 class Stream:
-    def __init__(self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None], now_s: float) -> None:
+    def __init__(self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None]) -> None:
         self.dropped = Counter[str]()
         self.samples = 0
         self.stretch: Stretch | None = None
         self._hints, self._faults, self._try_next_baud = hints, faults, try_next_baud
         self._splitter = Splitter()
         self._next_s = 0.0  # the elapsed time of the next sample
-        self._reached_s = self._heard_s = now_s  # the moment that stands for, and that of the last byte
+        self._reached_s = self._heard_s = math.nan  # the moment that stands for, and that of the last byte
         self._flowing = self._idling = self._failing = False
         self._described = ""
+
+    @property
+    def rate_hz(self) -> float | None:
+        """None unless samples are flowing."""
+        return self.stretch.clock.rate_hz if self.stretch and self._flowing else None
 
     def feed(self, data: bytes, arrived_s: float) -> Samples | None:
         self._heard_s = arrived_s
@@ -49,6 +54,8 @@ class Stream:
 
     def idle(self, now_s: float, connected: bool) -> Samples | None:
         """Call often. Returns a missing sample whenever time has to move on without real ones."""
+        if math.isnan(self._reached_s):
+            self._reached_s = self._heard_s = now_s
         if self.stretch and now_s - self.stretch.sound_s > SILENCE_S:
             self._end_stretch()
         if not connected:

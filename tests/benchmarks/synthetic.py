@@ -31,7 +31,9 @@ def pulse(rng):
         phase = np.cumsum(bpm / 60 / RATE_HZ * (1 + variability * np.sin(times * rng.uniform(0.5, 2))))
         beats_s = np.interp(np.arange(0.2, phase[-1]), phase, times)
         width, delay = rng.uniform(0.05, 0.09), rng.uniform(0.24, 0.38)
-        bumps = [np.exp(-0.5 * (((phase - at + 0.5) % 1 - 0.5) / w) ** 2) for at, w in [(0.2, width), (0.2 + delay, 0.09)]]
+        bumps = [
+            np.exp(-0.5 * (((phase - at + 0.5) % 1 - 0.5) / w) ** 2) for at, w in [(0.2, width), (0.2 + delay, 0.09)]
+        ]
         samples = 280 * (np.sin(2 * np.pi * phase) / 2 if kind == 6 else bumps[0] + second_wave * bumps[1])
     if kind in (2, 3):
         samples = band(samples, rng.uniform(0.3, 0.9) if kind == 3 else rng.uniform(0.5, 1.5) * bpm / 60, 6, order=1)

@@ -1,0 +1,3 @@
+from ppgd.cli import main
+
+main()

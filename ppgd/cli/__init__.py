@@ -1,0 +1,33 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ppgd import __version__
+from ppgd.cli import analyze, demo, doctor, run, simulate
+from ppgd.errors import Failure
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (run.run, demo.demo, simulate.simulate, analyze.analyze, doctor.doctor):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Heart rate from a pulse sensor on an Arduino, to MQTT and CSV. Not a medical device."""
+    if version:
+        print(f"ppgd {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from a pool of threads
+    try:
+        app(prog_name="ppgd")
+    except (Failure, OSError) as error:
+        for line in str(error).splitlines():
+            print(f"ppgd: {line}", file=sys.stderr)
+        sys.exit(error.exit_code if isinstance(error, Failure) else 1)

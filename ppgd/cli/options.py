@@ -1,0 +1,40 @@
+"""Options and set-up that several commands share."""
+
+import logging
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Config = Annotated[Path | None, Option(metavar="FILE", help="Settings. Default: /etc/ppgd/config.toml, if it exists.")]
+Port = Annotated[str | None, Option(metavar="DEV", help="The serial port. Default: the one Arduino attached.")]
+Baud = Annotated[int | None, Option(metavar="N", help="The line speed. Default: detected.")]
+Rate = Annotated[float | None, Option(metavar="HZ", help="Samples a second. Default: from the input's own timing.")]
+Column = Annotated[str | None, Option(metavar="C", help="The waveform's field, by name or by number from 1.")]
+Name = Annotated[str | None, Option("--name", metavar="NAME", help="The sensor's name. Default: the host name.")]
+Broker = Annotated[str | None, Option(metavar="URL", help="mqtt://host:port or mqtts://host:port. Default: localhost.")]
+LogDir = Annotated[str | None, Option(metavar="DIR", help="The folder for CSV logs. Default: ~/.local/state/ppgd.")]
+
+DAEMON_KEYS = ("serial.port", "serial.baud", "serial.rate_hz", "serial.column", "name", "mqtt.broker", "log.dir")
+
+
+def start_logging() -> None:
+    from ppgd.sinks.systemd import journal_handler
+    from ppgd.sinks.terminal import CLEAR_LINE
+
+    handler = journal_handler()
+    if not handler:
+        handler = logging.StreamHandler()
+        start = CLEAR_LINE if sys.stderr.isatty() else ""
+        handler.setFormatter(logging.Formatter(start + "%(asctime)s %(levelname)s %(message)s", "%H:%M:%S"))
+    logger = logging.getLogger("ppgd")
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+
+
+def exit_on_signals() -> None:
+    """Make SIGTERM and Ctrl-C unwind the stack, and exit with 0."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))

@@ -1,0 +1,29 @@
+import os
+import sys
+
+from ppgd.cli import options
+
+
+def run(
+    config: options.Config = None,
+    port: options.Port = None,
+    baud: options.Baud = None,
+    rate: options.Rate = None,
+    column: options.Column = None,
+    name: options.Name = None,
+    broker: options.Broker = None,
+    log_dir: options.LogDir = None,
+) -> None:
+    """Run the daemon. Options override the config file."""
+    options.exit_on_signals()
+    from ppgd.config import load
+
+    settings = load(
+        config, dict(zip(options.DAEMON_KEYS, (port, baud, rate, column, name, broker, log_dir), strict=True))
+    )
+    options.start_logging()
+    from ppgd.service import Service
+
+    Service(settings).run()
+    print(end="\n" if sys.stderr.isatty() else "", file=sys.stderr, flush=True)
+    os._exit(0)  # all is flushed; a thread that is still compiling could crash an orderly exit

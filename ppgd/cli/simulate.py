@@ -1,0 +1,37 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ppgd.cli import options
+from ppgd.errors import InputError
+
+
+def simulate(
+    file: Annotated[Path | None, Argument(help="A recording to replay, in place of a generated pulse.")] = None,
+    link: Annotated[Path | None, Option(metavar="PATH", help="Also make the port available under this name.")] = None,
+    bpm: Annotated[float, Option(min=20, max=300, metavar="N", help="The generated pulse's rate.")] = 72,
+    lift_every: Annotated[float | None, Option(min=1, metavar="S", help="Lift the finger for 10 s this often.")] = None,
+    rate: options.Rate = None,
+    column: options.Column = None,
+) -> None:
+    """Be a stand-in Arduino on a pseudo-terminal, whose name is printed."""
+    options.exit_on_signals()
+    from ppgd.sources import board, files
+    from ppgd.sources.detect import Hints
+    from ppgd.sources.recording import checked_rate
+    from ppgd.sources.simulator import Simulator
+
+    with ExitStack() as stack:
+        if file:
+            try:
+                source = stack.enter_context(files.open_input(file))
+                script = board.replayed(stack.enter_context(files.reading(source, Hints(rate, column))))
+            except InputError as error:
+                raise InputError(f"{file}: {error}") from None
+        else:
+            script = board.generated(Simulator(bpm, checked_rate(100 if rate is None else rate)), lift_every)
+        stand_in = stack.enter_context(board.Board(link))
+        print(stand_in.port, flush=True)
+        stand_in.play(script)

@@ -1,0 +1,232 @@
+"""The settings, typed and validated. config.example.toml describes each one."""
+
+import difflib
+import os
+import re
+import socket
+import tomllib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Final, Literal, NamedTuple
+from urllib.parse import urlsplit
+
+import msgspec
+import msgspec.inspect
+from msgspec import Meta, Struct, field
+
+from ppgd.errors import ConfigError, InputError
+
+SYSTEM_CONFIG = Path("/etc/ppgd/config.toml")
+CREDENTIAL = "mqtt-password"
+AUTO: Final = "auto"
+NAME = re.compile(r"\w[\w.-]{0,63}")
+Auto = Literal["auto"]
+
+
+class Serial(Struct, frozen=True):
+    port: Annotated[str, Meta(min_length=1)] = AUTO
+    baud: Annotated[int, Meta(ge=300, le=4_000_000)] | Auto = AUTO
+    rate_hz: Annotated[float, Meta(ge=20, le=2000)] | Auto = AUTO
+    dialect: str = AUTO
+    column: Annotated[int, Meta(ge=1)] | str = AUTO
+
+
+class Signal(Struct, frozen=True):
+    fir: Literal["kaiser", "equiripple"] = "kaiser"
+    jit: bool = True
+
+
+class Mqtt(Struct, frozen=True):
+    broker: str = "mqtt://localhost:1883"
+    username: str = ""
+    password_file: str = ""
+    ca_file: str = ""
+    cert_file: str = ""
+    key_file: str = ""
+    wave: bool = True
+    backfill_hours: Annotated[float, Meta(ge=0, le=168)] = 24
+    backfill_per_s: Annotated[int, Meta(ge=1, le=10_000)] = 50
+
+    def password(self) -> str | None:
+        """From `password_file`, or else from the systemd credential."""
+        credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+        path = Path(self.password_file) if self.password_file else credentials and Path(credentials, CREDENTIAL)
+        if not path or not (self.password_file or path.exists()):
+            return None
+        return path.read_text("utf-8-sig", "replace").strip("\r\n") or None
+
+
+class HomeAssistant(Struct, frozen=True):
+    discovery: bool = True
+    prefix: str = "homeassistant"
+
+
+class Log(Struct, frozen=True):
+    dir: str = AUTO
+    samples: bool = True
+    max_mb: Annotated[float, Meta(ge=0.1, le=10_000_000)] = 1000
+
+    @property
+    def folder(self) -> Path:
+        if self.dir != AUTO:
+            return Path(self.dir)
+        state = os.environ.get("XDG_STATE_HOME") or Path("~/.local/state").expanduser()
+        return Path(os.environ.get("LOGS_DIRECTORY") or Path(state, "ppgd"))
+
+
+class Config(Struct, frozen=True):
+    name: str = AUTO
+    serial: Serial = field(default_factory=Serial)
+    signal: Signal = field(default_factory=Signal)
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    home_assistant: HomeAssistant = field(default_factory=HomeAssistant)
+    log: Log = field(default_factory=Log)
+
+    @property
+    def sensor(self) -> str:
+        return (
+            self.name if self.name != AUTO else re.sub(r"^\W+|[^\w-]", "", socket.gethostname().split(".")[0]) or "ppgd"
+        )
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls: bool
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def address(url: str) -> Address:
+    """The error never repeats the URL, which may hold a password."""
+    if "@" in url:
+        raise ValueError("must not hold a login: use mqtt.username and mqtt.password_file")
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.hostname.encode("idna") and parts.port != 0:
+            return Address(parts.hostname, parts.port or (8883 if parts.scheme == "mqtts" else 1883), url[4] in "sS")
+    except ValueError:
+        pass
+    raise ValueError("must look like mqtt://host:1883 or mqtts://host:8883")
+
+
+def unless_auto(value: Any) -> Any:
+    return None if value == AUTO else value
+
+
+def _requiring(pattern: str, message: str) -> Callable[[str], None]:
+    def check(value: str) -> None:
+        if not re.fullmatch(pattern, value):
+            raise ValueError(message)
+
+    return check
+
+
+CHECKS: dict[str, Callable[[str], object]] = {
+    "name": _requiring(NAME.pattern, "must be up to 64 letters, digits, _, - or dots, and not start with - or a dot"),
+    "serial.dialect": _requiring(r"auto|ppgd|.*\{\}.*", 'must be "auto", "ppgd" or a template such as "S{}"'),
+    "mqtt.broker": address,
+    "home_assistant.prefix": _requiring(r"[\w.-]+(/[\w.-]+)*", "must be a topic without wildcards or spaces"),
+    "log.dir": _requiring(r".+", 'must be a folder or "auto"'),
+}
+FILES = ("mqtt.password_file", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file")
+HOME_OF = {"password": "mqtt.password_file", "host": "mqtt.broker", "device": "serial.port", "log_dir": "log.dir"}
+
+
+def _keys(kind: type[Struct], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for item in msgspec.structs.fields(kind):
+        if isinstance(item.type, type) and issubclass(item.type, Struct):
+            yield from _keys(item.type, f"{item.name}.")
+        else:
+            yield prefix + item.name, item.type
+
+
+TYPES = dict(_keys(Config))
+
+
+def load(path: Path | None = None, flags: dict[str, Any] | None = None) -> Config:
+    """The file's settings (by default the system's file, if there is one), overridden by `flags`."""
+    path = path or (SYSTEM_CONFIG if os.access(SYSTEM_CONFIG, os.F_OK) else None)
+    flags = {key: value for key, value in (flags or {}).items() if value is not None}
+    if errors := list(_errors(flags)):
+        raise InputError("\n".join(f"the option for {error}" for error in errors))
+    values = _read(path) if path else {}
+    errors = list(_errors(values))
+    values |= flags
+    for key in (*FILES, "log.dir"):
+        if isinstance(text := values.get(key), str) and text not in ("", AUTO):
+            values[key] = str((path.parent if path and key not in flags else Path()) / os.path.expanduser(text))  # noqa: PTH111
+    if errors := errors + list(_conflicts(values)):
+        raise ConfigError("\n".join(f"{path}: {error}" for error in errors))
+    nested: dict[str, Any] = {}
+    for key, value in values.items():
+        section, _, name = key.rpartition(".")
+        (nested.setdefault(section, {}) if section else nested)[name] = value
+    return msgspec.convert(nested, Config)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        document = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise ConfigError(f"{path} is not UTF-8 text: save it again as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}") from None
+    values: dict[str, Any] = {}
+    for key, value in document.items():
+        values |= {f"{key}.{name}": item for name, item in value.items()} if isinstance(value, dict) else {key: value}
+    return values
+
+
+def _errors(values: dict[str, Any]) -> Iterator[str]:
+    for key, value in values.items():
+        if key not in TYPES:
+            yield f"{key}: unknown key{_suggestion(key)}"
+            continue
+        try:
+            msgspec.convert(value, TYPES[key])
+            if isinstance(value, str) and not value.isprintable():
+                raise ValueError("must not hold control characters")
+            CHECKS.get(key, str)(value)
+        except msgspec.ValidationError:
+            yield f"{key}: must be {_describe(msgspec.inspect.type_info(TYPES[key]))}"
+        except ValueError as error:
+            yield f"{key}: {error}"
+
+
+def _describe(kind: Any) -> str:
+    types = msgspec.inspect
+    if isinstance(kind, types.UnionType):
+        return " or ".join(map(_describe, kind.types))
+    if isinstance(kind, types.LiteralType):
+        return " or ".join(f'"{value}"' for value in kind.values)
+    if isinstance(kind, types.IntType | types.FloatType):
+        noun = "a whole number" if isinstance(kind, types.IntType) else "a number"
+        return f"{noun} from {kind.ge}" + (f" to {kind.le}" if kind.le else "")
+    return "true or false" if isinstance(kind, types.BoolType) else "text in quotes"
+
+
+def _suggestion(key: str) -> str:
+    name = key.rpartition(".")[2].lower()
+    by_name = HOME_OF | {known.rpartition(".")[2]: known for known in TYPES}
+    close = difflib.get_close_matches(key.lower(), TYPES, 1, 0.8) or difflib.get_close_matches(name, by_name, 1)
+    return f"; did you mean {by_name.get(close[0], close[0])}?" if close else ""
+
+
+def _conflicts(values: dict[str, Any]) -> Iterator[str]:
+    for key in FILES:
+        file = values.get(key)
+        if file and isinstance(file, str) and not (file.isprintable() and os.access(file, os.R_OK)):
+            # A password put here by mistake must not reach the journal.
+            yield f"{key}: cannot read {'that file' if key == 'mqtt.password_file' else file}"
+    if values.get("mqtt.password_file") and not values.get("mqtt.username"):
+        yield "mqtt.password_file: needs mqtt.username"
+    if values.get("mqtt.key_file") and not values.get("mqtt.cert_file"):
+        yield "mqtt.key_file: needs mqtt.cert_file"
+    for key in ("mqtt.ca_file", "mqtt.cert_file"):
+        if values.get(key) and not str(values.get("mqtt.broker", "")).lower().startswith("mqtts:"):
+            yield f"{key}: has no effect unless mqtt.broker starts with mqtts://"

@@ -1,0 +1,1 @@
+"""Where records go: MQTT, the CSV logs, systemd and the terminal."""

@@ -1,0 +1,33 @@
+"""Tells systemd how the daemon is doing, and logs to its journal. Elsewhere it does nothing."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+
+from ppgd.errors import install_hint
+
+log = logging.getLogger(__name__)
+
+
+def notifier() -> Callable[[str], object]:
+    if "NOTIFY_SOCKET" in os.environ:
+        try:
+            from systemd.daemon import notify
+        except ImportError:
+            log.error("cannot report to systemd, so %s", install_hint("systemd"))
+        else:
+            return notify  # type: ignore[no-any-return]
+    return len
+
+
+def journal_handler() -> logging.Handler | None:
+    """Only if standard error leads to the journal anyway: this way keeps each message's priority."""
+    stderr = os.fstat(sys.stderr.fileno())
+    if os.environ.get("JOURNAL_STREAM") != f"{stderr.st_dev}:{stderr.st_ino}":
+        return None
+    try:
+        from systemd.journal import JournalHandler
+    except ImportError:
+        return None
+    return JournalHandler(SYSLOG_IDENTIFIER="ppgd")  # type: ignore[no-any-return]

@@ -1,0 +1,30 @@
+"""The one live line that the daemon shows on a terminal."""
+
+import shutil
+import sys
+from collections import deque
+from collections.abc import Sequence
+
+from ppgd.records import Reading
+
+CLEAR_LINE = "\r\x1b[K"
+BARS = "▁▂▃▄▅▆▇█" if (sys.stderr.encoding or "").lower().startswith("utf") else "_.-~=*^#"
+STRIDE = 8  # samples of the 100 Hz wave for each character
+LONGEST_TRACE = 48
+
+
+class LiveLine:
+    def __init__(self) -> None:
+        self._wave = deque[float](maxlen=STRIDE * LONGEST_TRACE)
+        self._count = 0
+
+    def show(self, reading: Reading | None, wave: Sequence[float]) -> None:
+        self._wave.extend(wave)
+        self._count += len(wave)
+        points = list(self._wave)[(len(self._wave) - self._count) % STRIDE :: STRIDE]
+        low, high = min(points, default=0), max(points, default=0)
+        trace = "".join(BARS[int(7.99 * (point - low) / (high - low or 1))] for point in points)
+        rate = f"{reading.bpm:5.1f}" if reading and reading.bpm else "   --"
+        line = f"{rate} BPM  {reading.status if reading else 'acquiring':9}  {trace}"
+        sys.stderr.write(CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])
+        sys.stderr.flush()
