@@ -16,8 +16,8 @@ from ppgd.dsp.pipeline import Pipeline
 from ppgd.dsp.variability import WINDOW_S
 from ppgd.errors import InputError
 from ppgd.records import Beat, Hrv, Reading, Record, Summary, iso_time
-from ppgd.sources.detect import Hints
 from ppgd.sources.files import from_array, reading
+from ppgd.sources.hints import Hints
 from ppgd.sources.recording import LOST_CONTACT, Block, Recording, supported
 from ppgd.sources.sketch import RESETS
 

@@ -12,8 +12,8 @@ import msgspec
 from ppgd import jit, results
 from ppgd.analysis import DEFAULT, new_pipeline, summarize
 from ppgd.records import Record, Summary
-from ppgd.sources.detect import Hints
 from ppgd.sources.files import open_input, reading
+from ppgd.sources.hints import Hints
 
 WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
 

@@ -15,6 +15,7 @@ import msgspec.inspect
 from msgspec import Meta, Struct, field
 
 from ppgd.errors import ConfigError, InputError
+from ppgd.sources.hints import Hints
 
 SYSTEM_CONFIG = Path("/etc/ppgd/config.toml")
 CREDENTIAL = "mqtt-password"
@@ -29,6 +30,9 @@ class Serial(Struct, frozen=True):
     rate_hz: Annotated[float, Meta(ge=20, le=2000)] | Auto = AUTO
     dialect: str = AUTO
     column: Annotated[int, Meta(ge=1)] | str = AUTO
+
+    def hints(self) -> Hints:
+        return Hints(unless_auto(self.rate_hz), unless_auto(str(self.column)), unless_auto(self.dialect))
 
 
 class Signal(Struct, frozen=True):
@@ -48,10 +52,12 @@ class Mqtt(Struct, frozen=True):
     backfill_per_s: Annotated[int, Meta(ge=1, le=10_000)] = 50
 
     def password(self) -> str | None:
-        """From `password_file`, or else from the systemd credential."""
-        credentials = os.environ.get("CREDENTIALS_DIRECTORY")
-        path = Path(self.password_file) if self.password_file else credentials and Path(credentials, CREDENTIAL)
-        if not path or not (self.password_file or path.exists()):
+        """From `password_file`, or else from the systemd credential, or else from that credential's file if allowed."""
+        path = Path(
+            self.password_file or Path(os.environ.get("CREDENTIALS_DIRECTORY", SYSTEM_CONFIG.parent), CREDENTIAL)
+        )
+        ours = "CREDENTIALS_DIRECTORY" in os.environ or self.broker == _system_broker()
+        if not (self.password_file or (os.access(path, os.R_OK) and ours)):
             return None
         return path.read_text("utf-8-sig", "replace").strip("\r\n") or None
 
@@ -109,6 +115,11 @@ def address(url: str) -> Address:
     except ValueError:
         pass
     raise ValueError("must look like mqtt://host:1883 or mqtts://host:8883")
+
+
+def _system_broker() -> object:
+    """The service's password goes to the service's broker only."""
+    return _read(SYSTEM_CONFIG).get("mqtt.broker", Mqtt().broker) if os.access(SYSTEM_CONFIG, os.R_OK) else None
 
 
 def unless_auto(value: Any) -> Any:

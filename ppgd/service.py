@@ -19,7 +19,6 @@ from ppgd.sinks.logs import SAMPLES, Logs
 from ppgd.sinks.mqtt import Publisher
 from ppgd.sinks.terminal import LiveLine
 from ppgd.sources import sample_log
-from ppgd.sources.detect import Hints
 from ppgd.sources.dialect import REASONS
 from ppgd.sources.port import PortReader
 from ppgd.sources.recording import supported
@@ -39,11 +38,9 @@ STUCK_S = 10.0
 class Service:
     def __init__(self, config: Config) -> None:
         serial = config.serial
-        column = None if unless_auto(serial.column) is None else str(serial.column)
-        hints = Hints(unless_auto(serial.rate_hz), column, unless_auto(serial.dialect))
         self._config, self._faults, self._ring = config, Faults(), Ring(RING_BYTES)
         self._reader = PortReader(unless_auto(serial.port), unless_auto(serial.baud), self._ring, self._faults)
-        self._stream = Stream(hints, self._faults, self._reader.try_next_baud)
+        self._stream = Stream(serial.hints(), self._faults, self._reader.try_next_baud)
         self._pipeline = Pipeline(RATE_HZ, fir=config.signal.fir, jit=False)
         self._clock, self._raw_rows = WallClock(self._faults), sample_log.Formatter()
         self._publisher, self._logs = Publisher(config, self._faults), Logs(config.log, self._faults)

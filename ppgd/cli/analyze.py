@@ -30,7 +30,7 @@ def analyze(
 ) -> None:
     """Run recordings through the daemon's pipeline, and print a summary of each."""
     from ppgd.batch import Batch
-    from ppgd.sources.detect import Hints
+    from ppgd.sources.hints import Hints
 
     comma = None if decimal is None else decimal is Decimal.COMMA
     batch = Batch(files, Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None), out, as_json)

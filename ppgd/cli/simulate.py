@@ -19,7 +19,7 @@ def simulate(
     """Be a stand-in Arduino on a pseudo-terminal, whose name is printed."""
     options.exit_on_signals()
     from ppgd.sources import board, files
-    from ppgd.sources.detect import Hints
+    from ppgd.sources.hints import Hints
     from ppgd.sources.recording import checked_rate
     from ppgd.sources.simulator import Simulator
 

@@ -1,7 +1,6 @@
 """Works out the dialect of a stream or a file from its first lines."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,21 +8,11 @@ from ppgd.errors import InputError
 from ppgd.sources import sketch
 from ppgd.sources.columns import Column, NoWaveform, pick_signal, pick_time
 from ppgd.sources.dialect import Dialect, Fields, to_number
+from ppgd.sources.hints import Hints
 from ppgd.sources.layout import FIELD, Layout, bare, find_layouts
-from ppgd.sources.stamps import STAMP, DateOrder, StampReader
+from ppgd.sources.stamps import STAMP, StampReader
 
 CAMERA_NAMES = (["r", "g", "b"], ["red", "green", "blue"])
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user has settled, so that it need not be detected."""
-
-    rate_hz: float | None = None
-    column: str | None = None
-    dialect: str | None = None
-    decimal_comma: bool | None = None
-    dates: DateOrder | None = None
 
 
 def detect(lines: list[str], hints: Hints) -> Dialect:

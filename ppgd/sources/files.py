@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppgd.errors import InputError, needing
-from ppgd.sources.detect import Hints
+from ppgd.sources.hints import Hints
 from ppgd.sources.recording import Block, Recording, checked_rate
 from ppgd.sources.text import read_text
 from ppgd.sources.video import read_video

@@ -1,7 +1,7 @@
 """The dialect of ppgd's own sketch, deploy/arduino/ppgd_sensor.
 
     # ppgd version=1 rate_hz=100 bits=10
-    1234,508*9F
+    1234,508*D0
 
 The fields are a counter that starts at 0 on reset, the sample, and the CRC-8 (polynomial 7) of those two.
 """

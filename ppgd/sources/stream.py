@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ppgd.errors import InputError
 from ppgd.faults import Faults
 from ppgd.sources.clock import spaced
-from ppgd.sources.detect import Hints
+from ppgd.sources.hints import Hints
 from ppgd.sources.lines import Splitter
 from ppgd.sources.sample_log import DECIMALS
 from ppgd.sources.stretch import Garbled, Interrupted, Stretch

@@ -9,8 +9,9 @@ from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 from ppgd.sources.clock import Clock
 from ppgd.sources.columns import NoWaveform
-from ppgd.sources.detect import Hints, detect
+from ppgd.sources.detect import detect
 from ppgd.sources.dialect import Dialect
+from ppgd.sources.hints import Hints
 
 LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
 PATIENCE_S, FEWEST_LINES = 6.0, 10

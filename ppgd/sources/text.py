@@ -11,8 +11,9 @@ import numpy as np
 from ppgd.errors import InputError
 from ppgd.sources import camera, sample_log
 from ppgd.sources.clock import disagree
-from ppgd.sources.detect import Hints, detect
+from ppgd.sources.detect import detect
 from ppgd.sources.dialect import Dialect, Fields
+from ppgd.sources.hints import Hints
 from ppgd.sources.layout import MOST_COLUMNS
 from ppgd.sources.lines import ENDLESS, LONGEST_LINE, Splitter
 from ppgd.sources.recording import Block, Recording, checked_rate

@@ -1,0 +1,27 @@
+from typer import Exit
+
+from ppgd.cli import options
+
+
+def doctor(
+    config: options.Config = None,
+    port: options.Port = None,
+    baud: options.Baud = None,
+    rate: options.Rate = None,
+    column: options.Column = None,
+    name: options.Name = None,
+    broker: options.Broker = None,
+    log_dir: options.LogDir = None,
+) -> None:
+    """Check each link from the port to the logs, and say how to mend what is wrong. Keep a finger on the sensor."""
+    from ppgd.config import load
+
+    flags = dict(zip(options.DAEMON_KEYS, (port, baud, rate, column, name, broker, log_dir), strict=True))
+    settings = load(config, flags)
+    from ppgd.doctor import examine
+
+    healthy = True
+    for finding in examine(settings):
+        print(f"{'ok' if finding.ok else 'FAULT':6}{finding.part:8}{finding.text}", flush=True)
+        healthy &= finding.ok
+    raise Exit(0 if healthy else 1)

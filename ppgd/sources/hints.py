@@ -1,0 +1,14 @@
+"""What the user has settled about an input, so that it need not be detected."""
+
+from dataclasses import dataclass
+
+from ppgd.sources.stamps import DateOrder
+
+
+@dataclass(frozen=True)
+class Hints:
+    rate_hz: float | None = None
+    column: str | None = None
+    dialect: str | None = None
+    decimal_comma: bool | None = None
+    dates: DateOrder | None = None
