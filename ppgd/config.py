@@ -52,12 +52,10 @@ class Mqtt(Struct, frozen=True):
     backfill_per_s: Annotated[int, Meta(ge=1, le=10_000)] = 50
 
     def password(self) -> str | None:
-        """From `password_file`, or else from the systemd credential, or else from that credential's file if allowed."""
-        path = Path(
-            self.password_file or Path(os.environ.get("CREDENTIALS_DIRECTORY", SYSTEM_CONFIG.parent), CREDENTIAL)
-        )
-        ours = "CREDENTIALS_DIRECTORY" in os.environ or self.broker == _system_broker()
-        if not (self.password_file or (os.access(path, os.R_OK) and ours)):
+        """From `password_file`, or else from the systemd credential."""
+        credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+        path = Path(self.password_file or Path(credentials or "", CREDENTIAL))
+        if not (self.password_file or (credentials and path.exists())):
             return None
         return path.read_text("utf-8-sig", "replace").strip("\r\n") or None
 
@@ -115,11 +113,6 @@ def address(url: str) -> Address:
     except ValueError:
         pass
     raise ValueError("must look like mqtt://host:1883 or mqtts://host:8883")
-
-
-def _system_broker() -> object:
-    """The service's password goes to the service's broker only."""
-    return _read(SYSTEM_CONFIG).get("mqtt.broker", Mqtt().broker) if os.access(SYSTEM_CONFIG, os.R_OK) else None
 
 
 def unless_auto(value: Any) -> Any:

@@ -132,7 +132,7 @@ def _retained(config: Config) -> dict[str, bytes]:
         with suppress(queue.Empty):
             while len(said) < 2:
                 message = inbox.get(timeout=HEALTH_WAIT_S)
-                said[message.topic.rpartition("/")[2]] = message.payload
+                said[message.topic.rpartition("/")[2]] = bytes(message.payload)
         connection.close(politely=True)
     return said
 

@@ -42,7 +42,6 @@ class Pipeline:
         values = np.array(samples, dtype=np.float64, ndmin=1)
         if values.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {values.shape}")
-        ticks: NDArray[Any]
         if elapsed_s is None:
             ticks = np.arange(self._count, self._count + len(values)) * (RATE_HZ / self.rate_hz)
             ticks += self._origin_s * RATE_HZ
@@ -66,7 +65,7 @@ class Pipeline:
         self._closing = closing
         return records + beats
 
-    def _run(self, values: NDArray[np.float64], ticks: NDArray[np.float64], last: bool) -> list[Record]:
+    def _run(self, values: NDArray[Any], ticks: NDArray[Any], last: bool) -> list[Record]:
         records: list[Record] = []
         taken = 0
         while True:

@@ -70,7 +70,7 @@ def _rows_from(path: Path, mark: str, delivered: bool, most: int) -> tuple[deque
 def _lines(path: Path) -> Iterator[str]:
     try:
         with (gzip.open if path.suffix == ".gz" else open)(path, "rt", errors="replace") as file:
-            yield from file
+            yield from (line for line in file if line[0].isdigit() and line[-1] == "\n")
     except (OSError, EOFError, zlib.error):
         return
 

@@ -25,6 +25,7 @@ class Clock:
     def __init__(self, rate_hz: float | None = None) -> None:
         self.stated_hz = rate_hz
         self.measured_hz: float | None = None
+        self.ahead_s = 0.0  # how much more signal has come lately than time has passed
         self._marks: deque[tuple[float, int]] = deque(maxlen=MARKS)  # arrival, less pauses, and samples so far
         self._count = self._marked = 0
         self._first_s: float | None = None
@@ -60,7 +61,9 @@ class Clock:
         if not rate_hz or not waited_s:
             return 0.0
         owed_s = waited_s - count / rate_hz
-        self._late_s = max(-MOST_CREDIT_S, self._late_s * max(0.0, 1 - waited_s / FORGET_S) + owed_s)
+        kept = max(0.0, 1 - waited_s / FORGET_S)
+        self._late_s = max(-MOST_CREDIT_S, self._late_s * kept + owed_s)
+        self.ahead_s = max(0.0, self.ahead_s * kept - owed_s)
         if min(owed_s, self._late_s) < PAUSE_S:
             return 0.0
         self._late_s = 0.0

@@ -73,7 +73,9 @@ class Column:
 
     @property
     def is_named_time(self) -> bool:
-        return self.is_stamp or bool(self.words & TIME_NAMES) or (self.unit_s is not None and self.only_rises)
+        swings = min(np.sum(self.steps > 0), np.sum(self.steps < 0)) > len(self.steps) / 10
+        named = bool(self.words & TIME_NAMES) and not swings
+        return self.is_stamp or named or (self.unit_s is not None and self.only_rises)
 
     @property
     def only_rises(self) -> bool:

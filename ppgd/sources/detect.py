@@ -10,7 +10,7 @@ from ppgd.sources.columns import Column, NoWaveform, pick_signal, pick_time
 from ppgd.sources.dialect import Dialect, Fields, to_number
 from ppgd.sources.hints import Hints
 from ppgd.sources.layout import FIELD, Layout, bare, find_layouts
-from ppgd.sources.stamps import STAMP, StampReader
+from ppgd.sources.stamps import StampReader, is_stamp
 
 CAMERA_NAMES = (["r", "g", "b"], ["red", "green", "blue"])
 
@@ -40,7 +40,7 @@ def _choose_fields(layout: Layout, lines: list[str], hints: Hints) -> Fields:
         raise NoWaveform(f"no line looks like {layout.template!r}")
     columns, readers = [], {}
     for index, (label, cells) in enumerate(zip(layout.labels(lines), zip(*rows, strict=True), strict=True)):
-        if sum(re.fullmatch(STAMP, bare(cell)) is not None for cell in cells[:50]) > len(cells[:50]) / 2:
+        if sum(is_stamp(bare(cell)) for cell in cells[:50]) > len(cells[:50]) / 2:
             read = readers[index] = StampReader(map(bare, cells), hints.dates)
             columns.append(Column(index, label, np.array([read(bare(cell)) for cell in cells]), is_stamp=True))
         else:

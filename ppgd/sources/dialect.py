@@ -64,6 +64,7 @@ class Fields:
         sizes = abs(signals[0].numbers)
         self._usual = max(float(np.median(sizes)), 200.0) if len(sizes) else math.inf
         self._previous = 0.0
+        self._comment = () if layout.template.startswith("#") else "#"
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows:
         table = self._parse_in_bulk(lines)
@@ -92,8 +93,13 @@ class Fields:
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:
         match = self.layout.pattern.fullmatch(line)
         row = [read(match[group]) for group, read in self._readers] if match else [math.nan] * len(self._readers)
-        if row[0] == row[0] and not (line[0] == "#" and self.layout.delimiter):
+        if (
+            row[0] == row[0]
+            and not line.startswith(self._comment)
+            and ((line.isascii() and line.isprintable()) or not damage(line))
+        ):
             return row
+        row[0] = math.nan
         if line == self._header or not line.strip(" \t,;|\xa0"):
             return None
         missing = bare(match[self._readers[0][0]] if match else line).lower() in MISSING

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ppgd.errors import InputError
-from ppgd.sources.stamps import STAMP
+from ppgd.sources.stamps import STAMP, is_stamp
 
 MOST_COLUMNS = 64
 FIELD = "{}"
@@ -111,6 +111,7 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
     prefix = Counter(match[1] + FIELD + match[2] if match else "" for match in loggers).most_common(1)
     rows = [line[match.end() :] if match else line for line, match in zip(lines, loggers, strict=True)]
     rows = [re.sub(r'"[^"]*"', lambda quoted: re.sub(f"[{DELIMITERS}]", ".", quoted[0]), row) for row in rows]
+    rows = [re.sub(STAMP, "0", row) for row in rows]
     for mark in DELIMITERS.replace(",", "") if decimal_comma else DELIMITERS:
         split = [cells for row in rows if len(cells := row.split(mark)) > 1 and any(map(_is_datum, cells))]
         if len(split) > len(rows) / 2:
@@ -130,4 +131,4 @@ def _token(decimal_comma: bool) -> str:
 
 
 def _is_datum(cell: str) -> bool:
-    return re.fullmatch(f"{NUMBER}|{STAMP}", bare(cell)) is not None
+    return re.fullmatch(NUMBER, bare(cell)) is not None or is_stamp(bare(cell))

@@ -10,11 +10,16 @@ DateOrder = Literal["day-first", "month-first"]
 
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
 _ZONE = r" ?(?:Z|UTC|[-+]\d\d:?\d\d)"
-STAMP = rf"(?:{_DATE}(?:T|,? +))?\d{{1,2}}:\d\d:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
+_FRACTION = r'\.\d+|,\d{3,}(?=[;\t\] "]+\S)'  # a comma is a decimal one only if something else ends the field
+STAMP = rf"(?:{_DATE}(?:T|,? +))?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
 _PARTS = re.compile(
-    rf"(?:(\d+)([-/.])(\d+)[-/.](\d+)(?:T|,? +))?(\d+):(\d\d):(\d\d(?:\.\d+)?) ?([AaPp])?[Mm]?({_ZONE})?"
+    rf"(?:(\d+)([-/.])(\d+)[-/.](\d+)(?:T|,? +))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?"
 )
 DAY_S = 86_400
+
+
+def is_stamp(cell: str) -> bool:
+    return _PARTS.fullmatch(cell) is not None
 
 
 class StampReader:
@@ -39,7 +44,7 @@ class StampReader:
                 self._minute = minute, self._start_of_minute(*minute)
             except (ValueError, OverflowError, TypeError):
                 return math.nan
-        return self._minute[1] + float(match[7])
+        return self._minute[1] + float(match[7].replace(",", "."))
 
     def _start_of_minute(self, a: str, b: str, c: str, hours: str, minutes: str, half: str, zone: str) -> float:
         hour = int(hours) % 12 + 12 * (half in "Pp") if half else int(hours)

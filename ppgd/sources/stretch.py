@@ -12,6 +12,7 @@ from ppgd.sources.columns import NoWaveform
 from ppgd.sources.detect import detect
 from ppgd.sources.dialect import Dialect
 from ppgd.sources.hints import Hints
+from ppgd.sources.layout import FIELD
 
 LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
 PATIENCE_S, FEWEST_LINES = 6.0, 10
@@ -60,6 +61,10 @@ class Stretch:
         if not (rate_hz and self._values):
             return np.empty(0), 0.0
         values, self._values = np.concatenate(self._values), []
+        if not self.clock.stated_hz:
+            excess = max(0, len(values) - round((arrived_s - self.began_s + AHEAD_S) * rate_hz))
+            self._dropped["untimed"] += excess
+            return values[excess:], pause_s
         return values, pause_s
 
     def abandon(self) -> None:
@@ -79,7 +84,7 @@ class Stretch:
                 raise NoWaveform(f"the sketch's output is of no use, as {error}: {ADVICE}") from None
             self.clock.stated_hz = self._hints.rate_hz or self.dialect.rate_hz
             held, self._lines = [(batch, at_s) for batch, at_s in self._lines if batch], []
-            if len(lines) > 2 and len(lines[0]) < min(map(len, lines[1:3])) and lines[0][0].isdigit():
+            if self.dialect.name == FIELD and len(lines[0]) < min(map(len, lines[1:3])):
                 del held[0][0][0]  # the port was opened in the middle of it
                 self._dropped["torn"] += 1
             for batch, arrived_s in held:
@@ -93,9 +98,8 @@ class Stretch:
         if spoilt > max(FLOOD_LINES, len(lines) / 2):
             dropped["untimed"] += int(np.isfinite(values).sum())
         elif len(values):
-            measured_hz = None if self.clock.stated_hz else self.clock.measured_hz
             pause_s = self.clock.observe(len(values), arrived_s)
-            ahead = measured_hz and len(values) / measured_hz > arrived_s - self.sound_s + AHEAD_S
+            ahead = not self.clock.stated_hz and self.clock.ahead_s > AHEAD_S
             if live and (pause_s > RESTART_S or ahead):
                 raise Interrupted
             self._values += [values] if live or pause_s == 0 else [self._missing(pause_s), values]

@@ -1,0 +1,34 @@
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.rig import Rig, need
+
+settings.register_profile("ppgd", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.register_profile("ppgd", settings.get_profile("ppgd"), suppress_health_check=list(HealthCheck))
+settings.load_profile("ppgd")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("PPGD_NO_SKIP"):
+        report.outcome, report.longrepr = "failed", f"no test may skip here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("PPGD_DATA"):
+        pytest.skip("set PPGD_DATA to the folder of public recordings: see docs/development.md")
+    return Path(os.environ["PPGD_DATA"]).absolute()
+
+
+@pytest.fixture
+def rig(tmp_path):
+    need("mosquitto")
+    with ExitStack() as stack:
+        yield Rig(tmp_path, stack)

@@ -1,0 +1,100 @@
+import ast
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from ppgd import Pipeline
+from ppgd.sources.simulator import Simulator
+from tests.benchmarks import synthetic
+from tests.rig import ROOT
+from tests.signals import beats, pulse, rates, readings, run
+
+RATES = st.sampled_from([25, 49.3, 100, 117, 500])
+
+
+def eventful(rate_hz, seconds=40):
+    samples = np.minimum(pulse(seconds, rate_hz=rate_hz), 680)
+    samples[int(15 * rate_hz) : int(17 * rate_hz)] = np.nan
+    return samples
+
+
+@given(RATES, st.lists(st.floats(0, 1), max_size=30))
+def test_any_cut_gives_the_same_records(rate_hz, cuts):
+    samples, pipeline = eventful(rate_hz), Pipeline(rate_hz)
+    blocks = np.split(samples, sorted(int(cut * len(samples)) for cut in cuts))
+    assert [record for block in blocks for record in pipeline.feed(block)] + pipeline.finish() == run(samples, rate_hz)
+
+
+@given(RATES, st.integers(1, 39), st.integers(0, 99))
+def test_later_samples_never_change_a_reading(rate_hz, second, seed):
+    samples, changed = eventful(rate_hz), eventful(rate_hz)
+    later = np.arange(len(samples)) / rate_hz >= second
+    changed[later] = np.random.default_rng(seed).uniform(0, 1023, later.sum())
+    assert readings(run(changed, rate_hz), until_s=second) == readings(run(samples, rate_hz), until_s=second)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 999))
+def test_uncompiled_gives_the_same_records(seed):
+    rng = np.random.default_rng(seed)
+    samples = np.r_[synthetic.noise(rng, 10), synthetic.pulse(rng)[0], eventful(100, 100), np.zeros(500)]
+    assert run(samples, jit=False) == run(samples)
+
+
+def test_can_be_compiled_halfway():
+    samples, pipeline = eventful(100), Pipeline(100, jit=False)
+    records = pipeline.feed(samples[:2222])
+    pipeline._compile()
+    assert pipeline._compiled
+    assert records + pipeline.feed(samples[2222:]) + pipeline.finish() == run(samples)
+
+
+@given(st.lists(st.tuples(st.floats(), st.integers(1, 300)), max_size=20), st.booleans())
+def test_any_numbers_give_sound_records(runs, jit):
+    records = run([value for value, length in runs for _ in range(length)], jit=jit)
+    assert all(0 <= r.quality <= 1 and (r.bpm is None) == (r.status != "ok") for r in readings(records))
+
+
+def test_one_reading_for_each_whole_second():
+    assert [r.elapsed_s for r in readings(run(pulse(600.7, rate_hz=50), 50))] == list(range(1, 601))
+    assert run([]) == []
+
+
+def test_beats_are_finer_than_a_sample():
+    simulator = Simulator(rate_hz=50, noise=0)
+    found = beats(run(simulator.take(60), 50))
+    truth = np.array([min(simulator.peaks_s, key=lambda t: abs(t - beat.elapsed_s)) for beat in found])
+    assert [beat.interval_ms for beat in found[1:]] == approx(1000 * np.diff(truth), abs=4)
+
+
+def test_uneven_samples():
+    chosen = np.cumsum(np.random.default_rng(0).integers(20, 50, 1000))
+    records = Pipeline(30).feed(pulse(50, rate_hz=1000)[chosen], chosen / 1000)
+    assert rates(records, after_s=8) == approx([72] * len(rates(records, after_s=8)), abs=2)
+
+
+def test_second_filter_design():
+    assert rates(run(pulse(), fir="equiripple"), after_s=8) == approx(rates(run(pulse()), after_s=8), abs=0.2)
+
+
+def test_wrong_arguments_are_named():
+    with pytest.raises(ValueError, match="20 to 2000 Hz"):
+        Pipeline(5)
+    with pytest.raises(ValueError, match="one-dimensional"):
+        Pipeline(100).feed([[1, 2], [3, 4]])
+    with pytest.raises(ValueError, match="one finite time"):
+        Pipeline(100).feed([1, 2], [0])
+
+
+def test_dsp_imports_no_io():
+    allowed = {"collections.abc", "functools", "math", "numpy", "numpy.typing", "operator", "scipy", "typing"}
+    for path in (ROOT / "ppgd/dsp").glob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+        ours = {"ppgd.records", *(["ppgd.jit"] if path.name == "pipeline.py" else [])}
+        assert {name for name in imported if not name.startswith("ppgd.dsp")} <= allowed | ours, path.name
+        assert not {"open", "print"} & {node.id for node in nodes if isinstance(node, ast.Name)}, path.name
