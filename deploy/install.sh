@@ -56,7 +56,7 @@ prepare_user_and_config() {
 }
 
 build_release() {
-    local extras=systemd pip=("$release/bin/pip" install --quiet --prefer-binary)
+    local extras=systemd pip=("$release/bin/pip" install --quiet --prefer-binary --use-pep517)
     if $web; then extras+=,web; fi
     if [[ $(getconf LONG_BIT) == 64 ]]; then
         pip+=(--constraint "$SOURCE/constraints.txt")

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppgd.dsp.pipeline import Pipeline
 from ppgd.dsp.variability import WINDOW_S
-from ppgd.errors import InputError
+from ppgd.methods import DEFAULT
+from ppgd.methods.base import Default, Method
+from ppgd.methods.published import Published
 from ppgd.records import Beat, Hrv, Reading, Record, Summary, iso_time
+from ppgd.sources.dialect import REASONS
 from ppgd.sources.files import from_array, reading
 from ppgd.sources.hints import Hints
-from ppgd.sources.recording import LOST_CONTACT, Block, Recording, supported
-from ppgd.sources.sketch import RESETS
+from ppgd.sources.recording import LOST_CONTACT, Block, Recording
 
-DEFAULT = "default"
 Sink = Callable[[list[Record]], object]
 
 
@@ -45,10 +44,10 @@ def analyze(
     if isinstance(source, str | os.PathLike):
         hints = Hints(rate_hz, None if column is None else str(column))
         with Path(source).open("rb") as file, reading(file, hints) as recording:
-            summary = summarize(recording, str(source), records.extend, method)
+            summary = summarize(recording, str(source), records.extend, new_method(method, recording.rate_hz))
     else:
         recording = from_array(source, rate_hz)
-        summary = summarize(recording, None, records.extend, method)
+        summary = summarize(recording, None, records.extend, new_method(method, recording.rate_hz))
     for note in recording.notes:
         warnings.warn(f"{summary.file}: {note}", stacklevel=2)
     return Analysis(
@@ -59,39 +58,33 @@ def analyze(
     )
 
 
-def summarize(
-    recording: Recording, name: str | None, sink: Sink, method: str = DEFAULT, pipeline: Any = None
-) -> Summary:
+def summarize(recording: Recording, name: str | None, sink: Sink, method: Method) -> Summary:
     """Hand the records to `sink` as they are made, keeping only totals."""
-    pipeline = pipeline or new_pipeline(recording, method)
     tally = _Tally()
-    for records, block in _run(recording, pipeline, tally):
+    for records, block in _run(recording, method, tally):
         tally.add(records)
         _stamp(records, block, recording)
         sink(records)
-    dropped = recording.dropped + Counter({LOST_CONTACT: getattr(pipeline, "frames_dropped", 0)})
-    frames_dropped, _ = dropped.pop(LOST_CONTACT, 0), dropped.pop(RESETS, 0)
-    mean_bpm = getattr(pipeline, "mean_bpm", tally.total_bpm / tally.rates if tally.rates else None)
+    dropped = recording.dropped
+    mean_bpm = method.mean_bpm or (tally.total_bpm / tally.rates if tally.rates else None)
     return Summary(
         file=name,
-        method=method,
+        method=method.name,
         mean_bpm=mean_bpm and round(mean_bpm, 2),
         beats=tally.beats,
         duration_s=round(tally.duration_s, 2),
         rate_hz=recording.rate_hz and round(recording.rate_hz, 3),
         coverage_pct=round(100 * tally.rates / max(1, tally.readings), 1),
-        **tally.variability(pipeline._closing),
+        **tally.variability(method.closing),
         dialect=recording.dialect,
         column=recording.column,
-        lines_dropped=dropped.total(),
-        frames_dropped=frames_dropped,
+        lines_dropped=sum(dropped[reason] for reason in REASONS),
+        frames_dropped=dropped[LOST_CONTACT] if method.frames_dropped is None else method.frames_dropped,
     )
 
 
-def new_pipeline(recording: Recording, method: str, jit: bool = True) -> Any:
-    if method == DEFAULT:
-        return Pipeline(supported(recording.rate_hz or 0), jit=jit and recording.rate_hz is not None)
-    raise InputError(f"there is no method {method!r}")
+def new_method(name: str, rate_hz: float | None, jit: bool = True) -> Method:
+    return Default(rate_hz, jit) if name == DEFAULT else Published(name, rate_hz)
 
 
 class _Tally:
@@ -118,13 +111,13 @@ class _Tally:
         return {key: round(fmean(values), 3) for key, values in known.items() if values}
 
 
-def _run(recording: Recording, pipeline: Any, tally: _Tally) -> Iterator[tuple[list[Record], Block]]:
+def _run(recording: Recording, method: Method, tally: _Tally) -> Iterator[tuple[list[Record], Block]]:
     block, period_s, count = Block(np.empty(0)), 1 / (recording.rate_hz or 1), 0
     for block in recording.blocks:
         count += len(block.values)
         tally.duration_s = count * period_s if block.elapsed_s is None else float(block.elapsed_s[-1]) + period_s
-        yield pipeline.feed(block.values, block.elapsed_s), block
-    yield pipeline.finish(), block
+        yield method.feed(block), block
+    yield method.finish(), block
 
 
 def _stamp(records: list[Record], block: Block, recording: Recording) -> None:

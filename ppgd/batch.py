@@ -2,48 +2,101 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 
 import msgspec
 
 from ppgd import jit, results
-from ppgd.analysis import DEFAULT, new_pipeline, summarize
+from ppgd.analysis import new_method, summarize
+from ppgd.methods import DEFAULT
 from ppgd.records import Record, Summary
 from ppgd.sources.files import open_input, reading
 from ppgd.sources.hints import Hints
+from ppgd.sources.recording import Recording
+from ppgd.views.watched import Watched
 
+REPORT = "report.html"
 WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
 
 
+@dataclass(frozen=True)
 class Batch:
-    def __init__(self, files: list[Path], hints: Hints, out: Path | None, as_json: bool) -> None:
-        self._hints, self._out, self._as_json = hints, out, as_json
-        size = sum(file.stat().st_size if os.path.isfile(file) else 0 for file in files)  # noqa: PTH113
-        self._jit = not jit.is_cold() or size > WORTH_COMPILING_BYTES or Path("-") in files
+    hints: Hints
+    methods: Sequence[str]
+    out: Path | None
+    report: bool
+    as_json: bool
+    jit: bool
 
     def process(self, path: Path) -> None:
-        name = None if str(path) == "-" else os.fsencode(path.absolute()).decode(errors="replace")
-        with ExitStack() as stack:
-            file = stack.enter_context(open_input(path))
-            recording = stack.enter_context(reading(file, self._hints))
-            advance = stack.enter_context(_progress(path, file))
-            folder = self._out and results.folder_for(self._out, results.stem_of(path), name)
-            written = stack.enter_context(results.writing(folder)) if folder else None
+        name = None if str(path) == "-" else _text(path.absolute())
+        out = self.out or (Path() if self.report else None)
+        folder = out and results.folder_for(out, results.stem_of(path), name)
+        with open_input(path) as file, reading(file, self.hints) as recording, _progress(path, file) as advance:
+            if len(self.methods) > 1:
+                recording.blocks = list(recording.blocks)
+            # Beside the default, each other method writes to a subfolder.
+            folders = [folder, *(folder and folder / method for method in self.methods[1:])]
+            summaries = [self._run(recording, name, *job, advance) for job in zip(self.methods, folders, strict=True)]
+        for note in recording.notes:
+            print(f"ppgd: {path}: {note}", file=sys.stderr)
+        if self.as_json:
+            print(*(msgspec.json.encode(summary).decode() for summary in summaries), sep="\n", flush=True)
+            return
+        print(_compare(path, summaries) if len(summaries) > 1 else _describe(path, summaries[0]), flush=True)
+        if folder:
+            print(f"  written to {_text(folder / REPORT if self.report else folder)}", flush=True)
+
+    def _run(
+        self,
+        recording: Recording,
+        name: str | None,
+        method_name: str,
+        folder: Path | None,
+        advance: Callable[[], object],
+    ) -> Summary:
+        watched = Watched(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
+        method = watched or new_method(method_name, recording.rate_hz, self.jit)
+        with results.writing(folder) if folder else nullcontext() as written:
 
             def sink(records: list[Record]) -> None:
                 advance()
                 if written:
                     written.add(records)
 
-            summary = summarize(recording, name, sink, DEFAULT, new_pipeline(recording, DEFAULT, self._jit))
+            summary = summarize(recording, name, sink, method)
             if written:
                 written.finish(summary)
-        for note in recording.notes:
-            print(f"ppgd: {path}: {note}", file=sys.stderr)
-        print(msgspec.json.encode(summary).decode() if self._as_json else _describe(path, summary), flush=True)
+                if watched:
+                    from ppgd.views.report import render
+
+                    (written.folder / REPORT).write_text(render(summary, watched, recording.notes), "utf-8")
+        return summary
+
+
+def worth_compiling(files: list[Path]) -> bool:
+    size = sum(file.stat().st_size for file in files if os.access(file, os.R_OK))
+    return not jit.is_cold() or size > WORTH_COMPILING_BYTES or Path("-") in files
+
+
+def _text(path: Path) -> str:
+    return os.fsencode(path).decode(errors="replace")
+
+
+def _compare(path: Path, summaries: list[Summary]) -> str:
+    lines = [
+        f"{_text(path)}:",
+        f"  {'method':16}{'BPM':>7}{'beats':>7}{'coverage':>10}{'RMSSD ms':>10}{'frames dropped':>16}",
+    ]
+    for each in summaries:
+        bpm, rmssd = (f"{value:.1f}" if value else "-" for value in (each.mean_bpm, each.rmssd_ms))
+        figures = f"{bpm:>7}{each.beats or '-':>7}{each.coverage_pct:9.0f}%{rmssd:>10}{each.frames_dropped:16}"
+        lines.append(f"  {each.method:16}{figures}")
+    return "\n".join(lines)
 
 
 def _describe(path: Path, summary: Summary) -> str:
@@ -54,8 +107,7 @@ def _describe(path: Path, summary: Summary) -> str:
     found += [f"dialect {summary.dialect!r}", f"column {summary.column}"] if summary.dialect else []
     found += [f"{summary.lines_dropped} lines dropped"] if summary.lines_dropped else []
     found += [f"{summary.frames_dropped} frames dropped"] if summary.frames_dropped else []
-    name = os.fsencode(path).decode(errors="replace")
-    return f"{name}: {rate}, {', '.join(facts)}" + (f"\n  {', '.join(found)}" if found else "")
+    return f"{_text(path)}: {rate}, {', '.join(facts)}" + (f"\n  {', '.join(found)}" if found else "")
 
 
 @contextmanager

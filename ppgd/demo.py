@@ -40,6 +40,12 @@ def run_demo(duration_s: float | None) -> None:
         print("Try these beside it:")
         print(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
         print(f"  tail -F {logs}/readings.csv")
+        with suppress(Failure):  # the demo does without the web extra
+            from ppgd.views.web import serve
+
+            web_port = free_port(8080)
+            stack.callback(id, wait_for(serve(Broker(settings), HOST, web_port)))  # keeps its task alive
+            print(f"  the live page: http://{HOST}:{web_port}")
         print(flush=True)
 
         subscriber = Connection(Broker(settings), on_message=_print)

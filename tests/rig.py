@@ -92,7 +92,9 @@ class Subscriber:
         self.client.reconnect_delay_set(0.05, 0.05)
         self.client.on_connect = lambda client, *_: client.subscribe(topics, qos=1)
         self.client.on_subscribe = lambda *_: ready.set()
-        self.client.on_message = lambda _, __, m: self.messages.append((m.topic, m.payload.decode(), time.time()))
+        self.client.on_message = lambda _, __, m: self.messages.append(
+            (m.topic, m.payload.decode(errors="replace"), time.time())
+        )
         self.client.connect("127.0.0.1", port)
         self.client.loop_start()
         assert ready.wait(10)

@@ -61,7 +61,10 @@ def test_help_imports_neither_numpy_nor_numba():
     assert "numba" not in result.stderr
 
 
-@pytest.mark.parametrize(("module", "command", "extra"), [("amqtt", "demo", "demo")])
+@pytest.mark.parametrize(
+    ("module", "command", "extra"),
+    [("amqtt", "demo", "demo"), ("aiohttp", "web", "web"), ("matplotlib", "analyze x --report", "analysis")],
+)
 def test_missing_extra_names_its_command(module, command, extra):
     program = f"import sys; sys.modules[{module!r}] = None; from ppgd.cli import main; main()"
     result = subprocess.run([sys.executable, "-c", program, *command.split()], capture_output=True, text=True)

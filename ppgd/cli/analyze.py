@@ -6,7 +6,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ppgd.cli import options
-from ppgd.errors import Failure
+from ppgd.errors import Failure, InputError
+from ppgd.methods import DEFAULT, PUBLISHED
+
+METHODS = (DEFAULT, *PUBLISHED)
 
 
 class Decimal(StrEnum):
@@ -23,17 +26,26 @@ def analyze(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings. - is standard input.")],
     rate: options.Rate = None,
     column: options.Column = None,
+    method: Annotated[str, Option(metavar="M", help=f"{', '.join(METHODS)}, or all.")] = DEFAULT,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the records to DIR/<file stem>/.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object for each summary.")] = False,
+    report: Annotated[bool, Option("--report", help="Also draw report.html there; DIR defaults to here.")] = False,
     decimal: Annotated[Decimal | None, Option(help="Settles whether 2,48 is one number or two.")] = None,
     dates: Annotated[Dates | None, Option(help="Settles what 04/03/2026 means.")] = None,
 ) -> None:
     """Run recordings through the daemon's pipeline, and print a summary of each."""
-    from ppgd.batch import Batch
+    if method not in (*METHODS, "all"):
+        raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}, or all")
+    if report and method in PUBLISHED:
+        raise InputError("--report draws the default pipeline's stages: leave out --method, or use --method all")
+    if report:
+        import ppgd.views.report  # noqa: F401  (a missing extra is named before any work is done)
+    from ppgd.batch import Batch, worth_compiling
     from ppgd.sources.hints import Hints
 
     comma = None if decimal is None else decimal is Decimal.COMMA
-    batch = Batch(files, Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None), out, as_json)
+    hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None)
+    batch = Batch(hints, METHODS if method == "all" else [method], out, report, as_json, worth_compiling(files))
     status = 0
     for file in files:
         try:

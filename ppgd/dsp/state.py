@@ -5,8 +5,7 @@ Compiled, a state is one numpy record. Uncompiled, it is an ordinary object with
 """
 
 from collections.abc import Callable
-from functools import cache, reduce
-from operator import getitem
+from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -38,9 +37,13 @@ def pack(state: State) -> np.void:
 
 
 def read(state: State | np.void, path: str) -> Any:
-    """The field at a dotted path, of a state in either form."""
-    step: Any = getattr if isinstance(state, State) else getitem
-    return reduce(step, path.split("."), state)
+    """The field at a dotted path of names and indices, of a state in either form."""
+    value: Any = state
+    for name in path.split("."):
+        value = (
+            value[int(name)] if name.isdigit() else getattr(value, name) if isinstance(value, State) else value[name]
+        )
+    return value
 
 
 def write(state: State | np.void, path: str, value: float) -> None:

@@ -145,5 +145,6 @@ def test_rejected_beat_says_why_and_breaks_the_intervals():
 def test_real_pulsesensor_recordings(index, rate_hz, bpm):
     records = run(heartpy.load_exampledata(index)[0], rate_hz)
     assert np.mean([rate for rate in rates(records) if rate]) == approx(bpm, abs=2)
+    assert max(rate or 0 for rate in rates(records)) < 1.4 * bpm
     if index == 1:
         assert set(rates(records, until_s=25)) == {None}

@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ppgd.cli import options
+
+
+def show_filters(
+    config: options.Config = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw magnitude, poles and zeros: .png, .svg or .pdf.")
+    ] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the taps as CSV.")] = None,
+) -> None:
+    """Show the filters' taps, their ripple, and what quantization does to it."""
+    from ppgd.config import load
+    from ppgd.views import filters
+
+    print(filters.describe(load(config).signal.fir))
+    if csv:
+        csv.write_text(filters.taps_csv())
+    if plot:
+        filters.draw(plot)

@@ -1,0 +1,25 @@
+from typing import Annotated
+
+from typer import Option
+
+from ppgd.cli import options
+from ppgd.errors import InputError
+
+
+def web(
+    broker: options.Broker = None,
+    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where to serve. It has no login.")] = "127.0.0.1:8080",
+    config: options.Config = None,
+) -> None:
+    """Serve a live page of every sensor on the broker."""
+    host, _, port = listen.rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 65536):
+        raise InputError("--listen must look like 127.0.0.1:8080")
+    options.exit_on_signals()
+    from ppgd.config import load
+    from ppgd.sinks.connection import Broker
+    from ppgd.views.web import serve_forever
+
+    settings = load(config, {"mqtt.broker": broker})
+    options.start_logging()
+    serve_forever(Broker(settings.mqtt), host.strip("[]"), int(port))

@@ -1,0 +1,1 @@
+"""Things to look at: the filter summary, the report and the web page."""
