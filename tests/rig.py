@@ -106,7 +106,8 @@ class Subscriber:
         return [json.loads(text) for text in self.texts(topic)]
 
     def latest(self, topic):
-        return json.loads((self.texts(topic) or ["{}"])[-1])
+        newest_first = (self.messages[i] for i in reversed(range(len(self.messages))))
+        return json.loads(next((text for name, text, _ in newest_first if name.endswith("/" + topic)), "{}"))
 
     def close(self):
         self.client.disconnect()
@@ -210,8 +211,8 @@ class Rig:
         assert "Traceback" not in self.journal()
 
     def wait_for_rate(self, bpm=72):
-        seen = len(self.heard["bpm"])
-        wait_for(lambda: any(abs(rate - bpm) < 2 for rate in self.heard["bpm"][seen:]))
+        seen = len(self.heard.messages)
+        wait_for(lambda: any(t.endswith("/bpm") and abs(float(x) - bpm) < 2 for t, x, _ in self.heard.messages[seen:]))
 
     def wait_for_rows(self, count=3, name="readings.csv"):
         seen = len(table(self.logs / name))

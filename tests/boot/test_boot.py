@@ -90,7 +90,7 @@ def machine(tmp_path_factory):
     machine.prepare("systemctl enable board@66")
 
     command = [*machine.nspawn, "--private-network", "--boot", "--console=passive"]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as nspawn:
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as nspawn:
         try:
             children = psutil.Process(nspawn.pid).children
             machine.init = wait_for(lambda: next((child for child in children() if child.name() == "systemd"), None))
@@ -136,7 +136,7 @@ def test_second_sensor(machine):
     machine.write("/etc/ppgd/desk.toml", CONFIG.format(bpm=100))
     machine.run("systemctl start board@100 ppgd@desk")
     assert machine.bpm("desk") == approx(100, abs=2)
-    assert table(machine.root / "var/log/ppgd-desk/readings.csv")
+    wait_for(lambda: table(machine.root / "var/log/ppgd-desk/readings.csv"))
     machine.run("systemctl stop ppgd@desk")
 
 

@@ -1,0 +1,210 @@
+"""Speed and memory, each beside a peer or a baseline measured in the same run.
+
+python -m tests.benchmarks.speed [PART ...]
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import timeit
+import urllib.request
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from socket import AF_UNIX, SOCK_DGRAM, socket
+
+import neurokit2
+import numpy as np
+import psutil
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from ppgd import Pipeline
+from ppgd.sources.simulator import Simulator
+from tests.rig import PPGD, Rig, free_port, listening, wait_for
+
+WATCH_S = 60
+PEER_SCRIPT = """
+import sys, pandas, neurokit2
+samples = pandas.read_csv(sys.argv[1], header=None)[0].to_numpy()
+neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, 100), 100)
+"""
+
+
+def row(work, ours, peer="", ratio=""):
+    print(f"| {work} | {ours} | {peer} | {ratio and f'{ratio:.1f}'} |", flush=True)
+
+
+def best(*works, repeat=15):
+    """Taken in turns, so that a busy spell slows each alike."""
+    return np.min([[timeit.timeit(work, number=1) for work in works] for _ in range(repeat)], axis=0)
+
+
+def peaks_by_peer(samples):
+    return neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, 100), 100)
+
+
+def process(*command):
+    """Seconds, and peak memory in MB. A small parent starts it, since a child's peak begins at its parent's."""
+    meter = "import resource as r, subprocess as s, sys, time; t = time.time(); s.run(sys.argv[1:], check=True, "
+    meter += "stdout=s.DEVNULL); print(time.time() - t, r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6)"
+    runs = [subprocess.check_output([sys.executable, "-c", meter, *map(str, command)]).split() for _ in range(3)]
+    return np.array(runs, float).min(axis=0)
+
+
+@contextmanager
+def new_rig():
+    with ExitStack() as stack:
+        rig = Rig(Path(stack.enter_context(tempfile.TemporaryDirectory())), stack)
+        stack.callback(setattr, rig, "journal", str)
+        yield rig
+
+
+def pipeline():
+    hour = Simulator().take(3600)
+
+    def whole():
+        pipeline = Pipeline(100)
+        return pipeline.feed(hour) + pipeline.finish()
+
+    ours, peer = best(whole, lambda: peaks_by_peer(hour))
+    row("`Pipeline` on 1 h", f"{1000 * ours:.0f} ms", f"NeuroKit2 {1000 * peer:.0f} ms", peer / ours)
+    live, blocks = Pipeline(100), iter(hour.reshape(-1, 1000, 10))
+    ours, peer = best(
+        lambda: [live.feed(block) for block in next(blocks)],
+        lambda: [peaks_by_peer(hour[i : i + 1000]) for i in range(0, 10_000, 100)],
+    )
+    row(
+        "Live, a second in 10 blocks",
+        f"{10 * ours:.2f} ms",
+        f"NeuroKit2 on the last 10 s {10 * peer:.2f} ms",
+        peer / ours,
+    )
+
+
+def analyze():
+    with tempfile.TemporaryDirectory() as folder:
+        day, tenth = Path(folder, "day.csv"), Path(folder, "tenth.csv")
+        lines = [f"{value:.0f}\n" for value in Simulator().take(8640)]
+        tenth.write_text("".join(lines))
+        day.write_text("".join(lines) * 10)
+        (short_s, short_mb), (ours_s, ours_mb) = (
+            process(*PPGD, "analyze", path, "--rate=100", f"--out={folder}") for path in (tenth, day)
+        )
+        peer_s, peer_mb = process(sys.executable, "-c", PEER_SCRIPT, day)
+    row("`ppgd analyze --out` on 24 h", f"{ours_s:.1f} s", f"pandas and NeuroKit2 {peer_s:.1f} s", peer_s / ours_s)
+    row("Its memory", f"{ours_mb:.0f} MB", f"{peer_mb:.0f} MB", peer_mb / ours_mb)
+    row("The same on 2.4 h", f"{short_s:.1f} s, {short_mb:.0f} MB")
+
+
+def start():
+    def until_ready():
+        with new_rig() as rig, socket(AF_UNIX, SOCK_DGRAM) as systemd:
+            systemd.bind(str(rig.folder / "notify"))
+            systemd.settimeout(30)
+            began = time.monotonic()
+            rig.spawn(*PPGD, "run", *rig.flags(), env={"NOTIFY_SOCKET": str(rig.folder / "notify")})
+            assert systemd.recv(99) == b"READY=1"
+            return time.monotonic() - began
+
+    imports_s, help_s = process(sys.executable, "-c", "import numpy, numba")[0], process(*PPGD, "--help")[0]
+    ready_s = min(until_ready() for _ in range(5))
+    row("Start to `READY=1`", f"{ready_s:.2f} s", f"importing numpy and numba {imports_s:.2f} s", imports_s / ready_s)
+    row("`ppgd --help`", f"{help_s:.2f} s", "the same", imports_s / help_s)
+
+
+def daemon():
+    for label, rate_hz, jit in [
+        ("100 Hz", 100, "true"),
+        ("500 Hz", 500, "true"),
+        ("100 Hz without numba", 100, "false"),
+    ]:
+        with new_rig() as rig:
+            rig.board.simulator.rate_hz = rate_hz
+            peaks = note_peaks(rig.board)
+            rig.start(config=f"signal.jit = {jit}")
+            watched, began = psutil.Process(rig.daemon.pid), time.time()
+            size = sum(path.stat().st_size for path in rig.logs.iterdir())
+            cpu, memory = watched.cpu_percent(WATCH_S), watched.memory_info().rss / 1e6
+            row(f"The daemon at {label}", f"{cpu:.1f}% of a core, {memory:.0f} MB")
+            if label == "100 Hz":
+                arrivals = [at for topic, _, at in rig.heard.messages if topic.endswith("/beat") and at > began]
+                delays = [at - max(peak for peak in peaks if peak < at - 0.1) for at in arrivals]
+                row("Systolic peak to `beat` at a subscriber", f"median {1000 * np.median(delays):.0f} ms")
+                grown = sum(path.stat().st_size for path in rig.logs.iterdir()) - size
+                row("Its logs, before compression", f"{grown / WATCH_S * 86_400 / 1e6:.0f} MB a day")
+
+
+def note_peaks(board):
+    """The wall times at which the board prints its systolic peaks."""
+    moments, lines = [], board.lines
+
+    def noting(seconds):
+        start_s = board.sent / board.simulator.rate_hz
+        made = lines(seconds)
+        moments.extend(time.time() for at_s in board.simulator.peaks_s if start_s <= at_s < start_s + seconds)
+        return made
+
+    board.lines = noting
+    return moments
+
+
+def fleet(sensors=200, seconds=30):
+    """Each sensor is a client of its own, which repeats the messages of one real daemon."""
+    with new_rig() as rig:
+        rig.start("--rate=100")
+        began = time.time()
+        wait_for(lambda: time.time() > began + 10)
+        script = [(at - began, topic.split("/")[2], text) for topic, text, at in rig.heard.messages if at > began]
+        rig.stop_daemon()
+        rig.heard.close()
+        port, seen = free_port(), []
+        web = rig.spawn(*PPGD, "web", f"--broker={rig.broker.url}", f"--listen=127.0.0.1:{port}")
+        wait_for(lambda: listening(port))
+        events = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://127.0.0.1:{port}/events")
+        wait_for(lambda: b'"broker":true' in events.readline())
+        threading.Thread(target=count_readings, args=(events, seen), daemon=True).start()
+        clients = [Client(CallbackAPIVersion.VERSION2) for _ in range(sensors)]
+        for client in clients:
+            client.connect("127.0.0.1", rig.broker.port)
+            client.loop_start()
+            rig.stack.callback(client.disconnect)
+        plan = sorted(
+            (lap + at_s + n / sensors, n, topic, text)
+            for n in range(sensors)
+            for lap in range(0, seconds, 10)
+            for at_s, topic, text in script
+        )
+        watched = [psutil.Process(each.pid) for each in (rig.broker.process, web)]
+        began, _ = time.monotonic(), [each.cpu_percent() for each in watched]
+        for at_s, n, topic, text in plan:
+            time.sleep(max(0, began + at_s - time.monotonic()))
+            clients[n].publish(f"ppgd/s{n}/{topic}", text, qos=int(topic in ("reading", "health")))
+        broker_cpu, web_cpu = (each.cpu_percent() for each in watched)
+        sent = sum(topic == "reading" for _, _, topic, _ in plan)
+        deadline = time.monotonic() + 5
+        wait_for(lambda: len(seen) >= sent or time.monotonic() > deadline)
+        size_kb = sum(len(text) for *_, text in plan) / 1e3
+        load = f"{len(plan) / seconds:.0f} messages and {size_kb / seconds:.0f} kB a second"
+        row(f"{sensors} sensors: readings sent, and relayed by `ppgd web`", f"{sent}, {len(seen)}")
+        row(
+            f"Mosquitto under their {load}", f"{broker_cpu:.1f}% of a core, {watched[0].memory_info().rss / 1e6:.0f} MB"
+        )
+        row("`ppgd web` meanwhile", f"{web_cpu:.1f}% of a core")
+
+
+def count_readings(events, seen):
+    for line in events:
+        seen += (
+            [event for event in json.loads(line[6:])["events"] if event["kind"] == "reading"] if line.strip() else []
+        )
+
+
+if __name__ == "__main__":
+    Pipeline(100)
+    print("| Work | ppgd | Peer or baseline | Peer over ppgd |\n|---|---|---|---|")
+    for part in (pipeline, analyze, start, daemon, fleet):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()
