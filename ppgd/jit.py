@@ -75,16 +75,21 @@ def _compile() -> Compiled | None:
     # No kernel allocates, so reference counting would only cost time.
     options = {"_nrt": False, "error_model": "numpy"}
     for kernel in state.KERNELS:
-        register_jitable(**options)(kernel)
+        register_jitable(**options, forceinline=kernel in state.INLINED, no_cfunc_wrapper=True)(kernel)
     floats = numba.float64[::1]
     signature = (numba.from_dtype(state.dtype(chain.Chain)), floats, floats, numba.int64, numba.boolean)
 
     def build(folder: Path | None) -> Compiled:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            function = numba.njit([signature], cache=folder is not None, **options)(chain.run)
+            function = numba.njit(cache=folder is not None, **options)(chain.run)
         finally:
             numba.config.CACHE_DIR = usual
+        # The public way first loads all that compiling needs, scipy.linalg included: half a second and 60 MB.
+        load = getattr(function._cache, "_load_overload", None)
+        if cached := load and load(signature, function.targetctx):
+            return cast(Compiled, cached.entry_point)
+        function.compile(signature)
         # The entry point skips numba's type matching, which costs more than a block of samples does.
         return cast(Compiled, function.overloads[signature].entry_point)
 

@@ -7,7 +7,7 @@ than the window.
 import math
 from typing import Annotated
 
-from ppgd.dsp.edges import KEPT, LOOKAHEAD, SLOT, Edges
+from ppgd.dsp.edges import KEPT, LOOKAHEAD, SHAPE_POINTS, SLOT, Edge, Edges
 from ppgd.dsp.maths import TINY, clamp, median
 from ppgd.dsp.state import State, kernel
 from ppgd.dsp.trace import MASK, Trace
@@ -20,11 +20,12 @@ FAINT_EARLY = 0.26  # the same, where no beat is due
 FAINT_ROOM = 0.455  # of the usual interval, needed on each side of a faint beat
 DUE = 1.4  # times the usual interval: a hole this long should hold a beat
 REFRACTORY = 0.585  # of the usual interval
-SHAPE_POINTS = 13
+SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its shape
 SHAPE_STEP = 3  # ticks
 
 
 class Pick(State):
+    edge: int
     tick: int
     exact_tick: float
     whole_since: int
@@ -32,7 +33,6 @@ class Pick(State):
     size: float  # score over the usual score
     chosen: bool
     likeness: float  # correlation of its shape with that of the other beats
-    shape: Annotated[list[float], SHAPE_POINTS]
 
 
 class Beats(State):
@@ -58,10 +58,10 @@ def select(beats: Beats, edges: Edges, trace: Trace, sign: float, start: int) ->
         pick, kept = beats.items[i], beats.items[count]
         if pick.chosen:
             kept.tick, kept.exact_tick, kept.whole_since = pick.tick, pick.exact_tick, pick.whole_since
-            kept.slope, kept.size = pick.slope, pick.size
+            kept.edge, kept.slope, kept.size = pick.edge, pick.slope, pick.size
             count += 1
     beats.count = count
-    _compare_shapes(beats, trace)
+    _compare_shapes(beats, edges, trace)
 
 
 @kernel
@@ -84,7 +84,7 @@ def _size_up(beats: Beats, edges: Edges, start: int) -> None:
         edge, pick = edges.items[(first + i) & SLOT], beats.items[i]
         pick.tick, pick.exact_tick, pick.whole_since = edge.tick, edge.exact_tick, edge.whole_since
         pick.slope, pick.size = edge.slope, edge.score / (beats.score + TINY)
-        pick.chosen = pick.size >= CLEAR
+        pick.edge, pick.chosen = first + i, pick.size >= CLEAR
 
 
 @kernel
@@ -176,28 +176,38 @@ def _second_wave(beats: Beats, trace: Trace, sign: float, leader: int, delay: in
 
 
 @kernel
-def _compare_shapes(beats: Beats, trace: Trace) -> None:
+def _compare_shapes(beats: Beats, edges: Edges, trace: Trace) -> None:
     template = beats.template
     for k in range(SHAPE_POINTS):
         template[k] = 0.0
     for i in range(beats.count):
-        shape, first = beats.items[i].shape, beats.items[i].tick - SHAPE_STEP * (SHAPE_POINTS // 2)
-        total = squares = 0.0
+        edge = edges.items[beats.items[i].edge & SLOT]
+        if edge.traced_at < edge.tick + SETTLED:
+            _trace_shape(edge, trace)
         for k in range(SHAPE_POINTS):
-            shape[k] = trace.slope[(first + SHAPE_STEP * k) & MASK]
-            total += shape[k]
-            squares += shape[k] * shape[k]
-        mean = total / SHAPE_POINTS
-        scale = 1 / (math.sqrt(abs(squares - mean * total)) + TINY)
-        for k in range(SHAPE_POINTS):
-            shape[k] = (shape[k] - mean) * scale
-            template[k] += shape[k]
+            template[k] += edge.shape[k]
     energy = 0.0
     for k in range(SHAPE_POINTS):
         energy += template[k] * template[k]
     for i in range(beats.count):
         pick, overlap = beats.items[i], 0.0
         for k in range(SHAPE_POINTS):
-            overlap += pick.shape[k] * template[k]
+            overlap += edges.items[pick.edge & SLOT].shape[k] * template[k]
         # Each shape has unit length, so this is its correlation with the sum of the others.
         pick.likeness = clamp((overlap - 1) / math.sqrt(max(energy - 2 * overlap + 1, 1e-6)), -1.0, 1.0)
+
+
+@kernel
+def _trace_shape(edge: Edge, trace: Trace) -> None:
+    """The slope around the edge, less its mean and scaled to unit length."""
+    shape, first = edge.shape, edge.tick - SHAPE_STEP * (SHAPE_POINTS // 2)
+    total = squares = 0.0
+    for k in range(SHAPE_POINTS):
+        shape[k] = trace.slope[(first + SHAPE_STEP * k) & MASK]
+        total += shape[k]
+        squares += shape[k] * shape[k]
+    mean = total / SHAPE_POINTS
+    scale = 1 / (math.sqrt(abs(squares - mean * total)) + TINY)
+    for k in range(SHAPE_POINTS):
+        shape[k] = (shape[k] - mean) * scale
+    edge.traced_at = trace.now

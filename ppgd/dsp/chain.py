@@ -20,7 +20,7 @@ from ppgd.dsp import (
 )
 from ppgd.dsp.differentiator import REACH
 from ppgd.dsp.outbox import NEARLY_FULL, Outbox
-from ppgd.dsp.state import State, kernel, new_state
+from ppgd.dsp.state import State, inline_kernel, kernel, new_state
 from ppgd.dsp.trace import MASK, RATE_HZ, WINDOW, Trace, resume
 
 SILENCE = 150  # ticks without a sample, after which there is no data
@@ -85,7 +85,7 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, last:
     return len(values)
 
 
-@kernel
+@inline_kernel
 def _each_tick(chain: Chain, value: float) -> None:
     trace = chain.trace
     held = trace.raw[trace.now & MASK]

@@ -2,7 +2,7 @@
 
 from ppgd.dsp import spline
 from ppgd.dsp.spline import KNOTS, Spline
-from ppgd.dsp.state import State, kernel
+from ppgd.dsp.state import State, inline_kernel, kernel
 from ppgd.dsp.trace import MASK, Trace
 
 FLAT = 0.008  # of the recent swing: a rail wobbles by a few counts
@@ -21,7 +21,7 @@ class Clipping(State):
     spline: Spline
 
 
-@kernel
+@inline_kernel
 def watch(clipping: Clipping, trace: Trace, delay: int) -> None:
     """Follow the raw signal, and note a plateau once it has ended."""
     tick = trace.now - 3
@@ -33,14 +33,13 @@ def watch(clipping: Clipping, trace: Trace, delay: int) -> None:
     swing = clipping.high - clipping.low
     clipping.high = max(value, clipping.high - RELAX * swing)
     clipping.low = min(value, clipping.low + RELAX * swing)
-    if abs(value - level) <= FLAT * swing:
-        return
-    if SHORTEST <= tick - clipping.flat_since <= LONGEST:
+    moved = abs(value - level) > FLAT * swing
+    if SHORTEST <= tick - clipping.flat_since <= LONGEST and moved:
         entry = level - trace.raw[(clipping.flat_since - 3) & MASK]
         leaving = level - trace.raw[(tick + 2) & MASK]
         if entry * leaving > 0 and min(abs(entry), abs(leaving)) > STEEP * swing:
             clipping.first, clipping.last = clipping.flat_since + delay, tick - 1 + delay
-    clipping.flat_since = tick
+    clipping.flat_since = tick if moved else clipping.flat_since
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ppgd.dsp.state import State, kernel
+from ppgd.dsp.state import State, inline_kernel
 from ppgd.dsp.trace import MASK, Trace
 
 ORDER = -0.9
@@ -26,7 +26,7 @@ def prepare(differentiator: Differentiator) -> None:
     differentiator.weights[:] = [a / sum(series) for a in series]  # so that a step of 1 peaks at 1
 
 
-@kernel
+@inline_kernel
 def slope_at(differentiator: Differentiator, trace: Trace, tick: int) -> float:
     total = 0.0
     for i in range(REACH):

@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.maths import TINY, clamp, vertex
-from ppgd.dsp.state import State, kernel
+from ppgd.dsp.state import State, inline_kernel, kernel
 from ppgd.dsp.trace import MASK, Trace
 
 LOOKAHEAD = 27  # ticks of wave that must follow an edge before it is judged
@@ -15,6 +15,7 @@ BASELINE_PACE = 1 / 75  # a tick
 VOTE_PACE, VOTE_PACE_SETTLED = 0.4, 0.04  # a second: while a pulse is being followed, its polarity hardly changes
 OVERTURN = 0.25  # the vote needed to change the polarity of a pulse that is being followed
 MEMORY = 200  # ticks: a beat at the slowest rate
+SHAPE_POINTS = 13
 KEPT = 64  # more than can lie in the window
 SLOT = KEPT - 1
 
@@ -25,6 +26,8 @@ class Edge(State):
     whole_since: int  # equal for two edges with no gap between them
     slope: float
     score: float  # slope, plus credit for ending above the moving average, as a second wave or a rebound does not
+    shape: Annotated[list[float], SHAPE_POINTS]  # filled in by beats.py, if it is picked
+    traced_at: int
 
 
 class Edges(State):
@@ -40,7 +43,7 @@ class Detector(State):
     moments: Annotated[list[float], 4]  # fading sums of slope squared and cubed, and of bulge squared and cubed
 
 
-@kernel
+@inline_kernel
 def step(detector: Detector, trace: Trace) -> float:
     """Look at one more tick. Returns its score if it is an upstroke, and otherwise 0."""
     tick = trace.now - LOOKAHEAD
@@ -57,16 +60,16 @@ def step(detector: Detector, trace: Trace) -> float:
     moments[1] += slope * slope * slope
     moments[2] += bulge * bulge
     moments[3] += bulge * bulge * bulge
-    side, sign = (0, 1.0) if slope > 0 else (1, -1.0)
-    if slope == 0:
+    before, after = trace.slope[(tick - 1) & MASK], trace.slope[(tick + 1) & MASK]
+    if min(slope * (slope - before), slope * (slope - after)) < 0 or slope == 0:
         return 0.0
+    side, sign = (0, 1.0) if slope > 0 else (1, -1.0)
     for i in range(1, ALONE + 1):
         if sign * (trace.slope[(tick + i) & MASK] - slope) > 0 or sign * (trace.slope[(tick - i) & MASK] - slope) >= 0:
             return 0.0
     edges = detector.sides[side]
     edge = edges.items[edges.count & SLOT]
     edges.count += 1
-    before, after = trace.slope[(tick - 1) & MASK], trace.slope[(tick + 1) & MASK]
     edge.tick, edge.exact_tick = tick, tick + vertex(sign * before, sign * slope, sign * after)
     edge.whole_since = trace.whole_since
     edge.slope = sign * slope

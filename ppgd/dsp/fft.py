@@ -1,26 +1,33 @@
-"""Power spectra of two real signals from one radix-2 FFT. numba cannot call numpy's."""
+"""Power spectra of two real signals from one FFT. numba cannot call numpy's.
+
+It is Pease's radix-2 form: every pass is the same plain loop, which the compiler turns into vector instructions.
+"""
 
 import math
 from typing import Annotated
 
-from ppgd.dsp.state import State, kernel
+from ppgd.dsp.state import State, inline_kernel, kernel
 
-SIZE = 256
+PASSES = 8
+SIZE = 2**PASSES
 BINS = SIZE // 2
 
 
 class Transform(State):
     first: Annotated[list[float], SIZE]
     second: Annotated[list[float], SIZE]
-    cosine: Annotated[list[float], BINS]
-    sine: Annotated[list[float], BINS]
+    real: Annotated[list[float], SIZE]
+    imaginary: Annotated[list[float], SIZE]
+    cosine: Annotated[list[float], PASSES * BINS]  # for each pass in turn
+    sine: Annotated[list[float], PASSES * BINS]
     shuffled: Annotated[list[int], SIZE]
 
 
 def prepare(transform: Transform) -> None:
-    transform.cosine[:] = [math.cos(math.pi * k / BINS) for k in range(BINS)]
-    transform.sine[:] = [-math.sin(math.pi * k / BINS) for k in range(BINS)]
-    transform.shuffled[:] = [int(f"{k:08b}"[::-1], 2) for k in range(SIZE)]
+    angles = [math.pi * (k >> done << done) / BINS for done in range(PASSES) for k in range(BINS)]
+    transform.cosine[:] = map(math.cos, angles)
+    transform.sine[:] = [-math.sin(angle) for angle in angles]
+    transform.shuffled[:] = [int(f"{k:0{PASSES}b}"[::-1], 2) for k in range(SIZE)]
 
 
 @kernel
@@ -33,20 +40,23 @@ def clear(transform: Transform) -> None:
 def powers(transform: Transform, first: list[float], second: list[float]) -> None:
     """Fill in the squared magnitudes from bin 1 on. The signals go in as real and imaginary parts, and are used up."""
     real, imaginary = transform.first, transform.second
-    half = BINS
-    while half:
-        step = BINS // half
-        for start in range(0, SIZE, 2 * half):
-            for j in range(half):
-                a, b, turn = (start + j) & (SIZE - 1), (start + j + half) & (SIZE - 1), (j * step) & (BINS - 1)
-                x, y = real[a] - real[b], imaginary[a] - imaginary[b]
-                real[a] += real[b]
-                imaginary[a] += imaginary[b]
-                real[b] = x * transform.cosine[turn] - y * transform.sine[turn]
-                imaginary[b] = x * transform.sine[turn] + y * transform.cosine[turn]
-        half //= 2
+    for pair in range(PASSES // 2):
+        _butterflies(transform, 2 * pair, real, imaginary, transform.real, transform.imaginary)
+        _butterflies(transform, 2 * pair + 1, transform.real, transform.imaginary, real, imaginary)
     for k in range(1, BINS):
         low, high = transform.shuffled[k] & (SIZE - 1), transform.shuffled[SIZE - k] & (SIZE - 1)
         p, q, r, s = real[low], imaginary[low], real[high], imaginary[high]
         first[k] = 0.25 * ((p + r) * (p + r) + (q - s) * (q - s))
         second[k] = 0.25 * ((q + s) * (q + s) + (p - r) * (p - r))
+
+
+@inline_kernel
+def _butterflies(
+    transform: Transform, done: int, x: list[float], y: list[float], real: list[float], imaginary: list[float]
+) -> None:
+    start = (done & (PASSES - 1)) * BINS
+    for k in range(BINS):
+        cosine, sine = transform.cosine[start + k], transform.sine[start + k]
+        a, b, c, d = x[k], x[k + BINS], y[k], y[k + BINS]
+        real[2 * k], real[2 * k + 1] = a + b, (a - b) * cosine - (c - d) * sine
+        imaginary[2 * k], imaginary[2 * k + 1] = c + d, (a - b) * sine + (c - d) * cosine

@@ -7,7 +7,7 @@ Samples are scaled by a power of two that follows their size, so counts, volts a
 import math
 from typing import Annotated, Literal
 
-from ppgd.dsp.state import State, kernel
+from ppgd.dsp.state import State, inline_kernel, kernel
 
 Design = Literal["kaiser", "equiripple"]
 
@@ -22,11 +22,12 @@ LEVEL_DECAY = 0.99  # a tick: slow enough that the whole delay line stays in ran
 
 class Fir(State):
     length: int
-    taps: Annotated[list[int], LINE]
+    taps: Annotated[list[int], LINE + 1]
     line: Annotated[list[int], 2 * LINE]  # the ring is stored twice over, so that a window never wraps
     head: int
     level: float
     scale: float
+    unit: float  # what 1 in the accumulator stands for
 
 
 def taps_q15(design: Design) -> tuple[int, ...]:
@@ -41,7 +42,7 @@ def prepare(fir: Fir, design: Design) -> None:
     taps = taps_q15(design)
     fir.length = len(taps)
     fir.taps[: len(taps)] = taps
-    fir.scale = 1.0
+    fir.scale, fir.unit = 1.0, 1 / Q15
 
 
 @kernel
@@ -54,17 +55,19 @@ def prime(fir: Fir, value: float) -> None:
         step(fir, value)
 
 
-@kernel
+@inline_kernel
 def step(fir: Fir, value: float) -> float:
     fir.level = max(abs(value), fir.level * LEVEL_DECAY, 1e-30)
     if not LEVEL_RANGE[0] <= fir.level * fir.scale <= LEVEL_RANGE[1]:
         _rescale(fir)
-    head = fir.head = (fir.head - 1) & (LINE - 1)
-    fir.line[head] = fir.line[head + LINE] = math.floor(value * fir.scale + 0.5)
-    total = 0
+    newest, head = math.floor(value * fir.scale + 0.5), fir.head & (LINE - 1)
+    total = fir.taps[0] * newest
     for i in range(LINE):
-        total += fir.taps[i] * fir.line[(head + i) & (2 * LINE - 1)]
-    return float(total) / (fir.scale * Q15)
+        total += fir.taps[i + 1] * fir.line[head + i]
+    # Stored last: a vector load just after a store to the same place stalls the processor.
+    head = fir.head = (head - 1) & (LINE - 1)
+    fir.line[head] = fir.line[head + LINE] = newest
+    return float(total) * fir.unit
 
 
 @kernel
@@ -72,4 +75,4 @@ def _rescale(fir: Fir) -> None:
     scale = math.ldexp(1.0, 38 - math.frexp(fir.level)[1])
     for i in range(2 * LINE):
         fir.line[i] = math.floor(fir.line[i] * (scale / fir.scale) + 0.5)
-    fir.scale = scale
+    fir.scale, fir.unit = scale, 1 / (scale * Q15)

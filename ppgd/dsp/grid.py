@@ -6,7 +6,7 @@ The grid runs two sample periods late, so a tick is made only from samples that 
 import math
 from typing import Annotated
 
-from ppgd.dsp.state import State, kernel
+from ppgd.dsp.state import State, inline_kernel, kernel
 
 MIN_RATE_HZ = 20
 MAX_RATE_HZ = 2000
@@ -25,7 +25,7 @@ class Grid(State):
     values: Annotated[list[float], KEPT]
 
 
-@kernel
+@inline_kernel
 def push(grid: Grid, tick: float, value: float) -> None:
     """Take one sample. A missing one, or one that is no later than the last, leaves a hole."""
     if abs(value) < 1e30 and (grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK):
@@ -34,7 +34,7 @@ def push(grid: Grid, tick: float, value: float) -> None:
         grid.count += 1
 
 
-@kernel
+@inline_kernel
 def value_at(grid: Grid, tick: int) -> float:
     """The signal at `tick`, less the grid's delay; NaN in a gap."""
     if grid.count == 0:

@@ -27,11 +27,12 @@ def vertex(before: float, at: float, after: float) -> float:
 @kernel
 def median(values: list[float], count: int) -> float:
     """The median of the first `count` values, which are left sorted."""
-    for i in range(1, count):
+    for i in range(1, count):  # an insertion sort with no branch to mispredict
         value = values[i]
-        while i > 0 and values[i - 1] > value:
-            values[i] = values[i - 1]
-            i -= 1
+        for j in range(i):
+            other = values[j]
+            values[j] = other if other < value else value
+            value = value if other < value else other
         values[i] = value
     return 0.5 * (values[(count - 1) // 2] + values[count // 2]) if count else 0.0
 

@@ -1,19 +1,22 @@
 """Carries results out of the kernels as rows of numbers, and turns those into records. NaN stands for unknown."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import Annotated
+from collections.abc import Iterator
+from itertools import repeat
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ppgd.dsp.state import State, kernel
 from ppgd.records import Beat, Hrv, Reading, Record, Status
 
-READING, BEAT, HRV = range(3)
+READING, BEAT, SPREAD, BANDS = range(4)  # the last two make one variability record
 STATUSES = (Status.OK, Status.ACQUIRING, Status.NO_PULSE, Status.WEAK, Status.NOISY, Status.NO_DATA)
 OK, ACQUIRING, NO_PULSE, WEAK, NOISY, NO_DATA = range(len(STATUSES))
 REASONS = (None, "shape", "amplitude")
 ACCEPTED, SHAPE, AMPLITUDE = range(len(REASONS))
 WIDTH = 7
-ROWS = 256
+ROWS = 2048
 NEARLY_FULL = ROWS - 72  # one tick can add a reading, a variability record and a window of beats
 
 
@@ -30,19 +33,33 @@ def post(outbox: Outbox, kind: int, elapsed_s: float, code: int, a: float, b: fl
     outbox.count += 1
 
 
-def records(cells: Sequence[float]) -> list[Record]:
-    made: list[Record] = []
-    rows = zip(*[iter(cells)] * WIDTH, strict=True)
-    for kind, elapsed_s, code, a, b, c, d in rows:
-        if kind == BEAT:
-            made.append(Beat(None, elapsed_s, a if a == a else None, 0 if code else 1, REASONS[int(code)]))
-        elif kind == READING:
-            bpm, beats, spectral = b if b == b else None, c if c == c else None, d if d == d else None
-            made.append(Reading(None, int(elapsed_s), bpm, STATUSES[int(code)], a, beats, spectral))
-        else:  # variability takes two rows: time, then frequency
-            made.append(Hrv(None, int(elapsed_s), *_known((a, b, c, *next(rows)[3:]))))
-    return made
+def records(cells: ArrayLike) -> list[Record]:
+    """Column by column and with no Python loop, which would take as long as a third of the whole chain."""
+    table = np.reshape(cells, (-1, WIDTH)).T
+    kinds = table[0].astype(int)
+    present, unknown = set(kinds.tolist()), repeat(None)
+    makers: dict[int, Iterator[Record]] = {}
+    if READING in present:
+        _, second, code, *numbers = table[:, kinds == READING]
+        quality, bpm, by_beats, by_spectrum = map(_known, numbers)
+        statuses = map(STATUSES.__getitem__, _whole(code))
+        makers[READING] = map(Reading, unknown, _whole(second), bpm, statuses, quality, by_beats, by_spectrum)
+    if BEAT in present:
+        _, elapsed_s, code, interval_ms = table[:4, kinds == BEAT]
+        reasons = map(REASONS.__getitem__, _whole(code))
+        makers[BEAT] = map(Beat, unknown, elapsed_s.tolist(), _known(interval_ms), _whole(code == ACCEPTED), reasons)
+    if SPREAD in present:
+        spread, bands = table[:, kinds == SPREAD], table[:, kinds == BANDS]
+        makers[SPREAD] = map(Hrv, unknown, _whole(spread[1]), *map(_known, (*spread[3:6], *bands[3:])))
+    return list(map(next, map(makers.__getitem__, kinds[kinds != BANDS].tolist())))
 
 
-def _known(values: Iterable[float]) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values]
+def _whole(column: NDArray[Any]) -> list[int]:
+    return list(column.astype(int).tolist())
+
+
+def _known(column: NDArray[Any]) -> list[Any]:
+    values: list[Any] = column.tolist()
+    for i in np.isnan(column).nonzero()[0].tolist():
+        values[i] = None
+    return values

@@ -1,6 +1,7 @@
 """Samples in, records out. The stages themselves are laid out in chain.py."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 from ppgd.dsp import chain, outbox
 from ppgd.dsp.fir import Design
 from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
-from ppgd.dsp.state import pack, read, write
+from ppgd.dsp.state import pack, read, unpack, write
 from ppgd.dsp.trace import MASK, RATE_HZ
-from ppgd.jit import Compiled, compiled
+from ppgd.jit import compiled
 from ppgd.records import Hrv, Record
 
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
+
+
+@cache
+def _new_packed(design: Design) -> bytes:
+    return pack(chain.new_chain(design)).tobytes()
 
 
 class Pipeline:
@@ -27,11 +33,9 @@ class Pipeline:
     def __init__(self, rate_hz: float, *, fir: Design = "kaiser", jit: bool = True) -> None:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
-        self._state: Any = chain.new_chain(fir)
-        self._compiled: Compiled | None = None
+        self._compiled = compiled() if jit else None
+        self._state: Any = unpack(chain.Chain, _new_packed(fir)) if self._compiled else chain.new_chain(fir)
         self._retune(rate_hz)
-        if jit:
-            self._compile()
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
         self._closing: Hrv | None = None
 
@@ -39,11 +43,12 @@ class Pipeline:
         """Take the next samples, in any units. NaN is a missing one. `elapsed_s` gives the times of uneven samples."""
         if self._closing:
             raise ValueError("this pipeline is finished: make a new one for more samples")
-        values = np.array(samples, dtype=np.float64, ndmin=1)
+        values = np.require(np.atleast_1d(samples), np.float64, "CAW")
         if values.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {values.shape}")
         if elapsed_s is None:
-            ticks = np.arange(self._count, self._count + len(values)) * (RATE_HZ / self.rate_hz)
+            ticks = np.arange(self._count, self._count + len(values), dtype=np.float64)
+            ticks *= RATE_HZ / self.rate_hz
             ticks += self._origin_s * RATE_HZ
             self._count += len(values)
         else:
@@ -72,12 +77,12 @@ class Pipeline:
             if self._compiled:
                 taken = self._compiled(self._state, values, ticks, taken, last)
                 box = self._state["outbox"]
-                cells = box["cells"][: box["count"] * outbox.WIDTH].tolist()
+                cells = box["cells"][: box["count"] * outbox.WIDTH]
             else:
                 piece = slice(taken, taken + PIECE)
                 taken += chain.run(self._state, values[piece].tolist(), ticks[piece].tolist(), 0, last)
                 cells = self._state.outbox.cells[: self._state.outbox.count * outbox.WIDTH]
-            if cells:
+            if len(cells):
                 records += outbox.records(cells)
             if taken == len(values):
                 return records

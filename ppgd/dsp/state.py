@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 import numpy as np
 
 KERNELS: list[Callable[..., Any]] = []
+INLINED: set[Callable[..., Any]] = set()
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -19,6 +20,12 @@ class State:
 
 
 S = TypeVar("S", bound=State)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel that runs so often that calling it would cost more than its work."""
+    INLINED.add(function)
+    return kernel(function)
 
 
 def kernel(function: Function) -> Function:
@@ -34,6 +41,11 @@ def new_state(kind: type[S]) -> S:
 def pack(state: State) -> np.void:
     """A copy of `state` as the record that compiled kernels take."""
     return cast(np.void, np.array([_values(state)], dtype(cast(Any, type(state))))[0])
+
+
+def unpack(kind: Any, data: bytes) -> np.void:
+    """A fresh record from the bytes of one, which is far quicker than packing."""
+    return cast(np.void, np.frombuffer(bytearray(data), dtype(kind))[0])
 
 
 def read(state: State | np.void, path: str) -> Any:

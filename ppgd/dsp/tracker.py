@@ -31,16 +31,16 @@ def update(tracker: Tracker, spectrum: Spectrum) -> None:
         harmonic = min(power[2 * k], 2 * power[k]) if 2 * k < BINS else 0.0
         salience[k] = (power[k] + 0.5 * harmonic) / k
         strongest = max(strongest, salience[k])
-    total = 0.0
     for k in range(LOW, HIGH):
         drifted = 0.5 * belief[k] + 0.21 * (belief[k - 1] + belief[k + 1]) + 0.04 * (belief[k - 2] + belief[k + 2])
         work[k] = (drifted + JUMP / (HIGH - LOW)) * math.sqrt(FLOOR + salience[k] / strongest)
+    total, best, most = 0.0, LOW, 0.0
+    for k in range(LOW, HIGH):
         total += work[k]
-    best = LOW
+        if work[k] > most:
+            best, most = k, work[k]
     for k in range(LOW, HIGH):
         belief[k] = work[k] / total
-        if belief[k] > belief[best]:
-            best = k
     tracker.certainty = belief[best - 2] + belief[best - 1] + belief[best] + belief[best + 1] + belief[best + 2]
     for _ in range(2):
         best += 1 if power[best + 1] > power[best] else -1 if power[best - 1] > power[best] else 0

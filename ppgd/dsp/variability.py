@@ -9,7 +9,7 @@ from typing import Annotated
 from ppgd.dsp import fft, spline
 from ppgd.dsp.fft import BINS, SIZE, Transform
 from ppgd.dsp.maths import rounded
-from ppgd.dsp.outbox import HRV, Outbox, post
+from ppgd.dsp.outbox import BANDS, SPREAD, Outbox, post
 from ppgd.dsp.state import State, kernel
 
 WINDOW_S = 300
@@ -51,7 +51,7 @@ def report(state: Variability, now_s: float, transform: Transform, outbox: Outbo
         lf, hf = _band(state, LF_HZ, HF_HZ), _band(state, HF_HZ, TOP_HZ)
         vlf = _band(state, VLF_HZ, LF_HZ) if span_s >= ENOUGH_FOR_VLF_S else math.nan
     ratio = rounded(lf / hf, 1000) if hf > 0 else math.nan
-    post(outbox, HRV, now_s, 0, rounded(vlf, 10), rounded(lf, 10), rounded(hf, 10), ratio)
+    post(outbox, BANDS, now_s, 0, rounded(vlf, 10), rounded(lf, 10), rounded(hf, 10), ratio)
 
 
 @kernel
@@ -88,7 +88,7 @@ def _report_spread(state: Variability, now_s: float, outbox: Outbox) -> None:
     if total >= 1000 * ENOUGH_FOR_TIME_S and 2 * pairs >= state.count:
         sdnn, rmssd = math.sqrt(squares / (state.count - 1)), math.sqrt(steps / pairs)
         pnn50 = 100 * large / pairs
-    post(outbox, HRV, now_s, 0, rounded(sdnn, 100), rounded(rmssd, 100), rounded(pnn50, 100), math.nan)
+    post(outbox, SPREAD, now_s, 0, rounded(sdnn, 100), rounded(rmssd, 100), rounded(pnn50, 100), math.nan)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Finds the serial port, and keeps it open on a thread that does nothing but read and append."""
 
 import errno
+import os
 import select
 import termios
 import threading
@@ -19,7 +20,7 @@ ARDUINO_VENDORS = {0x2341, 0x2A03}
 STABLE_NAMES = Path("/dev/serial/by-id")
 PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
 RETRY_S = 0.4
-GATHER_S = 0.09  # lets lines collect, since waking for each costs far more than parsing it
+GATHER_S = 0.14  # lets lines collect, since waking for each costs far more than parsing it
 READ_BYTES = 1 << 16
 BUSY_BYTES = 1024  # a read this large means that more is already waiting
 
@@ -133,7 +134,8 @@ class PortReader:
             if waiting.poll(1000 * RETRY_S):
                 if len(data) < BUSY_BYTES:
                     time.sleep(GATHER_S)
-                data = port.read(READ_BYTES)
+                if not (data := os.read(port.fileno(), READ_BYTES)):
+                    raise OSError("the device is gone")
                 self._ring.write(data, time.monotonic())
             elif not Path(port.port or "").exists():
                 raise OSError("the device is gone")

@@ -78,7 +78,8 @@ def machine(tmp_path_factory):
     machine.prepare(
         "/src/deploy/install.sh --web\n"
         # The booted machine has no network, so upgrades there install from these.
-        "/opt/ppgd/current/bin/pip wheel -q --use-pep517 -w /wheels -c /src/constraints.txt '/src[systemd,web]' hatchling\n"
+        "/opt/ppgd/current/bin/pip wheel -q --use-pep517 -w /wheels -c /src/constraints.txt "
+        "'/src[systemd,web]' hatchling\n"
         "printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf\n"
         "mosquitto_passwd -c -b /etc/mosquitto/users pi secret; chown mosquitto /etc/mosquitto/users"
     )
