@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from msgspec import DecodeError, json
 from numpy.typing import NDArray
 
 from ppgd.sources.columns import Column
@@ -17,7 +18,7 @@ from ppgd.sources.stamps import StampReader
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf"}
 RUN_TOGETHER = 50  # two lines with no break between them make a number at least this many times too large
-BULK = 64  # lines, from which numpy's parser is the faster
+BULK = 64  # lines, from which parsing them together is the faster
 _NUMBER = re.compile(NUMBER, re.ASCII)
 
 
@@ -81,11 +82,15 @@ class Fields:
         if not self._plain or len(lines) < BULK:
             return None
         delimiter = self.layout.delimiter or ","
-        if "".join(lines).encode().translate(None, b"0123456789.+-eE" + delimiter.encode()):
+        text = delimiter.join(lines).encode()
+        if text.translate(None, b"0123456789.+-eE" + delimiter.encode()):
             return None
         try:
-            table = np.loadtxt(lines, delimiter=delimiter, ndmin=2, comments=None)
-        except ValueError:
+            if self.layout.width == 1:  # as JSON, which is three times as fast
+                table = np.array(json.decode(b"[%b]" % text, type=list[float]), np.float64).reshape(len(lines), 1)
+            else:
+                table = np.loadtxt(lines, delimiter=delimiter, ndmin=2, comments=None)
+        except (ValueError, DecodeError):
             return None
         sound = table.shape[1] == self.layout.width and abs(table).max() < 1e30
         return table[:, [group - 1 for group, _ in self._readers]] if sound else None

@@ -98,10 +98,10 @@ def _encoding(data: bytes) -> tuple[str, bytes]:
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > max(len(data[:2000]) / 3, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le", data
-    # An accent between letters is from a Windows code page. Any other stray byte is line noise.
+    # An accent between letters is from a legacy code page. Any other stray byte is line noise.
     start = data[:1000].decode("utf-8", "replace")
     accented = re.search(r"[A-Za-z(]\ufffd+[A-Za-z]", start) or start.count("\ufffd") >= start.count("\n") > 9
-    return "cp1252" if accented else "utf-8", data
+    return "latin-1" if accented else "utf-8", data
 
 
 def _row_separator(head: str) -> str:
