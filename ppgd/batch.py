@@ -113,7 +113,7 @@ def _describe(path: Path, summary: Summary) -> str:
 @contextmanager
 def _progress(path: Path, file: BufferedReader) -> Iterator[Callable[[], object]]:
     if not sys.stderr.isatty():
-        yield int
+        yield lambda: None
         return
     from rich.console import Console
     from rich.markup import escape

@@ -44,7 +44,7 @@ def run_demo(duration_s: float | None) -> None:
             from ppgd.views.web import serve
 
             web_port = free_port(8080)
-            stack.callback(id, wait_for(serve(Broker(settings), HOST, web_port)))  # keeps its task alive
+            wait_for(serve(Broker(settings), HOST, web_port))
             print(f"  the live page: http://{HOST}:{web_port}")
         print(flush=True)
 

@@ -87,6 +87,8 @@ class Pipeline:
             if taken == len(values):
                 return records
 
+    # The rest serves ppgd's own daemon and report, and is no promise to anyone else.
+
     def _retune(self, rate_hz: float) -> None:
         """The daemon learns the rate late, and may meet another after a reflash."""
         self.rate_hz = rate_hz

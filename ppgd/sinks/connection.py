@@ -48,7 +48,7 @@ class Connection:
         broker: Broker,
         client_id: str = "",
         will: tuple[str, str] | None = None,
-        on_message: Callable[[MQTTMessage], object] = id,
+        on_message: Callable[[MQTTMessage], object] = lambda _: None,
     ) -> None:
         """Returns once the broker has accepted it, and otherwise raises Failure."""
         self.ended = threading.Event()

@@ -18,7 +18,7 @@ def notifier() -> Callable[[str], object]:
             log.error("cannot report to systemd, so %s", install_hint("systemd"))
         else:
             return notify  # type: ignore[no-any-return]
-    return len
+    return lambda _: None
 
 
 def journal_handler() -> logging.Handler | None:

@@ -1,6 +1,7 @@
 """Finds the serial port, and keeps it open on a thread that does nothing but read and append."""
 
 import errno
+import logging
 import os
 import select
 import termios
@@ -14,6 +15,8 @@ from serial.tools import list_ports
 from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.sources.ring import Ring
+
+log = logging.getLogger(__name__)
 
 BAUD_RATES = (115200, 9600, 57600, 250000)
 ARDUINO_VENDORS = {0x2341, 0x2A03}
@@ -131,6 +134,8 @@ class PortReader:
                 self._baud_wrong.clear()
                 self.baud = port.baudrate = BAUD_RATES[(BAUD_RATES.index(self.baud) + 1) % len(BAUD_RATES)]
                 port.reset_input_buffer()
+                if self._faults.may_speak("baud"):
+                    log.info("switched to %d baud", self.baud)
             if waiting.poll(1000 * RETRY_S):
                 if len(data) < BUSY_BYTES:
                     time.sleep(GATHER_S)

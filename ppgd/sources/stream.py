@@ -48,7 +48,7 @@ class Stream:
         try:
             return self._feed(data, lines, arrived_s)
         except Interrupted:
-            self._faults.count("signal")
+            self._faults.mention("signal", "the samples broke off, as in a reset: detecting the sketch afresh")
             self._end_stretch()
             return self._feed(data, lines, arrived_s)
 
