@@ -62,7 +62,7 @@ def examine(config: Config) -> Iterator[Finding]:
 def _listen(stream: Stream, reader: PortReader, ring: Ring, faults: Faults) -> Iterator[Finding]:
     began_s, blocks = time.monotonic(), list[NDArray[np.float64]]()
     while time.monotonic() - began_s < (LONGEST_S if stream.stretch or blocks else HOPELESS_S):
-        stream.idle(time.monotonic(), connected=True)
+        stream.idle(time.monotonic(), connected=reader.device is not None)
         chunk = ring.take(0.2)
         if chunk.data and (samples := stream.feed(chunk.data, chunk.arrived_s)):
             blocks.append(samples[0])

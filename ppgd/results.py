@@ -29,7 +29,7 @@ def folder_for(out: Path, stem: str, file: str | None) -> Path:
 
 def _is_free(folder: Path, file: str | None) -> bool:
     try:
-        return bool(json.loads((folder / SUMMARY).read_bytes())["file"] == file)
+        return bool(json.loads((folder / SUMMARY).read_bytes())["file"] == file) and file is not None
     except (OSError, ValueError, KeyError, TypeError):
         return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
 

@@ -135,7 +135,8 @@ def _add_faint(beats: Beats, trace: Trace, sign: float, usual: float) -> None:
             room = _room_after(beats, i)
             if room < 0:  # no beat follows yet
                 room = int(max(usual - delay, trace.now - LOOKAHEAD - pick.tick, delay if delay > 0.7 * usual else 0))
-            if min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
+            unbroken = pick.whole_since == beats.items[last].whole_since  # or it may be a lost beat's second wave
+            if unbroken and min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
                 excess = pick.slope / beats.slope - _second_wave(beats, trace, sign, last, delay)
                 needed = FAINT if delay + room >= DUE * usual else FAINT_EARLY
                 pick.chosen = excess > needed

@@ -43,7 +43,7 @@ class Pipeline:
         """Take the next samples, in any units. NaN is a missing one. `elapsed_s` gives the times of uneven samples."""
         if self._closing:
             raise ValueError("this pipeline is finished: make a new one for more samples")
-        values = np.require(np.atleast_1d(samples), np.float64, "CAW")
+        values = np.require(np.atleast_1d(samples), np.float64, ["C", "A", "W"])
         if values.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {values.shape}")
         if elapsed_s is None:

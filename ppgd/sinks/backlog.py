@@ -27,7 +27,7 @@ class Backlog:
         self._newest = self.owed[self._added] = row
         if len(self.owed) > self._capacity:
             self.owed.popitem(last=False)
-            self.expired += 1
+            self.expired += self._capacity > 0
         return self._added
 
     def cursor(self) -> str:

@@ -18,6 +18,7 @@ from ppgd.sinks.backlog import Backlog
 from ppgd.sinks.connection import Broker, Connection
 
 RETRY_S = 1.0
+BRIEF_S = 1.5  # two daemons with one name push each other off once for each retry
 SLOW_S = 0.9  # with a reading unconfirmed for this long, more would only arrive stale
 DEAD_S = 5.0
 MOST_IN_FLIGHT = 2000
@@ -150,8 +151,10 @@ class Publisher:
                 connection.client.subscribe([(availability, 0), (f"{self._config.home_assistant.prefix}/status", 0)])
                 self._faults.clear("broker", f"connected to the broker at {where}", always=not self._offered)
                 self._offered = connection
+                brief = connection.ended.wait(BRIEF_S)
                 connection.ended.wait()
                 if not self._stop.is_set():
                     connection.close()
-                    self._faults.report("broker", f"lost the broker at {where}: readings are kept for backfill")
+                    advice = "does another sensor have the same name?" if brief else "readings are kept for backfill"
+                    self._faults.report("broker", f"lost the broker at {where}: {advice}")
             self._stop.wait(RETRY_S)

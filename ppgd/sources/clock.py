@@ -5,6 +5,7 @@ and only a wait that no burst makes up for is a pause.
 """
 
 from collections import deque
+from itertools import islice, pairwise
 from statistics import median
 
 import numpy as np
@@ -17,7 +18,9 @@ BASELINE_S = 6.0  # short enough that one unnoticed pause spoils few of the slop
 ENOUGH_S = 3.0
 PAUSE_S = 0.4
 MOST_CREDIT_S = 2.5  # how far ahead of time a burst may be
+AHEAD_S = 10.0  # more signal than this ahead of time is no burst
 FORGET_S = 30.0
+RECENT_MARKS, STEADY_S, SLIP_S = 7, 0.6, 0.3  # over that many evenly arriving marks, so much slip is a new rate
 DISAGREEMENT = 0.03
 
 
@@ -25,9 +28,9 @@ class Clock:
     def __init__(self, rate_hz: float | None = None) -> None:
         self.stated_hz = rate_hz
         self.measured_hz: float | None = None
-        self.ahead_s = 0.0  # how much more signal has come lately than time has passed
+        self._ahead_s = 0.0  # how much more signal has come lately than time has passed
         self._marks: deque[tuple[float, int]] = deque(maxlen=MARKS)  # arrival, less pauses, and samples so far
-        self._count = self._marked = 0
+        self._count = self._marked = self._slips = 0
         self._first_s: float | None = None
         self._last_s = self._paused_s = self._late_s = 0.0
 
@@ -39,6 +42,11 @@ class Clock:
     def disagrees(self) -> bool:
         settled = len(self._marks) > 1 and self._marks[-1][0] - self._marks[0][0] > 2 * ENOUGH_S
         return settled and disagree(self.stated_hz, self.measured_hz)
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether the measured rate no longer holds, as when a line that is paced by its length grows a digit."""
+        return not self.stated_hz and (self._slips > 1 or self._ahead_s > AHEAD_S)
 
     def observe(self, count: int, arrived_s: float) -> float:
         """Note that `count` more samples have arrived. Returns the seconds of pause before them."""
@@ -52,6 +60,7 @@ class Clock:
         if at_s - self._first_s >= STALE_S and (not self._marks or at_s - self._marks[-1][0] >= MARK_S):
             self._marks.append((at_s, self._count))
             self._marked += 1
+            self._slips = self._slips + 1 if self._is_slipping() else 0
             if self._marked < MARKS // 4 or self._marked % 4 == 0:
                 self._measure()
         return pause_s
@@ -63,11 +72,22 @@ class Clock:
         owed_s = waited_s - count / rate_hz
         kept = max(0.0, 1 - waited_s / FORGET_S)
         self._late_s = max(-MOST_CREDIT_S, self._late_s * kept + owed_s)
-        self.ahead_s = max(0.0, self.ahead_s * kept - owed_s)
+        self._ahead_s = max(0.0, self._ahead_s * kept - owed_s)
         if min(owed_s, self._late_s) < PAUSE_S:
             return 0.0
         self._late_s = 0.0
         return owed_s
+
+    def _is_slipping(self) -> bool:
+        recent = list(islice(reversed(self._marks), RECENT_MARKS + 2))
+        if (
+            not self.measured_hz
+            or len(recent) < RECENT_MARKS + 2
+            or any(a[0] - b[0] > STEADY_S for a, b in pairwise(recent))
+        ):
+            return False
+        (end_s, end), (start_s, start) = recent[0], recent[RECENT_MARKS]
+        return abs((end - start) / self.measured_hz - (end_s - start_s)) > SLIP_S
 
     def _measure(self) -> None:
         marks = list(self._marks)

@@ -36,6 +36,7 @@ UNIT_NAMES = {
     1e-3: {"ms", "msec", "millis", "milliseconds"},
     1e-6: {"us", "µs", "μs", "micros", "microseconds"},
     1e-9: {"ns", "nanoseconds"},
+    60.0: {"min", "mins", "minutes"},
 }
 ALIKE = 0.95  # correlation of two fields that carry one signal
 
@@ -90,7 +91,8 @@ class Column:
     def is_derived(self) -> bool:
         """A rate or the like. HeartPy's files call the raw signal `hr`, so that name is judged by its numbers."""
         if self.words & {"hr", "heart"} and not self.words & DERIVED_NAMES and len(self.steps):
-            return bool(self.numbers.max() <= 250 and np.median(abs(self.steps)) <= 1 and np.ptp(self.numbers) != 0)
+            swings = [np.ptp(self.numbers[i : i + 100]) for i in range(0, len(self.numbers), 100)]
+            return bool(25 <= np.median(self.numbers) <= 250 and np.median(swings) <= 30 and max(swings) > 0)
         return bool(self.words & DERIVED_NAMES)
 
     @property
@@ -105,11 +107,15 @@ class Column:
 def pick_signal(columns: list[Column], wanted: str | None) -> Column:
     if wanted is not None:
         return _by_name(columns, wanted)
-    numeric = [c for c in columns if len(c.numbers) and len(c.numbers) >= len(c.values) / 4 and not c.is_named_time]
+    # A column that is named as the signal counts even if it starts late, or fills only some rows.
+    filled = [c for c in columns if len(c.numbers) >= max(1, len(c.values) / 4) or c.rank == 0]
+    numeric = [c for c in filled if not c.is_named_time]
     found = [c for c in numeric if not c.is_derived and not (len(columns) > 1 and c.only_rises)]
     if not found:
         held = ", ".join(c.label for c in numeric if c.is_derived)
-        raise NoWaveform(f"it holds {held} values, not a waveform" if held else "it holds no waveform")
+        raise NoWaveform(
+            f"it holds {held} values, not a waveform (--column overrides that)" if held else "it holds no waveform"
+        )
     # A field that changes once a beat is the sketch's own rate, whatever it is called.
     liveliest = max(c.liveliness for c in found)
     found = [c for c in found if c.liveliness >= liveliest / 4 or c.rank == 0]
@@ -130,6 +136,8 @@ def pick_time(columns: list[Column], signal: Column) -> Column | None:
     others = [c for c in columns if c is not signal and len(c.numbers) > len(c.values) / 2]
     named = [c for c in others if c.is_named_time and c.liveliness and not (c.is_counter and c.unit_s is None)]
     unnamed = [c for c in others if not c.label and c.only_rises and not c.is_counter and c.liveliness > 0.2]
+    if any(c.is_stamp for c in named):  # beside a stamp, a column that keeps wrapping is its milliseconds
+        unnamed = [c for c in unnamed if np.sum(c.steps < 0) <= 2]
     # The board's own clock is finer than the host's stamps.
     return max(named + unnamed, key=lambda c: (round(c.liveliness, 1), c.is_stamp), default=None)
 

@@ -52,6 +52,8 @@ def _choose_fields(layout: Layout, lines: list[str], hints: Hints) -> Fields:
 
 def _camera_channels(columns: list[Column]) -> list[Column]:
     by_name = {column.label.lower(): column for column in columns}
+    if "ir" in by_name:
+        return []
     return next(([by_name[n] for n in names] for names in CAMERA_NAMES if by_name.keys() >= set(names)), [])
 
 

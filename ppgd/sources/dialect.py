@@ -16,7 +16,7 @@ from ppgd.sources.lines import ENDLESS
 from ppgd.sources.stamps import StampReader
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
-MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf"}
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf", "#value!", "#div/0!", "#num!"}
 RUN_TOGETHER = 50  # two lines with no break between them make a number at least this many times too large
 BULK = 64  # lines, from which parsing them together is the faster
 _NUMBER = re.compile(NUMBER, re.ASCII)

@@ -48,7 +48,9 @@ class Layout:
             mark = re.escape(self.delimiter)
             logger = f"{re.escape(texts[0])}({STAMP}){re.escape(texts[1])}" if table[1] else ""
             cells = [f'( *"(?:[^"]|"")*+" *|[^{mark}]*+)'] * (self.width - bool(logger))
-            return re.compile(logger + mark.join(cells) + f"[{mark} ]*")
+            return re.compile(
+                logger + mark.join(cells) + rf'[{mark} ]*(?:(?<=[{mark} ])"?[^\W\d].*)?'
+            )  # and a stray note
         gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
         return re.compile(r'[\s"]*' + f"({_token(self.decimal_comma)}|(?i:nan))".join(gaps) + r'[\s",;]*', re.ASCII)
 
@@ -75,6 +77,8 @@ class Layout:
             cells = list(match.groups()) if (match := self.pattern.fullmatch(line)) else []
         else:
             cells = re.split(r"\s+(?![(\[])", line.strip()) if self.width > 1 else [line]
+            if self.width == 1 and len(line.split()) > 2:  # a title
+                return None
         named = len(cells) == self.width and re.search(r"[^\W\d]", line) and len(line) < 32 * self.width
         return [" ".join(bare(cell).split()) for cell in cells] if named else None
 

@@ -36,7 +36,7 @@ class Recording:
 
 def checked_rate(rate_hz: float | None, lowest_hz: float = MIN_RATE_HZ) -> float:
     if rate_hz is None:
-        raise InputError("it has no time column, so its sample rate is unknown: give it with --rate HZ")
+        raise InputError("it has no usable time column, so its sample rate is unknown: give it with --rate HZ")
     if not 0.98 * lowest_hz <= rate_hz <= 1.02 * MAX_RATE_HZ:
         like = ", like a series of BPM values and not a waveform" if 0 < rate_hz < 5 else ""
         limits = f"{lowest_hz:g} to {MAX_RATE_HZ} Hz"

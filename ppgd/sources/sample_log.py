@@ -35,11 +35,12 @@ class Formatter:
         return "".join(rows)
 
 
-def read(head: list[str], blocks: Iterator[list[str]]) -> Recording:
+def read(head: list[str], blocks: Iterator[list[str]]) -> Recording | None:
+    """None if it only has the same header."""
     recording = Recording(dialect="samples.csv", column="value")
     rows = list(_rows(head, Recording()))
-    if len(rows) < 2:
-        return Recording(notes=["it holds no samples"])
+    if len(rows) < max(2, len(head) / 2):
+        return Recording(notes=["it holds no samples"]) if len(head) < 4 else None
     steps_s = np.diff([at_s for _, at_s, _ in rows])
     recording.rate_hz = checked_rate(1 / max(float(np.median(steps_s)), 1e-9))
     recording.start_s = int(rows[0][1]) // 30 * 30

@@ -1,16 +1,17 @@
 """An unbroken stretch of live input, with one dialect and one rate. Samples are held back until both are known."""
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
-from ppgd.sources.clock import Clock
+from ppgd.sources.clock import AHEAD_S, Clock
 from ppgd.sources.columns import NoWaveform
 from ppgd.sources.detect import detect
-from ppgd.sources.dialect import Dialect
+from ppgd.sources.dialect import Dialect, Fields
 from ppgd.sources.hints import Hints
 from ppgd.sources.layout import FIELD
 
@@ -19,7 +20,7 @@ PATIENCE_S, FEWEST_LINES = 6.0, 10
 GARBLE_S, GARBLE_SHARE = 1.0, 0.3
 RESTART_S = 1.0  # after a pause this long, the board may be running another sketch
 FLOOD_LINES = 20  # spoilt lines in one batch, beyond which they no longer stand for samples
-AHEAD_S = 10.0  # more signal than this at once is no burst, unless the rate is stated
+SECOND_LOOK_LINES = 100
 TEXT = bytes(range(32, 127)) + b"\r\n\t"
 ADVICE = "flash deploy/arduino/ppgd_sensor, or the PulseSensor library's GettingStartedProject"
 
@@ -40,6 +41,7 @@ class Stretch:
         self._hints, self._dropped = hints, dropped
         self._bytes = self._strange = 0
         self._lines: list[tuple[list[str], float]] = []
+        self._flat: list[str] = []  # the latest lines, while the chosen field has not moved
         self._values: list[NDArray[np.float64]] = []
 
     def feed(self, data: bytes, lines: list[str], arrived_s: float) -> tuple[NDArray[np.float64], float]:
@@ -99,14 +101,24 @@ class Stretch:
             dropped["untimed"] += int(np.isfinite(values).sum())
         elif len(values):
             pause_s = self.clock.observe(len(values), arrived_s)
-            ahead = not self.clock.stated_hz and self.clock.ahead_s > AHEAD_S
-            if live and (pause_s > RESTART_S or ahead):
+            if live and (pause_s > RESTART_S or self.clock.has_changed or self._chose_wrongly(lines, values)):
                 raise Interrupted
             self._values += [values] if live or pause_s == 0 else [self._missing(pause_s), values]
             if spoilt < len(values) / 2:
                 self.sound_s = arrived_s
         self._dropped.update(dropped)
         return pause_s
+
+    def _chose_wrongly(self, lines: list[str], values: NDArray[np.float64]) -> bool:
+        """With no finger on, every field may be flat, and which is the waveform shows only later."""
+        self._flat = self._flat + lines if values.min() == values.max() else []
+        if len(self._flat) < SECOND_LOOK_LINES:
+            return False
+        flat, self._flat = self._flat[-SECOND_LOOK_LINES:], []
+        with suppress(InputError):
+            if self.dialect and len(set(flat)) > 2 and isinstance(again := detect(flat, self._hints), Fields):
+                return again.column != self.dialect.column and again.signals[0].liveliness > 0.5
+        return False
 
     def _missing(self, seconds: float) -> NDArray[np.float64]:
         return np.full(round(seconds * (self.clock.rate_hz or 0)), np.nan)

@@ -14,7 +14,7 @@ from ppgd.sources.clock import disagree
 from ppgd.sources.detect import detect
 from ppgd.sources.dialect import Dialect, Fields
 from ppgd.sources.hints import Hints
-from ppgd.sources.layout import MOST_COLUMNS
+from ppgd.sources.layout import FIELD, MOST_COLUMNS
 from ppgd.sources.lines import ENDLESS, LONGEST_LINE, Splitter
 from ppgd.sources.recording import Block, Recording, checked_rate
 from ppgd.sources.timeline import Timeline
@@ -31,17 +31,21 @@ MARKS = (
 
 
 def read_text(file: IO[bytes], hints: Hints) -> Recording:
-    blocks = _line_blocks(file)
+    encoding, data = _encoding(file.read(BLOCK_BYTES))
+    start = data.decode(encoding, "replace")
+    blocks = _line_blocks(file, data, Splitter(encoding, _row_separator(start)))
     first = next(blocks)
     head, blocks = first[:HEAD_LINES], chain([first], blocks)
     if ENDLESS in head and len(head) < 3:
         raise InputError(f"it has a line of over {LONGEST_LINE} characters that is not a row of numbers")
     if len(head) < 2 and not re.search(r"\d|\ufffd|\0", "".join(head)):
         return Recording(notes=["it holds no samples"])
-    if head[0] == sample_log.HEADER:
-        return sample_log.read(head, blocks)
+    if head[0] == sample_log.HEADER and (own := sample_log.read(head, blocks)):
+        return own
     dialect = detect(head, hints)
     recording = Recording(dialect=dialect.name, column=dialect.column)
+    if dialect.name == FIELD and 0 < len(re.findall(r"\d\r?\n(?:\r?\n)+(?=\d)", start)) < len(first) / 2:
+        recording.notes.append("its blank lines were skipped: if they are missing samples, write NaN in them")
     is_camera = isinstance(dialect, Fields) and len(dialect.signals) > 1
     timeline = _timeline(dialect, hints, recording)
     rate_hz = timeline.rate_hz if timeline else hints.rate_hz or dialect.rate_hz
@@ -71,7 +75,10 @@ def _samples(
     for lines in blocks:
         values, stamps = dialect.parse(lines, recording.dropped)
         if timeline and stamps is not None:
-            values, stamps = values[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+            sound = np.isfinite(stamps)
+            sound[sound] = timeline.sound(stamps[sound])
+            recording.dropped["torn"] += int(np.isfinite(values[~sound, 0]).sum())
+            values, stamps = values[sound], stamps[sound]
         elif not started:  # time starts at the first sample, not at a spoilt title
             values = values[np.logical_or.accumulate(np.isfinite(values[:, 0]))]
         if len(values):
@@ -80,10 +87,7 @@ def _samples(
             yield Block(values[:, 0] if values.shape[1] == 1 else values, *times)
 
 
-def _line_blocks(file: IO[bytes]) -> Iterator[list[str]]:
-    data = file.read(BLOCK_BYTES)
-    encoding, data = _encoding(data)
-    splitter = Splitter(encoding, _row_separator(data.decode(encoding, "replace")))
+def _line_blocks(file: IO[bytes], data: bytes, splitter: Splitter) -> Iterator[list[str]]:
     while following := file.read(BLOCK_BYTES):
         yield splitter.feed(data) or [ENDLESS]
         data = following

@@ -6,12 +6,13 @@ from numpy.typing import NDArray
 from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 from ppgd.sources.clock import Clock, spaced
-from ppgd.sources.columns import UNIT_NAMES, Column
+from ppgd.sources.columns import Column
 from ppgd.sources.stamps import DAY_S, StampReader
 
 Floats = NDArray[np.float64]
 LONGEST_GAP_S = DAY_S
 RESTART_GAP_S = 1.0  # put where the clock went backwards
+LEAP_S = 3.0
 BATCH_S = 0.1
 EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
 
@@ -24,7 +25,7 @@ class Timeline:
             raise InputError(f"the times in column {column.name} run backwards: sort the rows with the oldest first")
         self._unit_s = 1.0 if reader else _unit_s(column)
         self._wraps = reader is not None and not reader.dated
-        first_s = column.numbers[0] * self._unit_s
+        first_s = np.median(column.numbers) * self._unit_s
         self.dated = reader.dated if reader else bool(EPOCH_RANGE_S[0] < first_s < EPOCH_RANGE_S[1])
         self._last: float | None = None
         self._steady_s = self._next_s = 0.0
@@ -38,6 +39,12 @@ class Timeline:
             self.rate_hz = trial.measured_hz or self.rate_hz
             self._clock = Clock()
             self._clock.measured_hz = self.rate_hz
+
+    def sound(self, stamps: Floats) -> NDArray[np.bool_]:
+        """Which stamps fit in with a neighbour. One that has lost or gained digits is far from both."""
+        steps = abs(np.diff(stamps, prepend=np.inf if self._last is None else self._last, append=np.inf))
+        near = steps * self._unit_s < max(LEAP_S, 3 / self.rate_hz)
+        return np.asarray(near[:-1] | near[1:])
 
     def place(self, stamps: Floats) -> tuple[Floats, Floats | None]:
         """For each stamp: its elapsed seconds, and the epoch time at which those would have been 0."""
@@ -81,4 +88,7 @@ def _unit_s(column: Column) -> float:
     if column.unit_s:
         return column.unit_s
     period = _period(column.steps[column.steps >= 0])
-    return next((unit_s for unit_s in UNIT_NAMES if 0.5 * MIN_RATE_HZ < 1 / (period * unit_s) < 2 * MAX_RATE_HZ), 1.0)
+    return next(
+        (unit_s for unit_s in (1.0, 1e-3, 1e-6, 1e-9) if 0.5 * MIN_RATE_HZ < 1 / (period * unit_s) < 2 * MAX_RATE_HZ),
+        1.0,
+    )

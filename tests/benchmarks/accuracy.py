@@ -85,7 +85,11 @@ def score_camera(folder):
         summaries = [ppgd.analyze(path, method=method).summary for path in paths]
         error = abs(pd.Series([summary.mean_bpm for summary in summaries], dtype=float) - refs.mean_bpm)
         excess = pd.Series([summary.rmssd_ms for summary in summaries], dtype=float) - refs.rmssd_ms
-        figures = {"right": 100 * (error <= 5).mean(), "wrong": 100 * (error > 5).mean(), "mean error, BPM": error.mean()}
+        figures = {
+            "right": 100 * (error <= 5).mean(),
+            "wrong": 100 * (error > 5).mean(),
+            "mean error, BPM": error.mean(),
+        }
         rows[method] = {key: f"{value:.1f}" for key, value in (figures | {"RMSSD excess, ms": excess.median()}).items()}
     print_table(rows)
 

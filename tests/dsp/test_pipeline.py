@@ -90,7 +90,7 @@ def test_wrong_arguments_are_named():
 
 
 def test_dsp_imports_no_io():
-    allowed = {"collections.abc", "functools", "math", "numpy", "numpy.typing", "scipy", "typing"}
+    allowed = {"collections.abc", "functools", "itertools", "math", "numpy", "numpy.typing", "scipy", "typing"}
     for path in (ROOT / "ppgd/dsp").glob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text())))
         imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}

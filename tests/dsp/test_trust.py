@@ -131,6 +131,13 @@ def test_no_interval_spans_a_gap():
     assert {r.status for r in readings(records, 42, 45)} == {"no_data"}
 
 
+@pytest.mark.parametrize("start", range(3000, 3084, 7))
+def test_second_wave_of_a_beat_lost_in_a_gap_is_no_beat(start):
+    samples = pulse(60)
+    samples[start : start + 100] = np.nan
+    assert min(beat.interval_ms for beat in beats(run(samples)) if beat.interval_ms) > 700
+
+
 def test_rejected_beat_says_why_and_breaks_the_intervals():
     samples = pulse(40)
     samples[2000:2030] += 3000 * np.hanning(30)

@@ -26,6 +26,7 @@ def text(header, row):
     for i, v in enumerate(SAMPLES):
         moments = {"d": START + timedelta(seconds=i / 50), "burst": START + timedelta(seconds=i // 30 * 0.6)}
         fields = {"s": i / 50, "ms": 20 * i, "epoch": 1.7e9 + i / 50, "volts": v / 204.6}
+        fields |= {"milli": 20 * i % 1000, "minutes": i / 3000}
         commas = {"s_": f"{i / 50:.2f}".replace(".", ","), "volts_": f"{v / 204.6:.3f}".replace(".", ",")}
         lines.append(row.format(i=i, v=v, note='"sat, down"' * (i == 70), **moments, **fields, **commas))
     return "\n".join(lines) + "\n"
@@ -59,6 +60,10 @@ TIMED = [
     ("date,time,ppg", "{d:%Y-%m-%d},{d:%H:%M:%S.%f},{v}"),
     ("when,x", "{d:%Y-%m-%d %H:%M:%S},{v}"),
     ("", "{d:%Y-%m-%d %H:%M:%S,%f} INFO {v}"),
+    ("", "{d:%Y-%m-%d %H:%M:%S},{milli:03},{v}"),
+    ("Time (min),Heart", "{minutes:.6f},{volts:.3f}"),
+    ("time,red,green,blue,ir", "{s},7,8,9,{v}"),
+    ("time,elapsed_s,value", "{d:%H:%M:%S},{s},{v}"),
     ("", "{burst:%H:%M:%S.%f} -> S{v}"),
     ("", "{burst:%H:%M:%S.%f} -> 201,298,{v}"),
     ("", "[{burst:%Y-%m-%d %H:%M:%S.%f}] {v}"),
@@ -75,6 +80,7 @@ def test_with_a_time_column(tmp_path, header, row):
 UNTIMED = {
     "column": text("", "{v}"),
     "header": text("hr", "{v}"),
+    "title": text("# Heart rate at 50 Hz", "{v}"),
     "index": text("sample,value", "{i},{v}"),
     "old mac": text("", "{v}").replace("\n", "\r"),
     "blank rows": text("", "{v}\n \n"),
@@ -101,6 +107,33 @@ def test_missing_values_and_pauses_are_gaps(tmp_path, missing):
     analysis = analyzed(tmp_path, "\n".join(lines))
     assert [r.elapsed_s for r in analysis.readings if r.status == "no_data"] == [16, 17, 18]
     assert analysis.summary.duration_s == 30
+
+
+@pytest.mark.parametrize("row", [0, 700, 1499])
+@pytest.mark.parametrize("stamp", ["40", "17000000000001700000000000"])
+def test_damaged_stamp_costs_one_line(tmp_path, row, stamp):
+    lines = [f"{stamp if i == row else 1_700_000_000_000 + 20 * i},{v}" for i, v in enumerate(SAMPLES)]
+    summary = analyzed(tmp_path, "\n".join(lines)).summary
+    assert (summary.duration_s, summary.lines_dropped) == approx((30, 1), abs=0.03)
+
+
+def test_named_signal_may_be_sparse_or_late(tmp_path):
+    other = pulse(60, 108, rate_hz=400)
+    rows = [
+        f"{i / 400},{SAMPLES[i // 8 - 1500] if i % 8 == 0 and i >= 12_000 else ''},{x}" for i, x in enumerate(other)
+    ]
+    assert analyzed(tmp_path, "\n".join(["time,ppg,accel", *rows])).summary.mean_bpm == approx(EXPECTED, abs=0.5)
+
+
+def test_note_on_some_rows_only(tmp_path):
+    content = text("time,ppg,note", "{s},{v}").replace("0\n", "0,sat down\n")
+    summary = analyzed(tmp_path, content).summary
+    assert (summary.column, summary.lines_dropped) == ("ppg", 0)
+
+
+def test_blank_lines_in_one_column_get_a_note(tmp_path):
+    with pytest.warns(match="blank lines"):
+        assert analyzed(tmp_path, text("", "{v}").replace("00\n", "00\n\n"), 50).summary.mean_bpm == EXPECTED
 
 
 def test_dates_reach_the_records(tmp_path):
@@ -135,7 +168,7 @@ def test_column_settles_two_waveforms(tmp_path, column):
         ("time,hr\n" + "".join(f"{i},{70 + i // 9 % 5}\n" for i in range(99)), "not a waveform"),
         ("time_s,x\n" + "".join(f"{i * 5}.1,{70 + i % 5}\n" for i in range(99)), "not a waveform"),
         ("time,x\n" + "".join(f"{30 - i / 50},{v}\n" for i, v in enumerate(SAMPLES)), "run backwards"),
-        (text("time,ppg", "{s},{v}") + "999999,5\n", "limit is 24 h"),
+        (text("time,ppg", "{s},{v}") + "999999,5\n999999.02,6\n", "limit is 24 h"),
         (("1," * 100 + "2\n") * 10, "limit is 64"),
         ("x" * 1_000_000, "over 4096 characters"),
         ("Dear diary,\nno numbers today.\n", "no lines of numbers"),

@@ -94,6 +94,24 @@ def test_pause_is_a_gap(length_s, stated_hz):
     assert readings(records)[-1].elapsed_s == approx(40 + length_s, abs=1)
 
 
+@pytest.mark.parametrize("later_hz", [50, 75, 160])
+def test_new_rate_without_a_pause_gives_no_wrong_reading(later_hz):
+    faults, pipeline, records = Faults(), Pipeline(100), []
+    stream, wave = Stream(Hints(), faults, lambda: None), pulse(60, rate_hz=2400)
+    due = np.r_[0:72_000:24, 72_000 : 144_000 : 2400 // later_hz]
+    for tenth in range(600):
+        data = b"".join(b"%d\n" % wave[i] for i in due[due // 240 == tenth])
+        for samples in (stream.feed(data, tenth / 10), stream.idle(tenth / 10, connected=True)):
+            records += pipeline.feed(*samples) if samples else []
+    assert all(abs(bpm - 72) < 7.2 for bpm in rates(records) if bpm)
+    assert rates(records)[-1] == approx(72, abs=1.5)
+
+
+def test_waveform_is_found_once_it_moves():
+    records, _, _ = listen([b"0,550\n"] * 300 + list(printed("{v},550")))
+    assert rates(records)[-1] == approx(72, abs=1.5)
+
+
 def test_stale_lines_then_a_reset():
     records, _, first_s = listen(printed("{v}"), pauses=[(0.2, 2)])
     assert first_s < 12
