@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 
-from msgspec import convert
+from msgspec import convert, json
 from msgspec.structs import astuple
 
 from ppgd.records import Beat, Hrv, Reading, Record
 
 FILE_NAMES: dict[type[Record], str] = {Reading: "readings.csv", Beat: "beats.csv", Hrv: "hrv.csv"}
+_ENCODER = json.Encoder()
 
 
 def header(kind: type[Record]) -> str:
@@ -15,7 +16,8 @@ def header(kind: type[Record]) -> str:
 
 
 def rows(records: Iterable[Record]) -> str:
-    return "".join([",".join(map(str, astuple(record))) + "\n" for record in records]).replace("None", "")
+    """By way of JSON arrays, which is several times as fast as formatting each cell, and spells numbers the same."""
+    return _ENCODER.encode_lines(map(astuple, records)).translate(None, b'[]"').replace(b"null", b"").decode()
 
 
 def parse_reading(row: str) -> Reading:

@@ -31,4 +31,5 @@ def data():
 def rig(tmp_path):
     need("mosquitto")
     with ExitStack() as stack:
-        yield Rig(tmp_path, stack)
+        yield (rig := Rig(tmp_path, stack))
+        print(rig.journal())

@@ -171,7 +171,6 @@ class Rig:
         self.broker, self.board = Mosquitto(folder), Board(folder / "port")
         stack.callback(self.broker.kill)
         stack.callback(self.board.close)
-        stack.callback(lambda: print(self.journal()))
 
     def start_broker(self, more=""):
         self.broker.start(more)

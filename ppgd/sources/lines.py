@@ -15,10 +15,12 @@ class Splitter:
         self._rest = ""
 
     def feed(self, data: bytes, last: bool = False) -> list[str]:
-        text = self._rest + self._decoder.decode(data, last).replace("\r", "\n").replace(self._separator, "\n")
+        text = self._rest + self._decoder.decode(data, last).replace("\r\n", "\n").replace("\r", "\n").replace(
+            self._separator, "\n"
+        )
         lines = text.split("\n")
         self._rest = "" if last else lines.pop()[: LONGEST_LINE + 1]
-        if "" in lines:
+        if not all(lines):
             lines = list(filter(None, lines))
         if len(text) > LONGEST_LINE and _may_hold_long_line(text):
             return [line if len(line) <= LONGEST_LINE else ENDLESS for line in lines]

@@ -58,7 +58,6 @@ def process(*command):
 def new_rig():
     with ExitStack() as stack:
         rig = Rig(Path(stack.enter_context(tempfile.TemporaryDirectory())), stack)
-        stack.callback(setattr, rig, "journal", str)
         yield rig
 
 
@@ -126,6 +125,7 @@ def daemon():
             peaks = note_peaks(rig.board)
             rig.start(config=f"signal.jit = {jit}")
             watched, began = psutil.Process(rig.daemon.pid), time.time()
+            written = watched.io_counters().write_bytes
             size = sum(path.stat().st_size for path in rig.logs.iterdir())
             cpu, memory = watched.cpu_percent(WATCH_S), watched.memory_info().rss / 1e6
             row(f"The daemon at {label}", f"{cpu:.1f}% of a core, {memory:.0f} MB")
@@ -135,6 +135,8 @@ def daemon():
                 row("Systolic peak to `beat` at a subscriber", f"median {1000 * np.median(delays):.0f} ms")
                 grown = sum(path.stat().st_size for path in rig.logs.iterdir()) - size
                 row("Its logs, before compression", f"{grown / WATCH_S * 86_400 / 1e6:.0f} MB a day")
+                written = watched.io_counters().write_bytes - written
+                row("Written to the disk for them, in whole pages", f"{written / WATCH_S * 86_400 / 1e6:.0f} MB a day")
 
 
 def note_peaks(board):
