@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 RING_BYTES = 1 << 19
 TURN_S = 0.25  # the longest that the loop waits for bytes
-WAVE_S, STATUS_S, HEALTH_S = 0.33, 1.0, 5.0
+WAVE_S, STATUS_S, HEALTH_S = 0.3, 1.0, 5.0
 STUCK_S = 10.0
 
 

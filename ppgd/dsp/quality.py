@@ -54,16 +54,8 @@ def decide(
         post(outbox, READING, second, OK, rounded(chance, 100), rounded(bpm, 10), beats, rounded(bpm_spectral, 10))
     else:
         quality = min(chance * _chance(pulse - FOUND), TRUSTED - 0.01)
-        post(
-            outbox,
-            READING,
-            second,
-            _excuse(judge, evidence, pulse),
-            rounded(quality, 100),
-            math.nan,
-            math.nan,
-            math.nan,
-        )
+        status = _excuse(judge, evidence, pulse)
+        post(outbox, READING, second, status, rounded(quality, 100), math.nan, math.nan, math.nan)
 
 
 @kernel

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from msgspec import DecodeError, json
 from numpy.typing import NDArray
 
 from ppgd.sources.columns import Column
@@ -83,16 +82,17 @@ class Fields:
             return None
         delimiter = self.layout.delimiter or ","
         text = delimiter.join(lines).encode()
-        if text.translate(None, b"0123456789.+-eE" + delimiter.encode()):
+        marks = text.translate(None, b"0123456789" + delimiter.encode())
+        if marks.translate(None, b".+-eE"):
             return None
         try:
-            if self.layout.width == 1:  # as JSON, which is three times as fast
-                table = np.array(json.decode(b"[%b]" % text, type=list[float]), np.float64).reshape(len(lines), 1)
+            if self.layout.width == 1 and not marks and text.count(b",") == len(lines) - 1:  # several times as fast
+                table = np.fromstring(text, np.int64, sep=",").astype(np.float64).reshape(-1, 1)
             else:
                 table = np.loadtxt(lines, delimiter=delimiter, ndmin=2, comments=None)
-        except (ValueError, DecodeError):
+        except ValueError:
             return None
-        sound = table.shape[1] == self.layout.width and abs(table).max() < 1e30
+        sound = table.shape[1] == self.layout.width and abs(table).max() < 1e18
         return table[:, [group - 1 for group, _ in self._readers]] if sound else None
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:

@@ -23,7 +23,7 @@ ARDUINO_VENDORS = {0x2341, 0x2A03}
 STABLE_NAMES = Path("/dev/serial/by-id")
 PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
 RETRY_S = 0.4
-GATHER_S = 0.18  # lets lines collect, since waking for each costs far more than parsing it
+GATHER_S = 0.16  # lets lines collect, since waking for each costs far more than parsing it
 READ_BYTES = 1 << 16
 BUSY_BYTES = 1024  # a read this large means that more is already waiting
 
