@@ -15,6 +15,7 @@ import psutil
 import pytest
 from pytest import approx
 
+from ppgd import jit
 from ppgd.sinks import archive
 from tests.rig import need, ppgd, table, wait_for
 
@@ -226,10 +227,9 @@ def test_clock_steps_and_daylight_saving(rig):
     assert all(700 < float(row[2]) < 960 for row in all_rows(rig, "beats")[1:])
 
 
+@pytest.mark.timeout(400)  # compiles at low priority, beside the other tests
 @pytest.mark.parametrize("fault", ["emptied", "unwritable"])
 def test_starts_with_a_broken_numba_cache(rig, fault):
-    from ppgd import jit
-
     cache = rig.folder / "cache"
     if fault == "emptied":
         jit.compiled()
@@ -239,7 +239,7 @@ def test_starts_with_a_broken_numba_cache(rig, fault):
         cache.touch()
     rig.start(speed=5, env={"NUMBA_CACHE_DIR": str(cache)})
     if fault == "emptied":
-        wait_for(lambda: rig.heard.latest("health")["jit"], 160)
+        wait_for(lambda: rig.heard.latest("health")["jit"], 360)
         rig.wait_for_rate()
     rig.stop_daemon()
 
