@@ -14,10 +14,7 @@ def doctor(
     log_dir: options.LogDir = None,
 ) -> None:
     """Check each link from the port to the logs, and say how to mend what is wrong. Keep a finger on the sensor."""
-    from ppgd.config import load
-
-    flags = dict(zip(options.DAEMON_KEYS, (port, baud, rate, column, name, broker, log_dir), strict=True))
-    settings = load(config, flags)
+    settings = options.daemon_settings(config, port, baud, rate, column, name, broker, log_dir)
     from ppgd.doctor import examine
 
     healthy = True

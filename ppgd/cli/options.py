@@ -4,9 +4,12 @@ import logging
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+if TYPE_CHECKING:
+    from ppgd.config import Config as Settings
 
 Config = Annotated[Path | None, Option(metavar="FILE", help="Settings. Default: /etc/ppgd/config.toml, if it exists.")]
 Port = Annotated[str | None, Option(metavar="DEV", help="The serial port. Default: the one Arduino attached.")]
@@ -17,7 +20,14 @@ Name = Annotated[str | None, Option("--name", metavar="NAME", help="The sensor's
 Broker = Annotated[str | None, Option(metavar="URL", help="mqtt://host:port or mqtts://host:port. Default: localhost.")]
 LogDir = Annotated[str | None, Option(metavar="DIR", help="The folder for CSV logs. Default: ~/.local/state/ppgd.")]
 
-DAEMON_KEYS = ("serial.port", "serial.baud", "serial.rate_hz", "serial.column", "name", "mqtt.broker", "log.dir")
+
+def daemon_settings(
+    config: Config, port: Port, baud: Baud, rate: Rate, column: Column, name: Name, broker: Broker, log_dir: LogDir
+) -> "Settings":
+    from ppgd.config import load
+
+    serial = {"serial.port": port, "serial.baud": baud, "serial.rate_hz": rate, "serial.column": column}
+    return load(config, serial | {"name": name, "mqtt.broker": broker, "log.dir": log_dir})
 
 
 def start_logging() -> None:

@@ -16,11 +16,7 @@ def run(
 ) -> None:
     """Run the daemon. Options override the config file."""
     options.exit_on_signals()
-    from ppgd.config import load
-
-    settings = load(
-        config, dict(zip(options.DAEMON_KEYS, (port, baud, rate, column, name, broker, log_dir), strict=True))
-    )
+    settings = options.daemon_settings(config, port, baud, rate, column, name, broker, log_dir)
     options.start_logging()
     from ppgd.service import Service
 

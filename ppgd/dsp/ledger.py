@@ -3,10 +3,10 @@
 import math
 
 from ppgd.dsp import variability
-from ppgd.dsp.beats import CLEAR, FASTEST, SLOWEST, Beats, Pick
+from ppgd.dsp.beats import CLEAR, FASTEST, Beats, Pick
 from ppgd.dsp.maths import rounded
 from ppgd.dsp.outbox import ACCEPTED, AMPLITUDE, BEAT, SHAPE, Outbox, post
-from ppgd.dsp.rhythm import Rhythm
+from ppgd.dsp.rhythm import LONGEST_INTERVAL, Rhythm
 from ppgd.dsp.state import State, kernel
 from ppgd.dsp.trace import RATE_HZ
 from ppgd.dsp.variability import Variability
@@ -40,7 +40,7 @@ def report(ledger: Ledger, beats: Beats, rhythm: Rhythm, side: int, now: int, hr
         elapsed_s = rounded((pick.exact_tick - ledger.delay) / RATE_HZ, 10_000)
         reason = _fault(pick)
         follows = i > 0 and beats.items[i - 1].tick == ledger.tick and pick.whole_since == ledger.whole_since
-        believed = pick.tick - ledger.tick <= min(rhythm.longest, 1.5 * SLOWEST)
+        believed = pick.tick - ledger.tick <= min(rhythm.longest, LONGEST_INTERVAL)
         interval_ms = math.nan
         if reason == ACCEPTED and ledger.accepted and follows and believed:
             interval_ms = rounded(1000 * (elapsed_s - ledger.elapsed_s), 10)

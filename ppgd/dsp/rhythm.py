@@ -9,6 +9,7 @@ from ppgd.dsp.maths import TINY, median
 from ppgd.dsp.state import State, kernel
 from ppgd.dsp.trace import MASK, RATE_HZ, Trace
 
+LONGEST_INTERVAL = 1.5 * SLOWEST  # ticks: anything longer is a break in the pulse
 ALIKE = 0.7  # correlation with the other beats
 TOO_BIG = 3.0  # times the usual score
 STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
@@ -42,7 +43,7 @@ def measure(rhythm: Rhythm, beats: Beats, trace: Trace) -> None:
     for i in range(1, beats.count):
         first, second = beats.items[i - 1], beats.items[i]
         interval = second.exact_tick - first.exact_tick
-        unbroken = first.whole_since == second.whole_since and interval < 1.5 * SLOWEST
+        unbroken = first.whole_since == second.whole_since and interval < LONGEST_INTERVAL
         if unbroken and is_sound(first) and is_sound(second):
             rhythm.intervals[count] = rhythm.work[count] = interval
             end = beats.items[i + 1].tick - 15 if i + 1 < beats.count else trace.now - 8

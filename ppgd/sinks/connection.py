@@ -19,6 +19,10 @@ KEEPALIVE_S = 15
 LOGIN_REFUSED = {134, 135}
 
 
+class Refused(Failure):
+    """A login or a certificate was turned down, by either side."""
+
+
 class Broker:
     """The settings, with the password and certificates loaded once."""
 
@@ -68,12 +72,12 @@ class Connection:
         try:
             client.connect(broker.address.host, broker.address.port, KEEPALIVE_S if not broker.tls else 2 * ANSWER_S)
         except OSError as error:
-            raise Failure(self._explain(error)) from None
+            raise self._explain(error) from None
         client.loop_start()
         answered = self._answered.wait(ANSWER_S)
         if not answered or self._refusal or self.ended.is_set():
             self.close()
-            raise Failure(self._refusal or self._explain_silence(answered, broker))
+            raise Refused(self._refusal) if self._refusal else self._explain_silence(answered, broker)
         client.on_log = None
 
     def close(self, politely: bool = False) -> None:
@@ -104,17 +108,19 @@ class Connection:
         if level == LogLevel.MQTT_LOG_ERR and "ALERT" in text:  # TLS 1.3 refuses a client only after the handshake
             self._tls_error = text
 
-    def _explain(self, error: OSError) -> str:
+    def _explain(self, error: OSError) -> Failure:
         if isinstance(error, ssl.SSLCertVerificationError):
-            return f"the certificate of {self._where} is not trusted ({error.verify_message}): check mqtt.ca_file"
+            return Refused(
+                f"the certificate of {self._where} is not trusted ({error.verify_message}): check mqtt.ca_file"
+            )
         if isinstance(error, ssl.SSLError | ConnectionResetError | BrokenPipeError):
-            return f"TLS with {self._where} failed: check that the port is for TLS, and any client certificate"
-        return f"cannot reach {self._where} ({error.strerror or error}): start it, or correct mqtt.broker"
+            return Failure(f"TLS with {self._where} failed: check that the port is for TLS, and any client certificate")
+        return Failure(f"cannot reach {self._where} ({error.strerror or error}): start it, or correct mqtt.broker")
 
-    def _explain_silence(self, closed: bool, broker: Broker) -> str:
+    def _explain_silence(self, closed: bool, broker: Broker) -> Failure:
         if not closed:
-            return f"{self._where} does not answer"
+            return Failure(f"{self._where} does not answer")
         if broker.tls:
             verb = "refused" if self._tls_error else "hung up, and may have refused"
-            return f"{self._where} {verb} the client certificate, or the lack of one: check mqtt.cert_file"
-        return f"{self._where} hung up: if it expects TLS, use mqtts://"
+            return Refused(f"{self._where} {verb} the client certificate, or the lack of one: check mqtt.cert_file")
+        return Failure(f"{self._where} hung up: if it expects TLS, use mqtts://")

@@ -20,7 +20,7 @@ from ppgd.sources import sample_log
 SAMPLES = "samples.csv"
 WRITE_S, SYNC_S, TIDY_S = 0.5, 5.0, 600.0
 STALLED_S = 5.0
-QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 9 hours of readings
+QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 8 hours of readings
 PIECE_BYTES = 1 << 16
 FILE_SHARE = 1 / 10  # of the cap, at which a file is rotated before its day is over
 
@@ -75,7 +75,7 @@ class Logs:
                 return
             # A piece is written whole, so it must belong to one day and fit a file.
             room = queue and len(queue[-1]) + len(data) < min(PIECE_BYTES, self._max_bytes * FILE_SHARE / 2)
-            if room and ((day := DAY.search(data)) is None or queue[-1].startswith(day[1]) or day[1] in queue[-1]):
+            if room and ((day := DAY.search(data)) is None or day[1] in queue[-1]):
                 queue[-1] += data
             elif data:
                 queue.append(bytearray(data))

@@ -15,7 +15,7 @@ from ppgd.output import parse_reading, rows
 from ppgd.records import Beat, Reading, Record
 from ppgd.sinks import discovery
 from ppgd.sinks.backlog import Backlog
-from ppgd.sinks.connection import Broker, Connection
+from ppgd.sinks.connection import Broker, Connection, Refused
 
 RETRY_S = 1.0
 BRIEF_S = 1.5  # two daemons with one name push each other off once for each retry
@@ -144,7 +144,7 @@ class Publisher:
                 )
             except Failure as error:
                 # An outage shows in several ways, and is said once. A refusal is news.
-                was_refused, refused = refused, "refused the" in str(error) or "not trusted" in str(error)
+                was_refused, refused = refused, isinstance(error, Refused)
                 self._faults.report("broker", str(error), replace=refused and not was_refused)
             else:
                 refused = False

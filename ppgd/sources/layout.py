@@ -48,9 +48,8 @@ class Layout:
             mark = re.escape(self.delimiter)
             logger = f"{re.escape(texts[0])}({STAMP}){re.escape(texts[1])}" if table[1] else ""
             cells = [f'( *"(?:[^"]|"")*+" *|[^{mark}]*+)'] * (self.width - bool(logger))
-            return re.compile(
-                logger + mark.join(cells) + rf'[{mark} ]*(?:(?<=[{mark} ])"?[^\W\d].*)?'
-            )  # and a stray note
+            stray_note = rf'(?:(?<=[{mark} ])"?[^\W\d].*)?'
+            return re.compile(f"{logger}{mark.join(cells)}[{mark} ]*{stray_note}")
         gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
         return re.compile(r'[\s"]*' + f"({_token(self.decimal_comma)}|(?i:nan))".join(gaps) + r'[\s",;]*', re.ASCII)
 
@@ -94,7 +93,7 @@ def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[La
     if table := _find_table(lines, bool(decimal_comma)):
         return [table]
     comma = bool(decimal_comma) or sum(bool(re.search(r"\d,\d+(\s|\"|$)", line)) for line in lines) > len(lines) / 2
-    token = re.compile(f"{_token(comma)}")
+    token = re.compile(_token(comma))
     name = re.compile(r"\b[A-Za-z]+\d\b(?=\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are not fields
     templates = Counter(_template(line, token, name) for line in lines if line.replace("\t", "").isprintable())
     top = max(templates.values(), default=0)

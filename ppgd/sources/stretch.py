@@ -70,13 +70,16 @@ class Stretch:
         return values, pause_s
 
     def abandon(self) -> None:
-        reason = "garbled" if self._strange > GARBLE_SHARE * self._bytes else "text"
+        reason = "garbled" if self._is_garbled() else "text"
         self._dropped[reason] += sum(len(lines) for lines, _ in self._lines)
         self._dropped["untimed"] += sum(map(len, self._values))
 
+    def _is_garbled(self) -> bool:
+        return self._strange > GARBLE_SHARE * self._bytes
+
     def _examine(self, age_s: float) -> None:
         lines = [line for batch, _ in self._lines for line in batch]
-        if self._strange > GARBLE_SHARE * self._bytes:
+        if self._is_garbled():
             if age_s >= GARBLE_S or len(lines) > LISTEN_LINES:
                 raise Garbled("what arrives is not text: check that the baud rate is the sketch's")
         elif len(lines) >= LISTEN_LINES or age_s >= (LISTEN_S if len(lines) >= FEWEST_LINES else PATIENCE_S):
