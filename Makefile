@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 
-.PHONY: demo test test-boot lint bench accuracy soak pins
+.PHONY: demo test test-boot lint bench accuracy soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
@@ -30,6 +30,9 @@ accuracy: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.soak
+
+release: .venv/.dev
+	$(BIN)/python -m tests.promises.add_release $(or $(COMMIT),HEAD)
 
 pins:
 	uv pip compile pyproject.toml --all-extras --group dev --universal --python-version 3.11 \
