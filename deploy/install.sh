@@ -68,7 +68,7 @@ build_release() {
     /usr/bin/python3 -m venv "$release"
     "${pip[@]}" "${SOURCE}[$extras]"
     echo "Checking the config and compiling the signal chain, which takes a few minutes on a small Pi"
-    as_service -c 'import sys, ppgd.config, ppgd.errors, ppgd.service
+    as_service -c 'import sys, ppgd.config, ppgd.errors, ppgd.daemon.service
 try: ppgd.config.load()
 except ppgd.errors.Failure as error: sys.exit(str(error))'
     as_service -m ppgd.jit

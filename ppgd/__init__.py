@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ppgd.analysis import Analysis, analyze
+    from ppgd.analysis.analyze import Analysis, analyze
     from ppgd.dsp.pipeline import Pipeline
     from ppgd.errors import InputError
     from ppgd.records import Beat, Hrv, Reading, Status, Summary
@@ -12,7 +12,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["Analysis", "Beat", "Hrv", "InputError", "Pipeline", "Reading", "Status", "Summary", "analyze"]
 
-_HOMES = {"Analysis": "analysis", "analyze": "analysis", "Pipeline": "dsp.pipeline", "InputError": "errors"}
+_HOMES = {
+    "Analysis": "analysis.analyze",
+    "analyze": "analysis.analyze",
+    "Pipeline": "dsp.pipeline",
+    "InputError": "errors",
+}
 
 
 def __getattr__(name: str) -> Any:

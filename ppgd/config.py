@@ -15,7 +15,6 @@ import msgspec.inspect
 from msgspec import Meta, Struct, field
 
 from ppgd.errors import ConfigError, InputError
-from ppgd.sources.hints import Hints
 
 SYSTEM_CONFIG = Path("/etc/ppgd/config.toml")
 CREDENTIAL = "mqtt-password"
@@ -30,9 +29,6 @@ class Serial(Struct, frozen=True):
     rate_hz: Annotated[float, Meta(ge=20, le=2000)] | Auto = AUTO
     dialect: str = AUTO
     column: Annotated[int, Meta(ge=1)] | str = AUTO
-
-    def hints(self) -> Hints:
-        return Hints(unless_auto(self.rate_hz), unless_auto(str(self.column)), unless_auto(self.dialect))
 
 
 class Signal(Struct, frozen=True):

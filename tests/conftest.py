@@ -4,8 +4,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from tests.rig import Rig, need
+
+UNWANTED = ("gpu", "quic", "background-networking", "component-update", "sync")
+QUIET = ["--no-first-run", *(f"--disable-{part}" for part in UNWANTED)]
 
 settings.register_profile("ppgd", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.register_profile("ppgd", settings.get_profile("ppgd"), suppress_health_check=list(HealthCheck))
@@ -33,3 +37,14 @@ def rig(tmp_path):
     with ExitStack() as stack:
         yield (rig := Rig(tmp_path, stack))
         print(rig.journal())
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
+        page, errors = browser.new_page(viewport={"width": 375, "height": 700}), []
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+        browser.close()
+    assert not errors

@@ -18,7 +18,7 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from ppgd.sources.simulator import Simulator
+from ppgd.simulation.simulator import Simulator
 
 ROOT = Path(__file__).parents[1]
 PPGD = [sys.executable, "-m", "ppgd"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ppgd import Beat, Pipeline, Reading
-from ppgd.sources.simulator import Simulator
+from ppgd.simulation.simulator import Simulator
 
 
 def pulse(seconds=40, bpm=72, **options):

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from ppgd.analysis.methods import DEFAULT, PUBLISHED
 from ppgd.cli import options
 from ppgd.errors import Failure, InputError
-from ppgd.methods import DEFAULT, PUBLISHED
 
 METHODS = (DEFAULT, *PUBLISHED)
 
@@ -39,9 +39,9 @@ def analyze(
     if report and method in PUBLISHED:
         raise InputError("--report draws the default pipeline's stages: leave out --method, or use --method all")
     if report:
-        import ppgd.views.report  # noqa: F401  (a missing extra is named before any work is done)
-    from ppgd.batch import Batch, worth_compiling
-    from ppgd.sources.hints import Hints
+        import ppgd.analysis.report  # noqa: F401  (a missing extra is named before any work is done)
+    from ppgd.analysis.batch import Batch, worth_compiling
+    from ppgd.dialects.hints import Hints
 
     comma = None if decimal is None else decimal is Decimal.COMMA
     hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None)

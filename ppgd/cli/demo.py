@@ -3,11 +3,17 @@ from typing import Annotated
 from typer import Option
 
 from ppgd.cli import options
+from ppgd.errors import Failure
 
 
 def demo(duration: Annotated[float | None, Option(min=0, metavar="S", help="Stop after this long.")] = None) -> None:
     """Run a simulated sensor, a broker and the daemon, and print what a subscriber receives."""
     options.exit_on_signals()
-    from ppgd.demo import run_demo
+    from ppgd.simulation.demo import run_demo
 
-    run_demo(duration)
+    try:
+        from ppgd.web.server import serve
+    except Failure:  # the web extra is missing
+        run_demo(duration, None)
+    else:
+        run_demo(duration, serve)

@@ -15,7 +15,7 @@ def doctor(
 ) -> None:
     """Check each link from the port to the logs, and say how to mend what is wrong. Keep a finger on the sensor."""
     settings = options.daemon_settings(config, port, baud, rate, column, name, broker, log_dir)
-    from ppgd.doctor import examine
+    from ppgd.daemon.doctor import examine
 
     healthy = True
     for finding in examine(settings):

@@ -14,8 +14,8 @@ def show_filters(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the taps as CSV.")] = None,
 ) -> None:
     """Show the filters' taps, their ripple, and what quantization does to it."""
+    from ppgd.analysis import filters
     from ppgd.config import load
-    from ppgd.views import filters
 
     print(filters.describe(load(config).signal.fir))
     if csv:

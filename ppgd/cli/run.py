@@ -18,7 +18,7 @@ def run(
     options.exit_on_signals()
     settings = options.daemon_settings(config, port, baud, rate, column, name, broker, log_dir)
     options.start_logging()
-    from ppgd.service import Service
+    from ppgd.daemon.service import Service
 
     Service(settings).run()
     print(end="\n" if sys.stderr.isatty() else "", file=sys.stderr, flush=True)

@@ -18,10 +18,11 @@ def simulate(
 ) -> None:
     """Be a stand-in Arduino on a pseudo-terminal, whose name is printed."""
     options.exit_on_signals()
-    from ppgd.sources import board, files
-    from ppgd.sources.hints import Hints
-    from ppgd.sources.recording import checked_rate
-    from ppgd.sources.simulator import Simulator
+    from ppgd.dialects.hints import Hints
+    from ppgd.recordings import files
+    from ppgd.recordings.recording import checked_rate
+    from ppgd.simulation import board
+    from ppgd.simulation.simulator import Simulator
 
     with ExitStack() as stack:
         if file:

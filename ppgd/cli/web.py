@@ -16,9 +16,9 @@ def web(
     if not (host and port.isdecimal() and int(port) < 65536):
         raise InputError("--listen must look like 127.0.0.1:8080")
     options.exit_on_signals()
+    from ppgd.broker import Broker
     from ppgd.config import load
-    from ppgd.sinks.connection import Broker
-    from ppgd.views.web import serve_forever
+    from ppgd.web.server import serve_forever
 
     settings = load(config, {"mqtt.broker": broker})
     options.start_logging()

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ppgd.dsp import chain, outbox
-from ppgd.dsp.fir import Design
-from ppgd.dsp.grid import MAX_RATE_HZ, MIN_RATE_HZ
-from ppgd.dsp.state import pack, read, unpack, write
-from ppgd.dsp.trace import MASK, RATE_HZ
-from ppgd.jit import compiled
+from ppgd.dsp import chain
+from ppgd.dsp.compiler import compiled
+from ppgd.dsp.kernels import outbox
+from ppgd.dsp.kernels.state import pack, read, unpack, write
+from ppgd.dsp.wave.fir import Design
+from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
+from ppgd.dsp.wave.history import MASK, RATE_HZ
 from ppgd.records import Hrv, Record
 
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
@@ -105,7 +106,7 @@ class Pipeline:
 
     def _wave(self, after_s: float) -> tuple[float, list[float]]:
         """The last few seconds of filtered signal, from `after_s` on and with the pulse upwards, and their start."""
-        now, delay = int(self._peek("trace.now")), int(self._peek("ledger.delay"))
+        now, delay = int(self._peek("history.now")), int(self._peek("reporter.delay"))
         first = max(round(after_s * RATE_HZ) + delay, now - MASK)
-        wave, sign = self._peek("trace.wave"), 1 - 2 * int(self._peek("detector.side"))
+        wave, sign = self._peek("history.wave"), 1 - 2 * int(self._peek("detector.polarity"))
         return (first - delay) / RATE_HZ, [sign * float(wave[tick & MASK]) for tick in range(first, now + 1)]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import ppgd
-from ppgd.methods import PUBLISHED
+from ppgd.analysis.methods import PUBLISHED
 from tests.benchmarks.scoring import load_set, score_beats, score_rates
 
 

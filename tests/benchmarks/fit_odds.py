@@ -1,4 +1,4 @@
-"""Fits the weights in ppgd/dsp/odds.py, and rewrites that file.
+"""Fits the weights in ppgd/dsp/rate/odds.py, and rewrites that file.
 
     python -m tests.benchmarks.fit_odds FOLDER_OF_SETS
 
@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
-from ppgd.dsp import odds
 from ppgd.dsp.pipeline import Pipeline
-from ppgd.dsp.quality import FIRST_JUDGED_S
+from ppgd.dsp.rate import odds
+from ppgd.dsp.rate.quality import FIRST_JUDGED_S
 from tests.benchmarks import synthetic
 from tests.benchmarks.scoring import is_right, load_set
 
@@ -23,7 +23,7 @@ MADE_UP = {"pulse": 1.5, "step": 1, "noise": 6, "on_off": 2}
 MODELS = {
     "pulse": (
         "There is a pulse.",
-        "likeness_last likeness_now unsound stale repeat_last repeat_lately coverage jitter support peak peak_now "
+        "likeness_last likeness_now abnormal stale repeat_last repeat_lately coverage jitter support peak peak_now "
         "certainty prominence hiss skew",
     ),
     "lasting": (
@@ -42,8 +42,8 @@ MODELS = {
 }
 HEADER = '''"""Log-odds of four statements, given the evidence. Written by tests/benchmarks/fit_odds.py."""
 
-from ppgd.dsp.evidence import Evidence
-from ppgd.dsp.state import kernel
+from ppgd.dsp.rate.evidence import Evidence
+from ppgd.dsp.kernels.state import kernel
 '''
 
 

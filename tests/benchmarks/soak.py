@@ -12,10 +12,10 @@ import sys
 import time
 
 import psutil
+from tests.system.test_faults import SHIFT, STALL
 
 from tests.benchmarks.speed import new_rig
 from tests.rig import wait_for
-from tests.system.test_faults import SHIFT, STALL
 
 SPEED = 300
 FAULT_S = 6

@@ -22,7 +22,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from ppgd import Pipeline
-from ppgd.sources.simulator import Simulator
+from ppgd.simulation.simulator import Simulator
 from tests.rig import PPGD, Rig, free_port, listening, wait_for
 
 WATCH_S = 60

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from ppgd.sources.simulator import Simulator
+from ppgd.simulation.simulator import Simulator
 
 RATE_HZ = 100
 SECONDS = 60

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import ppgd
-from ppgd.sources import sketch
+from ppgd.dialects import sketch
 from tests.rig import ROOT
 from tests.signals import pulse
 

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import interpolate, signal, special
 
-from ppgd.dsp import design, differentiator, fft, fir, spline
-from ppgd.dsp.state import new_state
-from ppgd.dsp.trace import LENGTH, Trace
+from ppgd.dsp.kernels import fft, spline
+from ppgd.dsp.kernels.state import new_state
+from ppgd.dsp.wave import design, differentiator, fir
+from ppgd.dsp.wave.history import LENGTH, History
 from tests.signals import Pipeline, pulse
 
 TUN_TABLE_I = [66, 164, -88, -135, 26, 222, 40, -301, -172, 378, 412, -443, -916, 486, 3133, 4499]
@@ -36,18 +37,18 @@ def test_compiled_pipeline_filters_bit_for_bit():
     samples, pipeline = np.random.default_rng(0).integers(0, 1024, 900), Pipeline(100)
     pipeline.feed(samples)
     expected = np.convolve(samples, fir.KAISER_Q15)[30:898]
-    assert (pipeline._peek("trace.wave")[32:900] * 2**15).tolist() == expected.tolist()
+    assert (pipeline._peek("history.wave")[32:900] * 2**15).tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("hz", [0.5, 1.2, 3, 7, 20])
 def test_differentiator_has_the_papers_response(hz):
-    state, trace, turn = new_state(differentiator.Differentiator), new_state(Trace), 2 * np.pi * hz / 100
+    state, history, turn = new_state(differentiator.Differentiator), new_state(History), 2 * np.pi * hz / 100
     differentiator.prepare(state)
-    trace.wave = np.sin(turn * np.arange(LENGTH)).tolist()
+    history.wave = np.sin(turn * np.arange(LENGTH)).tolist()
     i = np.arange(1, differentiator.REACH + 1)
     series = (-1.0) ** i * special.binom(-0.9, i)
     gain = 2 * np.sum(series * np.sin(turn * i)) / series.sum()
-    found = [differentiator.slope_at(state, trace, tick) for tick in range(100, 200)]
+    found = [differentiator.slope_at(state, history, tick) for tick in range(100, 200)]
     assert found == approx(gain * np.cos(turn * np.arange(100, 200)))
 
 
@@ -75,5 +76,5 @@ def test_clipped_tops_are_rebuilt(rail):
     filtered = signal.lfilter(np.array(fir.KAISER_Q15) / 2**15, 1, whole)[300:800]
     pipeline = Pipeline(100)
     pipeline.feed(np.minimum(whole, rail))
-    tops, rebuilt = filtered > rail, pipeline._peek("trace.wave")[302:802]
+    tops, rebuilt = filtered > rail, pipeline._peek("history.wave")[302:802]
     assert abs(rebuilt - filtered)[tops].mean() < (filtered - rail)[tops].mean() / 2

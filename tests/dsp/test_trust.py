@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ppgd.sources.simulator import Simulator
+from ppgd.simulation.simulator import Simulator
 from tests.benchmarks import synthetic
 from tests.signals import beats, bumps, pulse, rates, readings, run
 

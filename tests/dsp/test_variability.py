@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from ppgd import Beat, Hrv
-from ppgd.dsp.intervals import Intervals
+from ppgd.dsp.vitals.intervals import Intervals
 from tests.signals import beats, pulse, run
 
 

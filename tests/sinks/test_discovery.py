@@ -2,7 +2,7 @@ import re
 import tomllib
 
 from ppgd.records import Hrv, Reading
-from ppgd.sinks import discovery
+from ppgd.sinks.mqtt import discovery
 from tests.rig import ROOT
 
 

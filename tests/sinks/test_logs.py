@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgd.output import header, parse_reading, rows
 from ppgd.records import Reading, Status
-from ppgd.sinks import archive
-from ppgd.sinks.backlog import CURSOR_FILE, Backlog
-from ppgd.sinks.log_file import LogFile
+from ppgd.sinks.logs import archive
+from ppgd.sinks.logs.archive import CURSOR_FILE
+from ppgd.sinks.logs.file import LogFile
+from ppgd.sinks.mqtt.backlog import Backlog
+from ppgd.sinks.rows import header, parse_reading, rows
 
 READINGS = [Reading(f"2026-03-04T10:00:{s:02}.000+01:00", s, 72.5, Status.OK, 0.9, None, 72.0) for s in range(9)]
 HEADER, ROWS = header(Reading), [rows([reading]) for reading in READINGS]

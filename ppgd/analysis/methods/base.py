@@ -1,0 +1,37 @@
+"""What `analyze` needs of a method, and the default one."""
+
+from abc import ABC, abstractmethod
+
+from ppgd.analysis.methods import DEFAULT
+from ppgd.dsp.pipeline import Pipeline
+from ppgd.recordings.recording import Block, supported
+from ppgd.records import Hrv, Record
+
+
+class Method(ABC):
+    name: str
+    # Known after `finish`:
+    closing: Hrv | None = None  # the variability up to the very end
+    mean_bpm: float | None = None  # if the method has its own way to average
+    frames_dropped: int | None = None  # if it has its own test of contact
+
+    @abstractmethod
+    def feed(self, block: Block) -> list[Record]: ...
+
+    @abstractmethod
+    def finish(self) -> list[Record]: ...
+
+
+class Default(Method):
+    name = DEFAULT
+
+    def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
+        self.pipeline = Pipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None)
+
+    def feed(self, block: Block) -> list[Record]:
+        return self.pipeline.feed(block.values, block.elapsed_s)
+
+    def finish(self) -> list[Record]:
+        records = self.pipeline.finish()
+        self.closing = self.pipeline._closing
+        return records

@@ -1,0 +1,31 @@
+"""The steps that the two methods of Chatterjee and Roy (2018) share: the touch-error gate and the windowed FFTs.
+
+Departures from the paper:
+- The gate applies only to a camera's frames, and keeps red levels of 200 to 250, which suit the authors' phone.
+- A window is as long in time as 128 frames are at 28 a second, and the frame rate is not rounded.
+- Its bins are 13 BPM apart, so the peak is interpolated.
+- Windows cover the whole recording. The paper's loop stops halfway.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ppgd.analysis.methods import spectra
+from ppgd.analysis.methods.published import Floats, Rates, Signal
+
+TOUCH_RANGE = (200, 250)
+BAND_HZ = (40 / 60, 220 / 60)
+WINDOW_S, SETTLING_S = 128 / 28, 1
+
+
+def rates(signal: Signal, filtered: Callable[[Floats], Floats]) -> Rates:
+    values, rate_hz, red = signal
+    kept = np.arange(len(values)) if red is None else np.flatnonzero((red >= TOUCH_RANGE[0]) & (red <= TOUCH_RANGE[1]))
+    dropped, settling, length = len(values) - len(kept), round(SETTLING_S * rate_hz), round(WINDOW_S * rate_hz)
+    if len(kept) < settling + length:
+        return Rates(np.empty(0), np.empty(0), None, dropped)
+    ends, bpm = spectra.strongest(filtered(values[kept] - values[kept[0]])[settling:], rate_hz, length, BAND_HZ)
+    return Rates(
+        (kept[settling + ends - 1] + 1) / rate_hz, bpm, float(np.mean(bpm[1:-1] if len(bpm) > 2 else bpm)), dropped
+    )

@@ -1,0 +1,105 @@
+"""Runs a published method. Each sees the whole recording at once, evenly spaced at its own rate, with gaps bridged."""
+
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.analysis.methods import DEFAULT, PUBLISHED
+from ppgd.analysis.methods.base import Method
+from ppgd.dsp.vitals.intervals import Intervals
+from ppgd.dsp.vitals.variability import EVERY_S
+from ppgd.errors import InputError
+from ppgd.recordings.recording import Block
+from ppgd.records import Beat, Reading, Record, Status
+
+Floats = NDArray[np.float64]
+SHORTEST_S = 5
+WINDOW_S = 8
+
+
+class Signal(NamedTuple):
+    values: Floats  # with the pulse upwards, if that is known
+    rate_hz: float
+    red: Floats | None  # a camera's red level in each frame
+
+
+class Peaks(NamedTuple):
+    times_s: Floats
+    accepted: NDArray[np.bool_] | None = None
+
+
+class Rates(NamedTuple):
+    ends_s: Floats  # of each window
+    bpm: Floats
+    mean_bpm: float | None
+    frames_dropped: int | None = None
+
+
+class Published(Method):
+    def __init__(self, name: str, rate_hz: float | None) -> None:
+        if name not in PUBLISHED:
+            raise InputError(f"there is no method {name!r}: choose from {', '.join((DEFAULT, *PUBLISHED))}")
+        self.name, self._rate_hz, self._blocks = name, rate_hz or 1.0, list[Block]()
+
+    def feed(self, block: Block) -> list[Record]:
+        self._blocks.append(block)
+        return []
+
+    def finish(self) -> list[Record]:
+        signal = self._signal()
+        seconds = int(len(signal.values) / signal.rate_hz + 1e-6)
+        if seconds < SHORTEST_S or not np.ptp(signal.values):
+            return [_reading(second, None, None) for second in range(1, seconds + 1)]
+        found: Peaks | Rates = import_module(f"ppgd.analysis.methods.{self.name.replace('-', '_')}").find(signal)
+        return self._from_peaks(found, seconds) if isinstance(found, Peaks) else self._from_rates(found, seconds)
+
+    def _signal(self) -> Signal:
+        values = np.concatenate([np.empty(0), *(block.values for block in self._blocks)])
+        reds = [block.red for block in self._blocks if block.red is not None]
+        stamped = [block.elapsed_s for block in self._blocks if block.elapsed_s is not None]
+        times = np.concatenate(stamped) if stamped else np.arange(len(values)) / self._rate_hz
+        grid = np.arange(round(times[-1] * self._rate_hz) + 1 if len(times) else 0) / self._rate_hz
+
+        def even(series: Floats) -> Floats:
+            known = np.isfinite(series)
+            return np.asarray(np.interp(grid, times[known], series[known])) if known.any() else np.zeros(len(grid))
+
+        red = even(np.concatenate(reds)) if reds else None
+        return Signal(even(values) if red is None else -red, self._rate_hz, red)
+
+    def _from_rates(self, rates: Rates, seconds: int) -> list[Record]:
+        self.mean_bpm, self.frames_dropped = rates.mean_bpm, rates.frames_dropped
+        latest = np.searchsorted(rates.ends_s, np.arange(1, seconds + 1), "right") - 1
+        fresh = [i >= 0 and second - rates.ends_s[i] < 2 for second, i in enumerate(latest, 1)]
+        return [_reading(n + 1, None, float(rates.bpm[i]) if fresh[n] else None) for n, i in enumerate(latest)]
+
+    def _from_peaks(self, peaks: Peaks, seconds: int) -> list[Record]:
+        times_s = peaks.times_s.round(4)
+        accepted = np.ones(len(times_s), bool) if peaks.accepted is None else peaks.accepted
+        gaps_ms = (1000 * np.diff(times_s, prepend=np.nan)).round(1)
+        usable = accepted & np.roll(accepted, 1) & (gaps_ms > 0)
+        self.mean_bpm = float(60_000 / gaps_ms[usable].mean()) if usable.any() else None
+        records: list[Record] = []
+        intervals, done = Intervals(), 0
+        for second in range(1, seconds + 2):
+            first, last = np.searchsorted(times_s, [second - WINDOW_S, second], "right")
+            for i in range(done, last):
+                interval_ms = float(gaps_ms[i]) if usable[i] else None
+                beat = Beat(None, float(times_s[i]), interval_ms, int(accepted[i]), None if accepted[i] else "interval")
+                records.append(beat)
+                intervals.add(beat)
+            done, recent_ms = last, gaps_ms[first + 1 : last][usable[first + 1 : last]]
+            if second <= seconds:
+                records.append(_reading(second, float(60_000 / recent_ms.mean()) if len(recent_ms) else None, None))
+                records += [intervals.report(second)] if second % EVERY_S == 0 else []
+        self.closing = intervals.report(seconds)
+        return records
+
+
+def _reading(second: int, by_beats: float | None, by_spectrum: float | None) -> Reading:
+    """The papers do not judge the signal, so quality is 1 wherever they give a rate."""
+    by_beats, by_spectrum = by_beats and round(by_beats, 1), by_spectrum and round(by_spectrum, 1)
+    bpm = by_beats or by_spectrum
+    return Reading(None, second, bpm, Status.OK if bpm else Status.NO_PULSE, float(bool(bpm)), by_beats, by_spectrum)

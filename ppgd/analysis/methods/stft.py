@@ -1,0 +1,16 @@
+"""Tun (2021): the strongest frequency from 0.8 to 3 Hz in a short-time Fourier transform.
+
+Departures from the paper, besides those in tun.py:
+- It gives no window. This one is a Hann window of 8 s, moved by 1 s, and the peak is interpolated.
+"""
+
+from ppgd.analysis.methods import spectra, tun
+from ppgd.analysis.methods.published import Rates, Signal
+
+WINDOW_S, BAND_HZ = 8, (0.8, 3.0)
+
+
+def find(signal: Signal) -> Rates:
+    values, rate_hz, _ = signal
+    ends, bpm = spectra.strongest(tun.clean(values, rate_hz), rate_hz, round(WINDOW_S * rate_hz), BAND_HZ)
+    return Rates(ends / rate_hz, bpm, float(bpm.mean()) if len(bpm) else None)

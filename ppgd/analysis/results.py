@@ -1,0 +1,60 @@
+"""Writes what `ppgd analyze` found into a folder of its own for each recording."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import msgspec
+
+from ppgd.records import Record, Summary
+from ppgd.sinks.rows import FILE_NAMES, header, rows
+
+SUMMARY = "summary.json"
+
+
+def stem_of(path: Path) -> str:
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return "stdin" if str(path) == "-" else stem if stem.strip(".") else "recording"
+
+
+def folder_for(out: Path, stem: str, file: str | None) -> Path:
+    """`out/stem`, or `out/stem-2` and so on if that holds anything but this very file's results."""
+    folders = (out / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+    return next(folder for folder in folders if _is_free(folder, file))
+
+
+def _is_free(folder: Path, file: str | None) -> bool:
+    try:
+        return bool(json.loads((folder / SUMMARY).read_bytes())["file"] == file) and file is not None
+    except (OSError, ValueError, KeyError, TypeError):
+        return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        for kind, name in FILE_NAMES.items():
+            (folder / name).write_text(header(kind))
+
+    def add(self, records: list[Record]) -> None:
+        for kind, name in FILE_NAMES.items():
+            with (self.folder / name).open("a") as file:
+                file.write(rows([record for record in records if type(record) is kind]))
+
+    def finish(self, summary: Summary) -> None:
+        (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[Results]:
+    """The files appear only once they are whole, so that a failure leaves earlier results as they were."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".ppgd-", dir=folder.parent) as draft:
+        yield Results(Path(draft))
+        folder.mkdir(exist_ok=True)
+        for path in Path(draft).iterdir():
+            shutil.move(path, folder / path.name)

@@ -1,0 +1,158 @@
+"""Walks the chain from the port to the logs with the daemon's own parts, and gives each fault its remedy."""
+
+import json
+import logging
+import os
+import queue
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from paho.mqtt.client import MQTTMessage
+
+from ppgd.broker import Broker, Connection
+from ppgd.config import Config, unless_auto
+from ppgd.dialects import hints
+from ppgd.dialects.clock import disagree
+from ppgd.dsp.pipeline import Pipeline
+from ppgd.errors import Failure
+from ppgd.faults import Faults
+from ppgd.live.port import PortBusy, PortReader
+from ppgd.live.ring import Ring
+from ppgd.live.stream import Stream
+from ppgd.recordings.recording import supported
+from ppgd.records import Reading
+
+SIGNAL_S, LONGEST_S, HOPELESS_S = 10, 20, 9
+FLAT_COUNTS, WEAK_COUNTS = 3, 20  # of a converter's steps, from the 2nd to the 98th percentile
+CLIPPED_SHARE, HUM_SHARE = 0.1, 0.2
+ABOVE_PULSE_HZ = 8
+HEALTH_WAIT_S = 2
+
+
+class Finding(NamedTuple):
+    part: str
+    ok: bool
+    text: str
+
+
+def examine(config: Config) -> Iterator[Finding]:
+    logging.getLogger("ppgd").addHandler(logging.NullHandler())
+    yield Finding("config", True, f"sensor {config.sensor}")
+    faults, ring = Faults(), Ring(1 << 20)
+    reader = PortReader(unless_auto(config.serial.port), unless_auto(config.serial.baud), ring, faults)
+    try:
+        reader.start()
+    except PortBusy as busy:
+        yield from _ask_service(config, busy)
+    else:
+        if problem := faults.current("port"):
+            yield Finding("port", False, problem)
+        else:
+            yield Finding("port", True, str(reader.device))
+            yield from _listen(
+                Stream(hints.configured(config.serial), faults, reader.try_next_baud), reader, ring, faults
+            )
+        reader.stop()
+    yield _check_broker(config)
+    yield _check_folder(config.log.folder)
+
+
+def _listen(stream: Stream, reader: PortReader, ring: Ring, faults: Faults) -> Iterator[Finding]:
+    began_s, blocks = time.monotonic(), list[NDArray[np.float64]]()
+    while time.monotonic() - began_s < (LONGEST_S if stream.stretch or blocks else HOPELESS_S):
+        stream.idle(time.monotonic(), connected=reader.device is not None)
+        chunk = ring.take(0.2)
+        if chunk.data and (samples := stream.feed(chunk.data, chunk.arrived_s)):
+            blocks.append(samples[0])
+        if stream.rate_hz and sum(map(len, blocks)) >= SIGNAL_S * stream.rate_hz and time.monotonic() - began_s > 5:
+            break
+        if not blocks and faults.current("signal") and time.monotonic() - began_s > HOPELESS_S:
+            break
+    if not (stream.stretch and stream.stretch.dialect and stream.rate_hz and blocks):
+        yield Finding("lines", False, faults.current() or "no steady samples arrive: check the cable and the sketch")
+        return
+    dialect, clock = stream.stretch.dialect, stream.stretch.clock
+    yield Finding("lines", True, f"{reader.baud} baud, dialect {dialect.name!r}, column {dialect.column}")
+    if disagree(clock.stated_hz, clock.measured_hz):
+        rates = f"stated as {clock.stated_hz:g} Hz but measured as {clock.measured_hz:.1f} Hz"
+        yield Finding("rate", False, f'{rates}: set serial.rate_hz to "auto", or correct it')
+    else:
+        yield Finding("rate", True, f"{clock.measured_hz or stream.rate_hz:.1f} Hz")
+    yield judge_signal(np.concatenate(blocks), clock.measured_hz or stream.rate_hz)
+
+
+def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
+    readings = [r for r in Pipeline(supported(rate_hz), jit=False).feed(samples) if isinstance(r, Reading)]
+    bpm = next((reading.bpm for reading in reversed(readings) if reading.bpm), None)
+    values = samples[np.isfinite(samples)]
+    low, high = np.percentile(values, [2, 98])
+    counts = (high - low) / min(1, np.diff(np.unique(values)).min(initial=1))
+    power = abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
+    tone = np.convolve(power * (np.fft.rfftfreq(len(values), 1 / rate_hz) > ABOVE_PULSE_HZ), np.ones(7)).max()
+    on_rail = max(np.mean(abs(values - rail) <= (high - low) / 200) for rail in (low, high))
+    if counts <= FLAT_COUNTS:
+        fault = f"flat at {high:g}: check the sensor's three wires, and put a finger on it"
+    elif tone > HUM_SHARE * power.sum():
+        fault = "mains hum: shield the sensor from lamps, insulate its back, and shorten its wires"
+    elif counts < WEAK_COUNTS:
+        fault = f"weak, only {counts:.0f} counts high: warm the finger, and rest it lightly on the sensor"
+    elif on_rail > CLIPPED_SHARE:
+        fault = f"clipped {100 * on_rail:.0f}% of the time: press more lightly, or lower the sensor's gain"
+    elif not bpm:
+        fault = "no pulse found: rest a fingertip lightly on the sensor, and keep still"
+    else:
+        return Finding("signal", True, f"{bpm:.0f} BPM")
+    return Finding("signal", False, fault)
+
+
+def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
+    said = _retained(config)
+    try:
+        health: dict[str, Any] = json.loads(said["health"]) if said.get("availability") == b"online" else {}
+        status, problem = health["status"], health["problem"]
+    except (ValueError, KeyError, TypeError):
+        yield Finding("port", False, f"{busy}; if it is the service, see `systemctl status ppgd`")
+        return
+    yield Finding("port", True, f"{health.get('port')} is held by the running service, which reports:")
+    lines = f"{health.get('baud')} baud, dialect {health.get('dialect')!r}, {health.get('rate_hz')} Hz"
+    yield Finding("service", not problem, problem or lines)
+    well = status in ("ok", "acquiring")
+    yield Finding(
+        "signal", well, status if well else f"{status}: stop the service, and run this again for a closer look"
+    )
+
+
+def _retained(config: Config) -> dict[str, bytes]:
+    inbox, said = queue.Queue[MQTTMessage](), dict[str, bytes]()
+    with suppress(Failure):
+        connection = Connection(Broker(config.mqtt), on_message=inbox.put)
+        connection.client.subscribe([(f"ppgd/{config.sensor}/{topic}", 0) for topic in ("health", "availability")])
+        with suppress(queue.Empty):
+            while len(said) < 2:
+                message = inbox.get(timeout=HEALTH_WAIT_S)
+                said[message.topic.rpartition("/")[2]] = bytes(message.payload)
+        connection.close(politely=True)
+    return said
+
+
+def _check_broker(config: Config) -> Finding:
+    try:
+        broker = Broker(config.mqtt)
+        Connection(broker).close(politely=True)
+    except Failure as error:
+        return Finding("broker", False, str(error))
+    return Finding("broker", True, str(broker.address))
+
+
+def _check_folder(folder: Path) -> Finding:
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.access(path, os.F_OK))
+    if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+        return Finding("logs", False, f"{folder} is not writable: change the owner of {existing}, or set log.dir")
+    if not os.statvfs(existing).f_bavail:
+        return Finding("logs", False, f"the disk under {folder} is full: free some space, or lower log.max_mb")
+    return Finding("logs", True, str(folder))

@@ -1,0 +1,37 @@
+"""Gets the compiled signal chain ready while the daemon already runs the uncompiled one."""
+
+import logging
+import subprocess
+import sys
+import threading
+from importlib.util import find_spec
+
+from ppgd.dsp.compiler import cache_folder, compiled, is_cold
+
+log = logging.getLogger(__name__)
+BRIEF_S = 10  # to load from a warm cache, on a slow machine
+
+
+class Loader:
+    """A separate process does the compiling, and takes its memory away."""
+
+    def __init__(self) -> None:
+        self._compiler = None
+        if is_cold() and cache_folder() and find_spec("numba"):
+            log.info("compiling the signal chain in the background, which is needed only once")
+            command, quiet = [sys.executable, "-m", "ppgd.jit"], subprocess.DEVNULL
+            self._compiler = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        self._thread = threading.Thread(target=self._load, name="jit", daemon=True)
+        self._thread.start()
+
+    def wait_if_brief(self) -> None:
+        if not self._compiler and not is_cold():
+            self._thread.join(BRIEF_S)
+
+    def stop(self) -> None:
+        if self._compiler:
+            self._compiler.kill()
+
+    def _load(self) -> None:
+        if not self._compiler or self._compiler.wait() >= 0:
+            compiled()

@@ -1,0 +1,1 @@
+"""From lines to samples and their times, for ports and files alike."""

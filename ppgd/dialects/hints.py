@@ -1,0 +1,19 @@
+"""What the user has settled about an input, so that it need not be detected."""
+
+from dataclasses import dataclass
+
+from ppgd.config import Serial, unless_auto
+from ppgd.dialects.stamps import DateOrder
+
+
+@dataclass(frozen=True)
+class Hints:
+    rate_hz: float | None = None
+    column: str | None = None
+    dialect: str | None = None
+    decimal_comma: bool | None = None
+    dates: DateOrder | None = None
+
+
+def configured(serial: Serial) -> Hints:
+    return Hints(unless_auto(serial.rate_hz), unless_auto(str(serial.column)), unless_auto(serial.dialect))

@@ -1,0 +1,137 @@
+"""Finds how lines are laid out. A layout is named by its template: the line with `{}` for each field.
+
+    508                                 {}
+    201,298,508                         {},{},{}
+    IR=96984, BPM=31.45, Avg BPM=40     IR={}, BPM={}, Avg BPM={}
+    23:59:40.000 -> S508                {} -> S{}
+
+In a table, which is a template of fields and one delimiter, a field may also be empty, quoted or text.
+"""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+from ppgd.dialects.stamps import STAMP, is_stamp
+from ppgd.errors import InputError
+
+MOST_COLUMNS = 64
+FIELD = "{}"
+DELIMITERS = "\t;,|"
+_NUMBER = r"[-+\u2212]?(?:\d+(?:POINT\d*)?|POINT\d+)(?:[eE][-+]?\d+)?"
+NUMBER = _NUMBER.replace("POINT", "[.,]")
+_LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
+_TABLE = re.compile(rf"(\[?\{{\}}(?:\] *| -> ))?\{{\}}(?:([{DELIMITERS}])\{{\}}(?:\2\{{\}})*)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    template: str
+    decimal_comma: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.template.count(FIELD)
+
+    @cached_property
+    def delimiter(self) -> str | None:
+        table = _TABLE.fullmatch(self.template)
+        return table[2] if table else None
+
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        """Matches a whole line, with one group for each field."""
+        texts = self.template.split(FIELD)
+        table = _TABLE.fullmatch(self.template)
+        if table and self.delimiter:
+            mark = re.escape(self.delimiter)
+            logger = f"{re.escape(texts[0])}({STAMP}){re.escape(texts[1])}" if table[1] else ""
+            cells = [f'( *"(?:[^"]|"")*+" *|[^{mark}]*+)'] * (self.width - bool(logger))
+            stray_note = rf'(?:(?<=[{mark} ])"?[^\W\d].*)?'
+            return re.compile(f"{logger}{mark.join(cells)}[{mark} ]*{stray_note}")
+        gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
+        return re.compile(r'[\s"]*' + f"({_token(self.decimal_comma)}|(?i:nan))".join(gaps) + r'[\s",;]*', re.ASCII)
+
+    def labels(self, lines: list[str]) -> list[str]:
+        """The name of each field: from the words before it, or from the header above the first row."""
+        words = [re.findall(r"[^\W\d_][\w ]*", text) for text in self.template.split(FIELD)[:-1]]
+        if any(words):
+            return [found[-1].strip() if found else "" for found in words]
+        return self._names(self.header(lines)) or [""] * self.width
+
+    def header(self, lines: list[str]) -> str:
+        """A row of units may stand under the names, and a title above them."""
+        first = next((i for i, line in enumerate(lines) if self.is_row(line)), 0)
+        found = {line: names for line in reversed(lines[max(0, first - 3) : first]) if (names := self._names(line))}
+        return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
+
+    def is_row(self, line: str) -> bool:
+        match = self.pattern.fullmatch(line)
+        return match is not None and any(_is_datum(cell) for cell in match.groups())
+
+    def _names(self, line: str) -> list[str] | None:
+        line = line.lstrip("#% ")
+        if self.delimiter:
+            cells = list(match.groups()) if (match := self.pattern.fullmatch(line)) else []
+        else:
+            cells = re.split(r"\s+(?![(\[])", line.strip()) if self.width > 1 else [line]
+            if self.width == 1 and len(line.split()) > 2:  # a title
+                return None
+        named = len(cells) == self.width and re.search(r"[^\W\d]", line) and len(line) < 32 * self.width
+        return [" ".join(bare(cell).split()) for cell in cells] if named else None
+
+
+def bare(cell: str) -> str:
+    return cell.strip().strip("\"'").strip()
+
+
+def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:
+    """The layouts that many of the lines have, the commonest first."""
+    lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+    lines = lines[:: len(lines) // 1000 + 1]
+    if table := _find_table(lines, bool(decimal_comma)):
+        return [table]
+    comma = bool(decimal_comma) or sum(bool(re.search(r"\d,\d+(\s|\"|$)", line)) for line in lines) > len(lines) / 2
+    token = re.compile(_token(comma))
+    name = re.compile(r"\b[A-Za-z]+\d\b(?=\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are not fields
+    templates = Counter(_template(line, token, name) for line in lines if line.replace("\t", "").isprintable())
+    top = max(templates.values(), default=0)
+    enough = max(top / 2, len(lines) / 10)
+    return [Layout(text, comma) for text, count in templates.most_common(4) if count >= enough and FIELD in text]
+
+
+def _template(line: str, token: re.Pattern[str], name: re.Pattern[str]) -> str:
+    names = name.findall(line)
+    template = token.sub(FIELD, name.sub("\0", line.strip(' \t"').rstrip(",;")))
+    for text in names:
+        template = template.replace("\0", text, 1)
+    return " ".join(template.split())
+
+
+def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
+    loggers = [_LOGGER.match(line) for line in lines]
+    prefix = Counter(match[1] + FIELD + match[2] if match else "" for match in loggers).most_common(1)
+    rows = [line[match.end() :] if match else line for line, match in zip(lines, loggers, strict=True)]
+    rows = [re.sub(r'"[^"]*"', lambda quoted: re.sub(f"[{DELIMITERS}]", ".", quoted[0]), row) for row in rows]
+    rows = [re.sub(STAMP, "0", row) for row in rows]
+    for mark in DELIMITERS.replace(",", "") if decimal_comma else DELIMITERS:
+        split = [cells for row in rows if len(cells := row.split(mark)) > 1 and any(map(_is_datum, cells))]
+        if len(split) > len(rows) / 2:
+            width = Counter(map(len, split)).most_common(1)[0][0]
+            if width > MOST_COLUMNS:
+                raise InputError(
+                    f"it has {width} columns, and the limit is {MOST_COLUMNS}: keep the time and the signal"
+                )
+            if mark == "," and all(re.fullmatch(r"[\d,]+(\s+[\d,]+)+", row.strip()) for row in rows[-20:]):
+                return None  # spaces between numbers with decimal commas
+            return Layout(prefix[0][0] + mark.join([FIELD] * width))
+    return None
+
+
+def _token(decimal_comma: bool) -> str:
+    return f"{STAMP}|{NUMBER if decimal_comma else _NUMBER.replace('POINT', '[.]')}"
+
+
+def _is_datum(cell: str) -> bool:
+    return re.fullmatch(NUMBER, bare(cell)) is not None or is_stamp(bare(cell))

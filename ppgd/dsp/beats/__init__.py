@@ -1,0 +1,1 @@
+"""Second stages: from the slope's edges to beats."""

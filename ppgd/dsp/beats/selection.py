@@ -1,0 +1,214 @@
+"""Picks the beats among the upstrokes of the last 8 s, and compares their shapes.
+
+The choice is made afresh each time, with no memory but the signal, so nothing can lock on to a mistake for longer
+than the window.
+"""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.beats.edges import KEPT, LOOKAHEAD, SHAPE_POINTS, SLOT, Edge, Edges
+from ppgd.dsp.kernels.maths import TINY, clamp, median
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.wave.history import MASK, History
+
+SLOWEST = 200  # ticks between beats at 30 BPM
+FASTEST = 22  # a little under the 25 of 240 BPM
+CLEAR = 0.59  # of the usual score: a beat, unless a stronger edge is too near
+FAINT = 0.08  # of the usual slope, beyond what the second wave explains
+FAINT_EARLY = 0.26  # the same, where no beat is due
+FAINT_ROOM = 0.455  # of the usual interval, needed on each side of a faint beat
+DUE = 1.4  # times the usual interval: a hole this long should hold a beat
+REFRACTORY = 0.585  # of the usual interval
+SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its shape
+SHAPE_STEP = 3  # ticks
+
+
+class Pick(State):
+    edge: int
+    tick: int
+    exact_tick: float
+    whole_since: int
+    slope: float
+    size: float  # score over the usual score
+    chosen: bool
+    likeness: float  # correlation of its shape with that of the other beats
+
+
+class Beats(State):
+    count: int
+    items: Annotated[list[Pick], KEPT]
+    score: float  # the usual score
+    slope: float  # the usual slope
+    doubt: float  # how many edges were near the threshold
+    template: Annotated[list[float], SHAPE_POINTS]
+    work: Annotated[list[float], KEPT]
+
+
+@kernel
+def select(beats: Beats, edges: Edges, history: History, sign: float, start: int) -> None:
+    """Leave in `beats` the beats from tick `start` on."""
+    _size_up(beats, edges, start)
+    _keep_apart(beats, FASTEST)
+    usual = _short_interval(beats)
+    _keep_apart(beats, REFRACTORY * usual)
+    _add_faint(beats, history, sign, _short_interval(beats))
+    count = 0
+    for i in range(beats.count):
+        pick, kept = beats.items[i], beats.items[count]
+        if pick.chosen:
+            kept.tick, kept.exact_tick, kept.whole_since = pick.tick, pick.exact_tick, pick.whole_since
+            kept.edge, kept.slope, kept.size = pick.edge, pick.slope, pick.size
+            count += 1
+    beats.count = count
+    _compare_shapes(beats, edges, history)
+
+
+@kernel
+def _size_up(beats: Beats, edges: Edges, start: int) -> None:
+    """The adaptive threshold: the usual score is the median of the best edge in each 2 s, which holds a beat."""
+    first = edges.count
+    while first > max(0, edges.count - KEPT) and edges.items[(first - 1) & SLOT].tick >= start:
+        first -= 1
+    spans, span_end = 0, 0
+    for i in range(edges.count - 1, first - 1, -1):
+        edge = edges.items[i & SLOT]
+        if spans == 0 or edge.tick < span_end:
+            beats.work[spans], span_end = 0.0, edge.tick - SLOWEST
+            spans += 1
+        beats.work[spans - 1] = max(beats.work[spans - 1], edge.score)
+    median(beats.work, spans)
+    beats.score = beats.work[(spans - 1) // 2] if spans else 0.0
+    beats.count = edges.count - first
+    for i in range(beats.count):
+        edge, pick = edges.items[(first + i) & SLOT], beats.items[i]
+        pick.tick, pick.exact_tick, pick.whole_since = edge.tick, edge.exact_tick, edge.whole_since
+        pick.slope, pick.size = edge.slope, edge.score / (beats.score + TINY)
+        pick.edge, pick.chosen = first + i, pick.size >= CLEAR
+
+
+@kernel
+def _keep_apart(beats: Beats, refractory: float) -> None:
+    """Of two beats within the refractory time, keep the stronger."""
+    last = -1
+    for i in range(beats.count):
+        pick = beats.items[i]
+        if not pick.chosen:
+            continue
+        if last >= 0 and pick.tick - beats.items[last].tick < refractory:
+            if pick.size <= beats.items[last].size:
+                pick.chosen = False
+                continue
+            beats.items[last].chosen = False
+        last = i
+
+
+@kernel
+def _short_interval(beats: Beats) -> float:
+    """An interval a little below the median, which missed beats do not lengthen."""
+    count, last = 0, -1
+    for i in range(beats.count):
+        if beats.items[i].chosen:
+            if last >= 0:
+                beats.work[count] = float(beats.items[i].tick - last)
+                count += 1
+            last = beats.items[i].tick
+    median(beats.work, count)
+    return min(beats.work[count * 2 // 5], 1.0 * SLOWEST) if count else 1.0 * SLOWEST
+
+
+@kernel
+def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> None:
+    """Add the weak edges that are beats too: those that the other beats do not also have, at the same delay."""
+    beats.doubt = 0.0
+    count = 0
+    for i in range(beats.count):
+        if beats.items[i].chosen:
+            beats.work[count] = beats.items[i].slope
+            count += 1
+    beats.slope = median(beats.work, count) + TINY
+    last = -1
+    for i in range(beats.count):
+        pick = beats.items[i]
+        if not pick.chosen and last >= 0 and pick.slope > 0.3 * FAINT * beats.slope:
+            delay = pick.tick - beats.items[last].tick
+            room = _room_after(beats, i)
+            if room < 0:  # no beat follows yet
+                room = int(max(usual - delay, history.now - LOOKAHEAD - pick.tick, delay if delay > 0.7 * usual else 0))
+            unbroken = pick.whole_since == beats.items[last].whole_since  # or it may be a lost beat's second wave
+            if unbroken and min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
+                excess = pick.slope / beats.slope - _second_wave(beats, history, sign, last, delay)
+                needed = FAINT if delay + room >= DUE * usual else FAINT_EARLY
+                pick.chosen = excess > needed
+                beats.doubt += clamp(1 - abs(math.log(max(excess, 0.01) / needed)), 0.0, 1.0)
+        if pick.chosen:
+            last = i
+
+
+@kernel
+def _room_after(beats: Beats, index: int) -> int:
+    """Ticks to the next beat: 0 if a stronger edge is close behind, and -1 if there is none."""
+    pick = beats.items[index]
+    for i in range(index + 1, beats.count):
+        distance = beats.items[i].tick - pick.tick
+        if beats.items[i].size > pick.size and distance < FASTEST + 5:
+            return 0
+        if beats.items[i].chosen:
+            return distance
+    return -1
+
+
+@kernel
+def _second_wave(beats: Beats, history: History, sign: float, leader: int, delay: int) -> float:
+    """The mean slope about `delay` ticks after the other clear beats, over their own slope."""
+    total, count = 0.0, 0
+    following = history.now - 5
+    for i in range(beats.count - 1, -1, -1):
+        pick = beats.items[i]
+        if not (pick.chosen and pick.size >= CLEAR):
+            continue
+        at = pick.tick + delay
+        if i != leader and at + 15 < following:
+            early, late = sign * history.slope[(at - 4) & MASK], sign * history.slope[(at + 4) & MASK]
+            total += max(early, sign * history.slope[at & MASK], late) / pick.slope
+            count += 1
+        following = pick.tick
+    return max(0.0, total / count) if count else 0.0
+
+
+@kernel
+def _compare_shapes(beats: Beats, edges: Edges, history: History) -> None:
+    template = beats.template
+    for k in range(SHAPE_POINTS):
+        template[k] = 0.0
+    for i in range(beats.count):
+        edge = edges.items[beats.items[i].edge & SLOT]
+        if edge.sampled_at < edge.tick + SETTLED:
+            _sample_morphology(edge, history)
+        for k in range(SHAPE_POINTS):
+            template[k] += edge.morphology[k]
+    energy = 0.0
+    for k in range(SHAPE_POINTS):
+        energy += template[k] * template[k]
+    for i in range(beats.count):
+        pick, overlap = beats.items[i], 0.0
+        for k in range(SHAPE_POINTS):
+            overlap += edges.items[pick.edge & SLOT].morphology[k] * template[k]
+        # Each shape has unit length, so this is its correlation with the sum of the others.
+        pick.likeness = clamp((overlap - 1) / math.sqrt(max(energy - 2 * overlap + 1, 1e-6)), -1.0, 1.0)
+
+
+@kernel
+def _sample_morphology(edge: Edge, history: History) -> None:
+    """The slope around the edge, less its mean and scaled to unit length."""
+    shape, first = edge.morphology, edge.tick - SHAPE_STEP * (SHAPE_POINTS // 2)
+    total = squares = 0.0
+    for k in range(SHAPE_POINTS):
+        shape[k] = history.slope[(first + SHAPE_STEP * k) & MASK]
+        total += shape[k]
+        squares += shape[k] * shape[k]
+    mean = total / SHAPE_POINTS
+    scale = 1 / (math.sqrt(abs(squares - mean * total)) + TINY)
+    for k in range(SHAPE_POINTS):
+        shape[k] = (shape[k] - mean) * scale
+    edge.sampled_at = history.now

@@ -1,0 +1,62 @@
+"""Power spectra of two real signals from one FFT. numba cannot call numpy's.
+
+It is Pease's radix-2 form: every pass is the same plain loop, which the compiler turns into vector instructions.
+"""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.kernels.state import State, inline_kernel, kernel
+
+PASSES = 8
+SIZE = 2**PASSES
+BINS = SIZE // 2
+
+
+class Transform(State):
+    first: Annotated[list[float], SIZE]
+    second: Annotated[list[float], SIZE]
+    real: Annotated[list[float], SIZE]
+    imaginary: Annotated[list[float], SIZE]
+    cosine: Annotated[list[float], PASSES * BINS]  # for each pass in turn
+    sine: Annotated[list[float], PASSES * BINS]
+    shuffled: Annotated[list[int], SIZE]
+
+
+def prepare(transform: Transform) -> None:
+    angles = [math.pi * (k >> done << done) / BINS for done in range(PASSES) for k in range(BINS)]
+    transform.cosine[:] = map(math.cos, angles)
+    transform.sine[:] = [-math.sin(angle) for angle in angles]
+    transform.shuffled[:] = [int(f"{k:0{PASSES}b}"[::-1], 2) for k in range(SIZE)]
+
+
+@kernel
+def clear(transform: Transform) -> None:
+    for k in range(SIZE):
+        transform.first[k] = transform.second[k] = 0.0
+
+
+@kernel
+def powers(transform: Transform, first: list[float], second: list[float]) -> None:
+    """Fill in the squared magnitudes from bin 1 on. The signals go in as real and imaginary parts, and are used up."""
+    real, imaginary = transform.first, transform.second
+    for pair in range(PASSES // 2):
+        _butterflies(transform, 2 * pair, real, imaginary, transform.real, transform.imaginary)
+        _butterflies(transform, 2 * pair + 1, transform.real, transform.imaginary, real, imaginary)
+    for k in range(1, BINS):
+        low, high = transform.shuffled[k] & (SIZE - 1), transform.shuffled[SIZE - k] & (SIZE - 1)
+        p, q, r, s = real[low], imaginary[low], real[high], imaginary[high]
+        first[k] = 0.25 * ((p + r) * (p + r) + (q - s) * (q - s))
+        second[k] = 0.25 * ((q + s) * (q + s) + (p - r) * (p - r))
+
+
+@inline_kernel
+def _butterflies(
+    transform: Transform, done: int, x: list[float], y: list[float], real: list[float], imaginary: list[float]
+) -> None:
+    start = (done & (PASSES - 1)) * BINS
+    for k in range(BINS):
+        cosine, sine = transform.cosine[start + k], transform.sine[start + k]
+        a, b, c, d = x[k], x[k + BINS], y[k], y[k + BINS]
+        real[2 * k], real[2 * k + 1] = a + b, (a - b) * cosine - (c - d) * sine
+        imaginary[2 * k], imaginary[2 * k + 1] = c + d, (a - b) * sine + (c - d) * cosine

@@ -1,0 +1,77 @@
+"""Turns the beats of the window into a rate, allowing for pulses that were missed."""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.beats.edges import KEPT
+from ppgd.dsp.beats.selection import SLOWEST, Beats, Pick
+from ppgd.dsp.kernels.maths import TINY, median
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.wave.history import MASK, RATE_HZ, History
+
+LONGEST_INTERVAL = 1.5 * SLOWEST  # ticks: anything longer is a break in the pulse
+ALIKE = 0.7  # correlation with the other beats
+TOO_BIG = 3.0  # times the usual score
+STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
+MISSED = 1.62  # times the median interval
+PAUSE, SHORTEST_PAUSE = 1.7, 80.0  # the same in an irregular rhythm, and in ticks
+# A long interval is a pause, or hides a beat that raised no pulse. It counts as more than one by degrees.
+LONG = 1.45  # times the median interval
+HIDDEN_STEADY, HIDDEN_IRREGULAR = 2.0, 1.2  # beats for each median interval beyond that
+
+
+class Rhythm(State):
+    bpm: float  # 0 with no usable interval
+    count: int
+    intervals: Annotated[list[float], KEPT]  # ticks, oldest first
+    repeats: Annotated[list[float], KEPT]  # correlation of the cycles on either side of each
+    usual: float
+    spread: float
+    longest: float  # the longest interval that is believed
+    used: float  # ticks that the rate rests on
+    work: Annotated[list[float], KEPT]
+
+
+@kernel
+def is_normal(pick: Pick) -> bool:
+    return pick.likeness >= ALIKE and pick.size <= TOO_BIG
+
+
+@kernel
+def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
+    count = 0
+    for i in range(1, beats.count):
+        first, second = beats.items[i - 1], beats.items[i]
+        interval = second.exact_tick - first.exact_tick
+        unbroken = first.whole_since == second.whole_since and interval < LONGEST_INTERVAL
+        if unbroken and is_normal(first) and is_normal(second):
+            rhythm.intervals[count] = rhythm.work[count] = interval
+            end = beats.items[i + 1].tick - 15 if i + 1 < beats.count else history.now - 8
+            length = min(end - second.tick, second.tick - first.tick - 15)
+            rhythm.repeats[count] = _correlation(history, first.tick - 15, second.tick - 15, length + 15)
+            count += 1
+    rhythm.count = count
+    usual = rhythm.usual = median(rhythm.work, count)
+    for i in range(count):
+        rhythm.work[i] = abs(rhythm.intervals[i] / usual - 1)
+    rhythm.spread = median(rhythm.work, count)
+    rhythm.longest = MISSED * usual if rhythm.spread < STEADY else max(PAUSE * usual, SHORTEST_PAUSE)
+    cycles = total = 0.0
+    for i in range(count):
+        ratio = rhythm.intervals[i] / usual
+        hidden = max(0.0, ratio - LONG) * (HIDDEN_STEADY if rhythm.spread < STEADY else HIDDEN_IRREGULAR)
+        cycles += 1 + min(hidden, max(0.0, ratio - 1))
+        total += rhythm.intervals[i]
+    rhythm.used = total
+    rhythm.bpm = 60 * RATE_HZ * cycles / total if count else 0.0
+
+
+@kernel
+def _correlation(history: History, first: int, second: int, length: int) -> float:
+    both = ones = others = 0.0
+    for k in range(0, length, 3):
+        one, other = history.slope[(first + k) & MASK], history.slope[(second + k) & MASK]
+        both += one * other
+        ones += one * one
+        others += other * other
+    return both / (math.sqrt(ones) * math.sqrt(others) + TINY)

@@ -1,0 +1,1 @@
+"""Last stages: what minutes of beats show."""

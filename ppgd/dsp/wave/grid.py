@@ -1,0 +1,81 @@
+"""Brings samples of any rate and spacing to the 100 Hz grid.
+
+The grid runs two sample periods late, so a tick is made only from samples that are no later than the tick.
+"""
+
+import math
+from typing import Annotated
+
+from ppgd.dsp.kernels.state import State, inline_kernel, kernel
+
+MIN_RATE_HZ = 20
+MAX_RATE_HZ = 2000
+SMOOTH_ABOVE_HZ = 110  # up to here, whatever aliases lands in the FIR's stop band
+BRIDGE_TICKS = 12.5  # a hole shorter than an upstroke is bridged; a longer one is a gap
+SAME_TICK = 1e-4  # rounding error in a time, in ticks
+KEPT = 256
+MASK = KEPT - 1
+
+
+class Grid(State):
+    delay: int  # ticks
+    smooth: bool
+    count: int
+    ticks: Annotated[list[float], KEPT]  # when each recent sample was taken
+    values: Annotated[list[float], KEPT]
+
+
+@inline_kernel
+def push(grid: Grid, tick: float, value: float) -> None:
+    """Take one sample. A missing one, or one that is no later than the last, leaves a hole."""
+    if abs(value) < 1e30 and (grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK):
+        grid.ticks[grid.count & MASK] = tick
+        grid.values[grid.count & MASK] = value
+        grid.count += 1
+
+
+@inline_kernel
+def value_at(grid: Grid, tick: int) -> float:
+    """The signal at `tick`, less the grid's delay; NaN in a gap."""
+    if grid.count == 0:
+        return math.nan
+    at = tick - grid.delay
+    newest, oldest = grid.count - 1, max(0, grid.count - KEPT)
+    i = newest
+    while i > oldest and grid.ticks[i & MASK] > at + SAME_TICK:
+        i -= 1
+    past = at - grid.ticks[i & MASK]
+    span = grid.ticks[(i + 1) & MASK] - grid.ticks[i & MASK] if i < newest else past + grid.delay
+    if span > BRIDGE_TICKS + grid.delay:
+        return math.nan
+    if grid.smooth and past < 1:
+        return _average(grid, at, oldest)
+    if i == newest or past < SAME_TICK:
+        return grid.values[i & MASK]
+    rise = grid.values[(i + 1) & MASK] - grid.values[i & MASK]
+    start = _gradient(grid, max(i - 1, oldest), i + 1) * span - rise
+    end = _gradient(grid, i, min(i + 2, newest)) * span - rise
+    u = past / span
+    return grid.values[i & MASK] + u * (rise + (1 - u) * ((1 - u) * start - u * end))
+
+
+@kernel
+def _gradient(grid: Grid, first: int, last: int) -> float:
+    first, last = first & MASK, last & MASK
+    return (grid.values[last] - grid.values[first]) / (grid.ticks[last] - grid.ticks[first])
+
+
+@kernel
+def _average(grid: Grid, at: int, oldest: int) -> float:
+    """A mean weighted by a cubic B-spline, whose nulls lie on all that would alias into the pulse band."""
+    origin = grid.values[(grid.count - 1) & MASK]  # so that a flat line stays exactly flat
+    total = weights = 0.0
+    for i in range(grid.count - 1, oldest - 1, -1):
+        if grid.ticks[i & MASK] <= at - 2:
+            break
+        distance = abs(grid.ticks[i & MASK] - at)
+        outer, inner = max(0.0, 2 - distance), max(0.0, 1 - distance)
+        weight = outer * outer * outer - 4 * inner * inner * inner
+        total += weight * (grid.values[i & MASK] - origin)
+        weights += weight
+    return origin + total / weights if weights > 0 else origin

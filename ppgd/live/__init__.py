@@ -1,0 +1,1 @@
+"""From the bytes of a port to timed samples, as they arrive."""

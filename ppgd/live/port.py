@@ -1,0 +1,146 @@
+"""Finds the serial port, and keeps it open on a thread that does nothing but read and append."""
+
+import errno
+import logging
+import os
+import select
+import termios
+import threading
+import time
+from pathlib import Path
+
+import serial
+from serial.tools import list_ports
+
+from ppgd.errors import Failure
+from ppgd.faults import Faults
+from ppgd.live.ring import Ring
+
+log = logging.getLogger(__name__)
+
+BAUD_RATES = (115200, 9600, 57600, 250000)
+ARDUINO_VENDORS = {0x2341, 0x2A03}
+STABLE_NAMES = Path("/dev/serial/by-id")
+PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
+RETRY_S = 0.4
+GATHER_S = 0.16  # lets lines collect, since waking for each costs far more than parsing it
+READ_BYTES = 1 << 16
+BUSY_BYTES = 1024  # a read this large means that more is already waiting
+
+
+class PortBusy(Failure):
+    pass
+
+
+def find_port() -> str:
+    """Opening a port resets what is on it, so only a lone Arduino is taken unasked."""
+    usb = [port for port in list_ports.comports() if port.vid is not None]
+    arduinos = [port for port in usb if port.vid in ARDUINO_VENDORS]
+    if len(arduinos) == 1:
+        return stable_name(arduinos[0].device)
+    if not usb:
+        raise Failure("no board is attached: plug one in, or name its port with --port or serial.port")
+    listed = ", ".join(f"{stable_name(port.device)} ({port.vid:04x}:{port.pid:04x})" for port in arduinos or usb)
+    raise Failure(f"cannot tell which port is the sensor's: set --port or serial.port to one of {listed}")
+
+
+def stable_name(device: str) -> str:
+    return next((str(link) for link in sorted(STABLE_NAMES.glob("*")) if str(link.resolve()) == device), device)
+
+
+def open_port(device: str, baud: int) -> serial.Serial:
+    try:
+        return serial.Serial(device, baud, timeout=0, exclusive=True)
+    except PORT_ERRORS as error:
+        code = getattr(error, "errno", None)
+        if code in (errno.EAGAIN, errno.EBUSY):
+            raise PortBusy(f"{device} is in use by another ppgd or a serial monitor: stop that one first") from None
+        if code == errno.ENOENT:
+            raise Failure(f"{device} does not exist: plug the board in, or correct the port") from None
+        if code in (errno.EACCES, errno.EPERM):
+            raise Failure(
+                f"no permission for {device}: run `sudo usermod -aG dialout $USER` and log in again"
+            ) from None
+        raise Failure(f"cannot open {device} as a serial port: {error}") from None
+
+
+class PortReader:
+    """`device`, `baud` and `openings` are written by the reader thread alone."""
+
+    def __init__(self, device: str | None, baud: int | None, ring: Ring, faults: Faults) -> None:
+        self.device: str | None = None  # while it is open
+        self.baud = baud or BAUD_RATES[0]
+        self.openings = 0
+        self.progress_s = time.monotonic()
+        self._wanted, self._fixed_baud, self._ring, self._faults = device, baud is not None, ring, faults
+        self._baud_wrong, self._stop = threading.Event(), threading.Event()
+        self._port: serial.Serial | None = None
+        self._alias = ""
+        self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
+
+    def start(self) -> None:
+        """Raises PortBusy if another program holds the port. Any other obstacle is waited out."""
+        try:
+            self._open()
+        except PortBusy:
+            raise
+        except Failure as error:
+            self._faults.report("port", str(error))
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._thread.join(2)
+
+    def try_next_baud(self) -> None:
+        if not self._fixed_baud:
+            self._baud_wrong.set()
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            self.progress_s = time.monotonic()
+            try:
+                with self._port or self._open() as port:
+                    self._read(port)
+            except Failure as error:
+                self._faults.report("port", str(error), replace=self.openings == 0)
+            except PORT_ERRORS:
+                self._faults.report("port", f"lost {self.device}: waiting for the board to come back")
+            self._port = self.device = None
+            self._stop.wait(RETRY_S)
+
+    def _open(self) -> serial.Serial:
+        device = self._wanted or find_port()
+        try:
+            self._port = open_port(device, self.baud)
+        except Failure:
+            if not (self.openings and self._alias != device):
+                raise
+            self._port = open_port(self._alias, self.baud)  # the same board, back under another name
+        if not self.openings or self._port.port == device:
+            self._alias = stable_name(device)
+        self.device = self._port.port
+        self.openings += 1
+        self._faults.clear("port", f"opened {self.device} at {self.baud} baud", always=self.openings == 1)
+        return self._port
+
+    def _read(self, port: serial.Serial) -> None:
+        data = b""
+        waiting = select.poll()
+        waiting.register(port.fileno(), select.POLLIN)
+        while not self._stop.is_set():
+            self.progress_s = time.monotonic()
+            if self._baud_wrong.is_set():
+                self._baud_wrong.clear()
+                self.baud = port.baudrate = BAUD_RATES[(BAUD_RATES.index(self.baud) + 1) % len(BAUD_RATES)]
+                port.reset_input_buffer()
+                if self._faults.may_speak("baud"):
+                    log.info("switched to %d baud", self.baud)
+            if waiting.poll(1000 * RETRY_S):
+                if len(data) < BUSY_BYTES:
+                    time.sleep(GATHER_S)
+                if not (data := os.read(port.fileno(), READ_BYTES)):
+                    raise OSError("the device is gone")
+                self._ring.write(data, time.monotonic())
+            elif not Path(port.port or "").exists():
+                raise OSError("the device is gone")

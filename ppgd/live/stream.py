@@ -1,0 +1,118 @@
+"""Turns the bytes of a live port into timed samples, and keeps time moving when there are none. It does no I/O."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.dialects.clock import spaced
+from ppgd.dialects.hints import Hints
+from ppgd.dialects.lines import Splitter
+from ppgd.errors import InputError
+from ppgd.faults import Faults
+from ppgd.live.stretch import Garbled, Interrupted, Stretch
+from ppgd.recordings.sample_log import DECIMALS
+
+log = logging.getLogger(__name__)
+Samples = tuple[NDArray[np.float64], NDArray[np.float64]]  # values, and their elapsed seconds
+
+SILENCE_S = 2.5  # bursts can be nearly this far apart
+COMPLAIN_S = 4.0  # a board is silent for 2 s after its port is opened
+HOLD_S = 8.0  # the longest that readings wait for a dialect and a rate
+BREAK_S = 0.5  # the least gap between two stretches
+
+
+class Stream:
+    def __init__(self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None]) -> None:
+        self.dropped = Counter[str]()
+        self.samples = 0
+        self.stretch: Stretch | None = None
+        self._hints, self._faults, self._try_next_baud = hints, faults, try_next_baud
+        self._splitter = Splitter()
+        self._next_s = 0.0  # the elapsed time of the next sample
+        self._reached_s = self._heard_s = math.nan  # the moment that stands for, and that of the last byte
+        self._flowing = self._idling = self._failing = False
+        self._described = ""
+
+    @property
+    def rate_hz(self) -> float | None:
+        """None unless samples are flowing."""
+        return self.stretch.clock.rate_hz if self.stretch and self._flowing else None
+
+    def feed(self, data: bytes, arrived_s: float) -> Samples | None:
+        self._heard_s = arrived_s
+        lines = self._splitter.feed(data)
+        try:
+            return self._feed(data, lines, arrived_s)
+        except Interrupted:
+            self._faults.mention("signal", "the samples broke off, as in a reset: detecting the sketch afresh")
+            self._end_stretch()
+            return self._feed(data, lines, arrived_s)
+
+    def idle(self, now_s: float, connected: bool) -> Samples | None:
+        """Call often. Returns a missing sample whenever time has to move on without real ones."""
+        if math.isnan(self._reached_s):
+            self._reached_s = self._heard_s = now_s
+        if self.stretch and now_s - self.stretch.sound_s > SILENCE_S:
+            self._end_stretch()
+        if not connected:
+            self._heard_s = now_s
+        elif now_s - self._heard_s > COMPLAIN_S:
+            self._faults.report("signal", "the port is open but silent: check that the board is running a sketch")
+        holding = self.stretch and not self._failing and now_s - self._reached_s < HOLD_S
+        if self._flowing or holding or not (self._idling or now_s - self._reached_s > SILENCE_S):
+            return None
+        self._next_s += max(0.0, now_s - self._reached_s)
+        self._reached_s, self._idling = now_s, True
+        return np.array([math.nan]), np.array([self._next_s])
+
+    def interrupt(self) -> None:
+        """Bytes have been lost, or the port has been reopened."""
+        self._splitter = Splitter()
+        self._end_stretch()
+
+    def _feed(self, data: bytes, lines: list[str], arrived_s: float) -> Samples | None:
+        stretch = self.stretch = self.stretch or Stretch(self._hints, self.dropped, arrived_s)
+        try:
+            values, pause_s = stretch.feed(data, lines, arrived_s)
+        except InputError as error:
+            self._faults.report("signal", str(error).replace("--column", "serial.column"))
+            self._failing = True
+            self._end_stretch()
+            if isinstance(error, Garbled):
+                self._try_next_baud()
+            return None
+        rate_hz = stretch.clock.rate_hz
+        if not (len(values) and rate_hz):
+            return None
+        if not self._flowing:
+            self._announce(stretch)
+            waited_s = arrived_s - len(values) / rate_hz - self._reached_s
+            # Whole ticks, so that samples at 100 Hz fall on the grid.
+            self._next_s = math.ceil(100 * (self._next_s + max(BREAK_S, waited_s))) / 100 if self._next_s else 0.0
+        if stretch.clock.disagrees:
+            self._faults.report("rate", f"the rate is set to {rate_hz:g} Hz, but the line's differs by over 3%")
+        elif stretch.clock.measured_hz:
+            self._faults.clear("rate", "the line's rate now agrees with the stated one")
+        start_s = self._next_s + round(pause_s, 2)
+        self._next_s, self._reached_s = start_s + len(values) / rate_hz, arrived_s
+        self._flowing, self._idling, self._failing = True, False, False
+        self.samples += int(np.count_nonzero(values == values))
+        return values, spaced(start_s, len(values), rate_hz).round(DECIMALS)
+
+    def _announce(self, stretch: Stretch) -> None:
+        assert stretch.dialect
+        self._faults.clear("signal", "samples are arriving")
+        how = "stated" if stretch.clock.stated_hz else "measured"
+        described = f"dialect {stretch.dialect.name!r}, column {stretch.dialect.column}"
+        if described != self._described and self._faults.may_speak("dialect"):
+            log.info("%s, %s rate %.1f Hz", described, how, stretch.clock.rate_hz)
+        self._described = described
+
+    def _end_stretch(self) -> None:
+        if self.stretch:
+            self.stretch.abandon()
+        self.stretch, self._flowing = None, False

@@ -1,0 +1,78 @@
+"""The daemon's raw log, `samples.csv`. It holds the very times that the pipeline was given.
+
+    time,elapsed_s,value
+    2026-03-04T10:00:00.012+01:00,12.0,508
+    ,12.01,515
+
+To spare the SD card, only the first sample of each second has a `time`.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.recordings.recording import Block, Recording, checked_rate
+
+HEADER = "time,elapsed_s,value"
+DECIMALS = 4
+GAP_RANGE_S = (3, 86_400)  # what a restart becomes, whatever the wall clock did meanwhile
+
+
+class Formatter:
+    def __init__(self) -> None:
+        self._second = -1
+
+    def rows(self, values: NDArray[np.float64], elapsed_s: NDArray[np.float64], time_of: Callable[[float], str]) -> str:
+        rows = []
+        for value, at_s in zip(values.tolist(), elapsed_s.tolist(), strict=True):
+            if value == value:
+                time = time_of(at_s) if int(at_s) != self._second else ""
+                self._second = int(at_s)
+                rows.append(f"{time},{at_s},{value:.15g}\n")
+        return "".join(rows)
+
+
+def read(head: list[str], blocks: Iterator[list[str]]) -> Recording | None:
+    """None if it only has the same header."""
+    recording = Recording(dialect="samples.csv", column="value")
+    rows = list(_rows(head, Recording()))
+    if len(rows) < max(2, len(head) / 2):
+        return Recording(notes=["it holds no samples"]) if len(head) < 4 else None
+    steps_s = np.diff([at_s for _, at_s, _ in rows])
+    recording.rate_hz = checked_rate(1 / max(float(np.median(steps_s)), 1e-9))
+    recording.start_s = int(rows[0][1]) // 30 * 30
+    first = next((row for row in rows if row[0]), None)
+    recording.zone = first[0].tzinfo if first and first[0] else None
+    origin_s = first[0].timestamp() - first[1] if first and first[0] else math.nan
+    recording.blocks = _join_runs(blocks, recording, origin_s, rows[0][1])
+    return recording
+
+
+def _rows(lines: list[str], recording: Recording) -> Iterator[tuple[datetime | None, float, float]]:
+    for line in lines:
+        try:
+            time, at_s, value = line.split(",")
+            if not 0 <= float(at_s) < 1e10:
+                raise ValueError(at_s)
+            yield datetime.fromisoformat(time) if time else None, float(at_s), float(value)
+        except ValueError:
+            recording.dropped["torn"] += line != HEADER
+
+
+def _join_runs(blocks: Iterator[list[str]], recording: Recording, origin_s: float, last_s: float) -> Iterator[Block]:
+    """Later runs are moved by whole seconds, so that their samples meet the grid as they did live."""
+    shift_s = -recording.start_s
+    for lines in blocks:
+        rows = []
+        for time, at_s, value in _rows(lines, recording):
+            if not 0 <= at_s - last_s <= GAP_RANGE_S[1]:
+                gap_s = time.timestamp() - origin_s - last_s if time and origin_s == origin_s else 0.0
+                shift_s += math.ceil(last_s - at_s + min(max(gap_s, GAP_RANGE_S[0]), GAP_RANGE_S[1]))
+            origin_s, last_s = time.timestamp() - at_s if time else origin_s, at_s
+            rows.append((value, at_s + shift_s, origin_s - shift_s))
+        if rows:
+            values, elapsed_s, origins_s = np.array(rows).T
+            yield Block(values, elapsed_s, origins_s if np.isfinite(origins_s).all() else None)

@@ -1,0 +1,56 @@
+"""Reads a video as the mean colour of each frame, at the frame's own timestamp."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO
+
+import numpy as np
+
+from ppgd.errors import InputError, needing
+from ppgd.recordings import camera
+from ppgd.recordings.recording import Block, Recording, checked_rate
+from ppgd.recordings.timeline import LONGEST_GAP_S
+
+FRAMES_PER_BLOCK = 300
+THUMBNAIL = 96  # pixels a side: enough that rounding averages out
+
+
+def read_video(file: IO[bytes]) -> Recording:
+    recording = Recording(dialect="video")
+    blocks = _blocks(_frames(file, recording))
+    first = next(blocks, None)
+    if first is None or first.elapsed_s is None or len(first.values) < 2:
+        raise InputError("it has too few frames: record 10 s or more")
+    recording.rate_hz = checked_rate(1 / max(float(np.median(np.diff(first.elapsed_s))), 1e-9), camera.LOWEST_FPS)
+    recording.blocks = chain([first], blocks)
+    return camera.choose_channel(recording)
+
+
+def _blocks(frames: Iterator[list[float]]) -> Iterator[Block]:
+    while rows := list(islice(frames, FRAMES_PER_BLOCK)):
+        table = np.array(rows)
+        yield Block(table[:, 1:], table[:, 0])
+
+
+def _frames(file: IO[bytes], recording: Recording) -> Iterator[list[float]]:
+    with needing("analysis"):
+        import av
+
+    first_s = last_s = None
+    try:
+        with av.open(file, "r", format="mov") as container:
+            if not container.streams.video:
+                raise InputError("it holds no video")
+            container.streams.video[0].thread_type = "AUTO"
+            for frame in container.decode(video=0):
+                if frame.time is None:
+                    continue
+                if last_s is not None and frame.time - last_s > LONGEST_GAP_S:
+                    raise InputError("its time jumps by over 24 h: split it there")
+                first_s, last_s = frame.time if first_s is None else first_s, frame.time
+                pixels = frame.reformat(THUMBNAIL, THUMBNAIL, "rgb48le", interpolation="AREA").to_ndarray()
+                yield [frame.time - first_s, *(pixels.reshape(-1, 3).mean(axis=0) / 257)]
+    except av.FFmpegError as error:
+        if first_s is None:
+            raise InputError(f"it cannot be decoded as video: {error.strerror}") from None
+        recording.notes.append(f"the video is damaged, and was read up to there: {error.strerror}")

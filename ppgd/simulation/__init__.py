@@ -1,0 +1,1 @@
+"""A finger, a board and a whole installation, with no hardware."""

@@ -1,0 +1,70 @@
+"""A stand-in Arduino: a pseudo-terminal that prints samples at their own pace."""
+
+import os
+import time
+import tty
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from ppgd.errors import InputError
+from ppgd.recordings.recording import Recording
+from ppgd.simulation.simulator import Simulator
+
+Timed = tuple[float, bytes]  # when to print, in seconds from the start, and what
+STEP_S = 0.02
+LINGER_S = 0.5  # closing the terminal throws away what has not been read
+FINGER_OFF_S = 10
+
+
+class Board:
+    def __init__(self, link: Path | None = None) -> None:
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self._device, self._link = os.ttyname(self._slave), link
+        self.port = str(link or self._device)
+        if link:
+            if link.exists() and not (link.is_symlink() and link.resolve().parent == Path(self._device).parent):
+                raise InputError(f"{link} exists already: choose another --link")
+            link.unlink(missing_ok=True)
+            link.symlink_to(self._device)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._device:
+            self._link.unlink()
+        os.close(self._master)
+        os.close(self._slave)
+
+    def play(self, script: Iterable[Timed]) -> None:
+        start_s = time.monotonic()
+        for at_s, data in script:
+            time.sleep(max(0.0, start_s + at_s - time.monotonic()))
+            with suppress(BlockingIOError):  # like a real board, it does not wait for a listener
+                os.write(self._master, data)
+
+
+def generated(simulator: Simulator, lift_every_s: float | None = None) -> Iterator[Timed]:
+    step_s = max(1, round(STEP_S * simulator.rate_hz)) / simulator.rate_hz
+    for step in count():
+        at_s = step * step_s
+        simulator.finger = not lift_every_s or at_s % (lift_every_s + FINGER_OFF_S) < lift_every_s
+        yield at_s, b"".join(b"%d\r\n" % value for value in simulator.take(step_s))
+
+
+def replayed(recording: Recording) -> Iterator[Timed]:
+    played = 0
+    for values, elapsed_s, *_ in recording.blocks:
+        times = (played + np.arange(len(values))) / (recording.rate_hz or 1) if elapsed_s is None else elapsed_s
+        played += len(values)
+        for at_s, value in zip(times.tolist(), values.tolist(), strict=True):
+            yield at_s, b"%.15g\r\n" % value
+    yield (at_s if played else 0) + LINGER_S, b""

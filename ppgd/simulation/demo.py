@@ -1,0 +1,91 @@
+"""Everything on one machine: a simulated board, an embedded broker, the real daemon and a subscriber."""
+
+import asyncio
+import logging
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from paho.mqtt.client import MQTTMessage
+
+from ppgd.broker import Broker, Connection
+from ppgd.config import Mqtt
+from ppgd.errors import Failure, needing
+from ppgd.simulation.board import Board, generated
+from ppgd.simulation.simulator import Simulator
+
+HOST = "127.0.0.1"
+LIFT_EVERY_S = 45
+PageServer = Callable[[Broker, str, int], Coroutine[Any, Any, object]]
+
+
+def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
+    with ExitStack() as stack:
+        loop = asyncio.new_event_loop()
+        threading.Thread(target=loop.run_forever, daemon=True).start()
+
+        def wait_for(work: Coroutine[Any, Any, Any]) -> Any:
+            return asyncio.run_coroutine_threadsafe(work, loop).result()
+
+        port = free_port(1883)
+        wait_for(_start_broker(port))
+        settings = Mqtt(f"mqtt://{HOST}:{port}")
+        logs = stack.enter_context(tempfile.TemporaryDirectory(prefix="ppgd-demo-"))
+        print(f"A simulated finger at 72 BPM, lifted for 10 s after each {LIFT_EVERY_S} s. Ctrl-C ends the demo.")
+        print("Try these beside it:")
+        print(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
+        print(f"  tail -F {logs}/readings.csv")
+        if serve_page:
+            with suppress(Failure):  # the demo does without the page
+                web_port = free_port(8080)
+                wait_for(serve_page(Broker(settings), HOST, web_port))
+                print(f"  the live page: http://{HOST}:{web_port}")
+        print(flush=True)
+
+        subscriber = Connection(Broker(settings), on_message=_print)
+        subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in ("availability", "bpm", "reading")])
+        stack.callback(subscriber.close, politely=True)
+        board = Board()
+        threading.Thread(target=board.play, args=[generated(Simulator(), LIFT_EVERY_S)], daemon=True).start()
+        options = ["--config=/dev/null", "--name=demo", f"--port={board.port}", f"--broker={settings.broker}"]
+        command = [sys.executable, "-m", "ppgd", "run", *options, f"--log-dir={logs}"]
+        daemon = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        stack.callback(daemon.wait)
+        stack.callback(daemon.terminate)
+        threading.Thread(target=sys.stderr.writelines, args=[daemon.stderr], daemon=True).start()
+        with suppress(subprocess.TimeoutExpired):
+            if daemon.wait(duration_s):
+                raise Failure("the daemon failed")
+
+
+def free_port(preferred: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, preferred))
+        except OSError:
+            probe.bind((HOST, 0))
+        return int(probe.getsockname()[1])
+
+
+async def _start_broker(port: int) -> None:
+    for name in ("amqtt", "transitions", "asyncio"):  # they warn of every client that leaves
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with needing("demo"), warnings.catch_warnings(action="ignore"):
+        from amqtt.broker import Broker as Embedded
+
+        listeners = {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}
+        plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+        await Embedded({"listeners": listeners, "plugins": plugins}).start()
+
+
+def _print(message: MQTTMessage) -> None:
+    """A reading is shown only when it has no rate, to say why."""
+    if not message.topic.endswith("/reading") or b'"bpm":null' in message.payload:
+        print(message.topic, message.payload.decode(errors="replace"), flush=True)

@@ -1,0 +1,1 @@
+"""Records and samples to CSV files, rotated and capped."""

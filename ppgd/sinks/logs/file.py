@@ -1,0 +1,99 @@
+"""One CSV log under its fixed name. Whatever happens to it, it holds one header and whole rows."""
+
+import os
+import re
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from ppgd.sinks.logs import archive
+
+DAY = re.compile(rb"^(\d{4}-\d\d-\d\d)T", re.MULTILINE)
+PAGE = 1 << 16
+
+
+class LogFile:
+    def __init__(self, path: Path, header: str, max_bytes: float) -> None:
+        self.path = path
+        self._header, self._max_bytes = header.encode(), max_bytes
+        self._handle: int | None = None
+        self._day = b""  # of its first row
+        self._unsynced = False
+
+    def prepare(self) -> int:
+        """Open it, again if it was moved, deleted or emptied. Returns its size."""
+        if self._handle is not None:
+            with suppress(FileNotFoundError):
+                if os.path.samestat(found := self.path.stat(), os.fstat(self._handle)) and found.st_size:
+                    return found.st_size
+            self.close()
+        handle = self._handle = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o644)
+        try:
+            start = os.pread(handle, PAGE, 0)
+            if not self._header.startswith(start[: len(self._header)].rstrip(b"\0")):
+                self._set_aside()
+                return self.prepare()
+            self._day = day[1] if (day := DAY.search(start)) else b""
+            size = _repair(handle)
+            return size or self._write(self._header, 0)
+        except OSError:
+            self.close()
+            raise
+
+    def append(self, rows: bytes) -> bool:
+        """All of the rows or none. Returns whether the file was rotated first."""
+        size = self.prepare()
+        day = found[1] if (found := DAY.search(rows)) else self._day
+        full = size > len(self._header) and size + len(rows) > self._max_bytes
+        if rotate := full or self._day not in (day, b""):
+            self.close()
+            archive.retire(self.path, (self._day or day or b"0000-00-00").decode())
+            size = self.prepare()
+        self._write(rows, size)
+        self._day = day
+        return rotate
+
+    def sync(self) -> None:
+        if self._handle is not None and self._unsynced:
+            self._unsynced = False
+            os.fdatasync(self._handle)
+
+    def close(self) -> None:
+        if self._handle is not None:
+            with suppress(OSError):
+                self.sync()
+            handle, self._handle = self._handle, None
+            os.close(handle)
+
+    def _write(self, data: bytes, size: int) -> int:
+        assert self._handle is not None
+        self._unsynced, written = True, 0
+        try:
+            while written < len(data):
+                written += os.write(self._handle, data[written:])
+        except OSError:
+            with suppress(OSError):
+                os.ftruncate(self._handle, size)
+            self.close()
+            raise
+        return size + written
+
+    def _set_aside(self) -> None:
+        """It is not this log, so it is neither added to nor ever pruned."""
+        self.close()
+        names = (self.path.with_name(f"{self.path.stem}.foreign-{n}.csv") for n in count(1))
+        self.path.rename(next(name for name in names if not name.exists()))
+
+
+def _repair(handle: int) -> int:
+    """Cut off a torn row or the NUL bytes that a power cut leaves. Returns the size."""
+    end = size = os.fstat(handle).st_size
+    while end:
+        start = max(0, end - PAGE)
+        page = os.pread(handle, end - start, start)
+        end = start + page.rfind(b"\n", 0, page.find(b"\0") if b"\0" in page else None) + 1
+        if end > start:
+            break
+    if end < size:
+        os.ftruncate(handle, end)
+    return end

@@ -1,0 +1,182 @@
+"""The CSV logs. Rows wait in a bounded queue for a writer thread, so that a slow or full disk delays nothing else."""
+
+import fcntl
+import os
+import threading
+import time
+from collections import Counter, deque
+from contextlib import suppress
+
+from ppgd.config import Log
+from ppgd.errors import Failure
+from ppgd.faults import Faults
+from ppgd.recordings import sample_log
+from ppgd.records import Record
+from ppgd.sinks.logs import archive
+from ppgd.sinks.logs.file import DAY, LogFile
+from ppgd.sinks.rows import FILE_NAMES, header, rows
+
+SAMPLES = "samples.csv"
+WRITE_S, SYNC_S, TIDY_S = 0.5, 5.0, 600.0
+STALLED_S = 5.0
+QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 8 hours of readings
+PIECE_BYTES = 1 << 16
+FILE_SHARE = 1 / 10  # of the cap, at which a file is rotated before its day is over
+
+
+class FolderBusy(Failure):
+    pass
+
+
+class Logs:
+    def __init__(self, settings: Log, faults: Faults) -> None:
+        self.folder = settings.folder
+        self.dropped = Counter[str]()  # rows, by file
+        self.pruned = 0
+        self.cursor = ""  # the backlog's, to be saved with the rows
+        self._faults, self._max_bytes = faults, settings.max_mb * 1e6
+        headers = {name: header(kind) for kind, name in FILE_NAMES.items()}
+        headers |= {SAMPLES: sample_log.HEADER + "\n"} if settings.samples else {}
+        self._files = [
+            LogFile(self.folder / name, text, self._max_bytes * FILE_SHARE) for name, text in headers.items()
+        ]
+        self._queues = {name: deque[bytearray]() for name in headers}
+        self._queued = Counter[str]()
+        self._lock, self._wake, self._untidy = threading.Lock(), threading.Event(), threading.Event()
+        self._folder_handle: int | None = None
+        self._stopping, self._saved, self._progress_s = False, "", time.monotonic()
+        self._writer = threading.Thread(target=self._write_until_stopped, name="logs", daemon=True)
+
+    def claim(self) -> None:
+        """Raises FolderBusy if another daemon logs here. Any other obstacle is waited out."""
+        with suppress(OSError):
+            self._prepare_folder()
+
+    def start(self) -> None:
+        self._untidy.set()
+        self._writer.start()
+        threading.Thread(target=self._tidy_forever, name="archive", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
+        self._writer.join(STALLED_S)
+
+    def add_records(self, records: list[Record]) -> None:
+        for record in records:
+            self.add(FILE_NAMES[type(record)], rows([record]))
+
+    def add(self, name: str, text: str) -> None:
+        data, queue = text.encode(), self._queues[name]
+        with self._lock:
+            if self._queued[name] + len(data) > QUEUE_BYTES:
+                self.dropped[name] += text.count("\n")
+                return
+            # A piece is written whole, so it must belong to one day and fit a file.
+            room = queue and len(queue[-1]) + len(data) < min(PIECE_BYTES, self._max_bytes * FILE_SHARE / 2)
+            if room and ((day := DAY.search(data)) is None or day[1] in queue[-1]):
+                queue[-1] += data
+            elif data:
+                queue.append(bytearray(data))
+            self._queued[name] += len(data)
+        if self._queued[name] > QUEUE_BYTES / 8 and not self._faults.current("log"):
+            self._wake.set()
+
+    def watch(self, now_s: float) -> None:
+        if now_s - self._progress_s > STALLED_S:
+            self._faults.report(
+                "log", f"the disk under {self.folder} has stalled: rows are kept in memory", replace=False
+            )
+
+    def _write_until_stopped(self) -> None:
+        synced_s = -SYNC_S
+        while True:
+            stopping, cursor = self._stopping, self.cursor
+            try:
+                self._prepare_folder()
+                self._write_all()
+                if stopping or time.monotonic() - synced_s >= SYNC_S:
+                    synced_s = time.monotonic()
+                    self._sync(cursor)
+            except OSError as error:
+                self._faults.report("log", f"cannot write logs in {self.folder}: {error.strerror}", replace=False)
+            except FolderBusy as error:
+                self._faults.report("log", str(error))
+            else:
+                self._progress_s = time.monotonic()
+                self._faults.clear("log", f"logging in {self.folder} has resumed")
+            self._progress_s = time.monotonic()
+            if stopping:
+                return
+            self._wake.wait(WRITE_S)
+            self._wake.clear()
+
+    def _write_all(self) -> None:
+        """A file that cannot be written does not hold up the others."""
+        failure = None
+        for file in self._files:
+            try:
+                self._write(file)
+            except OSError as error:
+                failure = error
+        if failure:
+            raise failure
+
+    def _write(self, file: LogFile) -> None:
+        name, queue = file.path.name, self._queues[file.path.name]
+        if not queue:
+            file.prepare()
+        for _ in range(len(queue)):
+            with self._lock:
+                piece = queue.popleft()
+            try:
+                if file.append(bytes(piece)):
+                    self._untidy.set()
+            except OSError:
+                with self._lock:
+                    queue.appendleft(piece)
+                raise
+            with self._lock:
+                self._queued[name] -= len(piece)
+
+    def _sync(self, cursor: str) -> None:
+        for file in self._files:
+            file.sync()
+        if cursor != self._saved:
+            # One small write in place: it cannot tear, and it needs no room on a full disk.
+            handle = os.open(self.folder / archive.CURSOR_FILE, os.O_WRONLY | os.O_CREAT, 0o644)
+            try:
+                os.write(handle, cursor.encode().rjust(256))
+            finally:
+                os.close(handle)
+            self._saved = cursor
+
+    def _prepare_folder(self) -> None:
+        if self._folder_handle is not None:
+            with suppress(FileNotFoundError):
+                if os.path.samestat(self.folder.stat(), os.fstat(self._folder_handle)):
+                    return
+            os.close(self._folder_handle)
+            self._folder_handle, self._saved = None, ""
+            self._faults.report("log", f"{self.folder} was deleted or moved: making it again")
+            if os.environ.get("LOGS_DIRECTORY") == str(self.folder) and not os.access(self.folder.parent, os.W_OK):
+                raise Failure(f"only systemd may make {self.folder} again, which it does at a restart")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        handle = os.open(self.folder, os.O_RDONLY)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(handle)
+            raise FolderBusy(f"another ppgd is logging in {self.folder}: give this one its own --log-dir") from None
+        except OSError:
+            pass  # some network file systems have no locks
+        self._folder_handle = handle
+
+    def _tidy_forever(self) -> None:
+        while True:
+            self._untidy.wait(TIDY_S)
+            self._untidy.clear()
+            if self._folder_handle is not None:
+                with suppress(OSError):  # the writer meets the same fault, and reports it
+                    # Room is left for the current files to grow until the next rotation.
+                    self.pruned += archive.tidy(self.folder, self._max_bytes * (1 - 2 * FILE_SHARE))

@@ -1,0 +1,1 @@
+"""Records to the broker: live, as backfill, and for Home Assistant."""

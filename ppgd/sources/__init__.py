@@ -1,1 +1,0 @@
-"""Where samples come from: the serial port, recordings and the simulator."""

@@ -1,1 +1,0 @@
-"""Things to look at: the filter summary, the report and the web page."""

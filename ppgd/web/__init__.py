@@ -1,0 +1,1 @@
+"""The live page, which is one more subscriber of the broker."""

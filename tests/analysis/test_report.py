@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from ppgd.analysis.watched import MOST_COLUMNS, Watched
+from ppgd.recordings.recording import Block
+from tests.rig import ppgd, table
+from tests.signals import pulse, run
+
+
+def eventful():
+    samples = pulse(200)
+    samples[5000:7000] = samples[5000:7000].clip(max=620)
+    samples[9000:9030] += 3000 * np.hanning(30)
+    samples[18_500:19_000] = np.nan
+    return samples
+
+
+def test_report_stands_alone(tmp_path, page):
+    np.savetxt(path := tmp_path / "<b>&.csv", eventful(), "%.0f")
+    assert ppgd("analyze", path, "--rate=100", "--report", cwd=tmp_path).returncode == 0
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "<b>&/report.html").as_uri())
+    assert page.locator("h1").text_content() == "<b>&.csv"
+    assert page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth > 0 && image.alt)") == [
+        "Rate over time",
+        "A steady stretch",
+        "The first clipped beats",
+        "The first rejected beat",
+        "Interval spectrum",
+    ]
+    assert len(requests) == 1
+
+
+@pytest.mark.parametrize("content", ["", "512\n" * 50, "512\n" * 300, "512\n" * 3000], ids=len)
+def test_report_of_nothing(tmp_path, content):
+    (tmp_path / "flat.csv").write_text(content)
+    result = ppgd("analyze", "flat.csv", "--rate=100", "--report", cwd=tmp_path)
+    assert (result.returncode, "Warning" in result.stderr) == (0, False)
+    assert "n/a" in (tmp_path / "flat/report.html").read_text()
+
+
+def test_watching_changes_nothing_and_keeps_little():
+    samples, watched = np.tile(eventful(), 18), Watched(100, jit=True)
+    assert watched.feed(Block(samples)) + watched.finish() == run(samples)
+    assert len(watched.columns) <= MOST_COLUMNS
+    assert sum(column.seconds for column in watched.columns) == 3600
+
+
+def test_filter_command(tmp_path):
+    (tmp_path / "c.toml").write_text("signal.fir = 'equiripple'")
+    shown = ppgd("filter", "--config=c.toml", "--plot=f.png", "--csv=f.csv", cwd=tmp_path).stdout
+    assert "equiripple (configured)" in shown
+    assert [line.endswith("NOT met") for line in shown.splitlines() if " bits " in line] == [False, True] * 2
+    assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+    assert len(table(tmp_path / "f.csv")) == 30 + 31

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from ppgd.daemon.doctor import judge_signal
+from tests.rig import ppgd
+from tests.signals import pulse
+
+
+def faults(result):
+    return [line for line in result.stdout.splitlines() if line.startswith("FAULT")]
+
+
+def test_all_is_well(rig):
+    rig.start_broker()
+    rig.board.plug()
+    rig.board.running = True
+    result = ppgd("doctor", *rig.flags())
+    assert (result.returncode, faults(result)) == (0, [])
+    assert "signal  7" in result.stdout
+
+
+def test_nothing_is_there(rig):
+    rig.logs.touch()
+    result = ppgd("doctor", *rig.flags())
+    assert result.returncode == 1
+    assert [line.split()[1] for line in faults(result)] == ["port", "broker", "logs"]
+
+
+@pytest.mark.parametrize(
+    ("template", "flag", "remedy"),
+    [
+        (b"\x80\xfe\xf8\0%.0a", "--baud=9600", "baud rate"),
+        (b"BPM: 72%.0a\r\n", "--baud=9600", "flash deploy/arduino"),
+        (b"%d\r\n", "--rate=50", "stated as 50 Hz but measured as"),
+    ],
+)
+def test_wrong_lines(rig, template, flag, remedy):
+    rig.start_broker()
+    rig.board.plug()
+    rig.board.template, rig.board.running = template, True
+    assert remedy in faults(ppgd("doctor", *rig.flags(), flag))[0]
+
+
+def test_asks_the_service_that_holds_the_port(rig):
+    rig.start()
+    result = ppgd("doctor", *rig.flags())
+    assert (result.returncode, faults(result)) == (0, [])
+    assert "held by the running service" in result.stdout
+    assert rig.heard.texts("availability") == ["online"]
+
+
+@pytest.mark.parametrize(
+    ("samples", "verdict"),
+    [
+        (pulse(10), " BPM"),
+        (pulse(10) * 5 / 1023, " BPM"),
+        (np.full(1000, 1023.0), "flat"),
+        (pulse(10, height=10, noise=0.5), "weak"),
+        (np.minimum(pulse(10), 560), "clipped"),
+        (pulse(10) + np.round(90 * np.sin(np.arange(1000) * 2 * np.pi * 0.6)), "hum"),
+        (pulse(10, finger=False, noise=40), "no pulse"),
+    ],
+)
+def test_signal(samples, verdict):
+    finding = judge_signal(samples, 100)
+    assert verdict in finding.text
+    assert finding.ok == (verdict == " BPM")

@@ -1,0 +1,126 @@
+"""The live path, on simulated time."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from ppgd import Pipeline
+from ppgd.dialects.hints import Hints
+from ppgd.faults import Faults
+from ppgd.live.stream import Stream
+from tests.signals import beats, pulse, rates, readings
+from tests.sketches import BYTES, SKETCHES, printed
+
+
+def listen(lines, line_hz=50, batch_s=0.1, pauses=(), **hints):
+    """Returns the records, the stream, and the host's time when the first rate came."""
+    faults, pipeline, records, first_s = Faults(), Pipeline(50), [], None
+    stream = Stream(Hints(**hints), faults, lambda: None)
+    lines = list(lines)
+    due_s = np.arange(len(lines)) / line_hz
+    due_s += sum(length_s * (due_s >= at_s) for at_s, length_s in pauses)
+    for now_s in np.arange(0, due_s[-1] + 1, batch_s):
+        data = b"".join(lines[slice(*np.searchsorted(due_s, [now_s - batch_s + 1e-7, now_s + 1e-7]))])
+        for samples in (data and stream.feed(data, now_s), stream.idle(now_s, connected=True)):
+            records += pipeline.feed(*samples) if samples else []
+        first_s = first_s or (any(rates(records)) and now_s)
+    return records, stream, first_s
+
+
+@pytest.mark.parametrize("name", SKETCHES)
+def test_stock_sketches(name):
+    records, stream, _ = listen(printed(SKETCHES[name]))
+    assert rates(records, after_s=10) == approx([72] * len(rates(records, after_s=10)), abs=1.5)
+    assert stream.samples == 1500
+
+
+def test_public_streams(data):
+    for path in sorted((data / "serial").iterdir()):
+        lines = path.read_bytes().splitlines(keepends=True)
+        records, stream, _ = listen(lines, len(lines) / 40)
+        if path.name.startswith("refuse"):
+            assert not stream.samples
+        else:
+            assert np.mean([bpm for bpm in rates(records) if bpm]) == approx(77.2, abs=1), path.name
+
+
+@pytest.mark.parametrize("batch_s", [0.02, 0.1, 0.7, 2.4])
+def test_rate_is_measured_through_bursts(batch_s):
+    records, stream, first_s = listen(printed("{v}", 90, 49.3), 49.3, batch_s)
+    assert first_s <= 12
+    assert stream.rate_hz == approx(49.3, rel=0.003)
+    assert np.mean(rates(records, after_s=10)) == approx(72, rel=0.01)
+
+
+@pytest.mark.parametrize("length_s", [0.7, 2, 6])
+@pytest.mark.parametrize("stated_hz", [None, 50])
+def test_pause_is_a_gap(length_s, stated_hz):
+    records, _, _ = listen(printed("{v}", 40), pauses=[(20, length_s)], rate_hz=stated_hz)
+    spans = [(b.elapsed_s - b.interval_ms / 1000, b.elapsed_s) for b in beats(records) if b.interval_ms]
+    assert not [span for span in spans if span[0] < 20.3 < span[1]]
+    assert readings(records)[-1].elapsed_s == approx(40 + length_s, abs=1)
+
+
+@pytest.mark.parametrize("later_hz", [50, 75, 160])
+def test_new_rate_without_a_pause_gives_no_wrong_reading(later_hz):
+    faults, pipeline, records = Faults(), Pipeline(100), []
+    stream, wave = Stream(Hints(), faults, lambda: None), pulse(60, rate_hz=2400)
+    due = np.r_[0:72_000:24, 72_000 : 144_000 : 2400 // later_hz]
+    for tenth in range(600):
+        data = b"".join(b"%d\n" % wave[i] for i in due[due // 240 == tenth])
+        for samples in (stream.feed(data, tenth / 10), stream.idle(tenth / 10, connected=True)):
+            records += pipeline.feed(*samples) if samples else []
+    assert all(abs(bpm - 72) < 7.2 for bpm in rates(records) if bpm)
+    assert rates(records)[-1] == approx(72, abs=1.5)
+
+
+def test_waveform_is_found_once_it_moves():
+    records, _, _ = listen([b"0,550\n"] * 300 + list(printed("{v},550")))
+    assert rates(records)[-1] == approx(72, abs=1.5)
+
+
+def test_stale_lines_then_a_reset():
+    records, _, first_s = listen(printed("{v}"), pauses=[(0.2, 2)])
+    assert first_s < 12
+    assert rates(records, after_s=12) == approx([72] * len(rates(records, after_s=12)), abs=1.5)
+
+
+def test_spoilt_lines_are_counted_and_keep_their_place():
+    lines = list(printed(SKETCHES["plotter"]))
+    spoilt = {300: b"8,512\r\n", 400: b"201,2\xff98,512\r\n", 500: b"\0\0\0\r\n", 600: b"7" * 9000 + b"\r\n"}
+    lines = [spoilt.get(i, line) for i, line in enumerate(lines)]
+    lines[700] = b"Sensor ready\r\n" + lines[700]
+    records, stream, _ = listen(lines)
+    assert +stream.dropped == {"torn": 1, "garbled": 2, "too_long": 1, "text": 1}
+    clean = listen(printed(SKETCHES["plotter"]))[0]
+    assert [b.elapsed_s for b in beats(records)] == approx([b.elapsed_s for b in beats(clean)], abs=0.01)
+
+
+def test_lines_that_ran_together_and_a_torn_first_line_are_no_samples():
+    lines = list(printed("{v}"))
+    lines[0], lines[500] = b"8\r\n", b"508515\r\n"
+    assert +listen(lines)[1].dropped == {"torn": 2}
+
+
+@pytest.mark.parametrize(
+    ("template", "rate_hz"), [("BPM: {bpm}", 50), ("\u2665 Beat!\r\nBPM: {bpm}", 1.2), ("{bpm}", 2)]
+)
+def test_no_waveform_names_a_sketch(template, rate_hz, caplog):
+    records, _, _ = listen(list(printed(template))[: int(30 * rate_hz)], rate_hz)
+    assert {r.status for r in readings(records)} == {"no_data"}
+    assert len(readings(records)) > 25
+    assert ["deploy/arduino/ppgd_sensor" in message for message in caplog.messages] == [True]
+
+
+def test_settings_override_detection():
+    assert listen(printed("{v},{ir}"), column="1")[1].stretch.dialect.column == "1"
+    assert listen(printed("S{v}\r\nT{ir}"), dialect="T{}")[1].stretch.dialect.name == "T{}"
+
+
+@given(st.lists(BYTES, max_size=8))
+def test_any_bytes_raise_nothing_and_keep_time_in_order(chunks):
+    stream = Stream(Hints(rate_hz=100), Faults(), lambda: None)
+    blocks = [block for t, data in enumerate(chunks) for block in (stream.idle(t, True), stream.feed(data * 3, t))]
+    assert (np.diff(np.concatenate([[0], *(block[1] for block in blocks if block)])) >= 0).all()

@@ -1,0 +1,237 @@
+"""One pulse, saved in each of the ways that people save them."""
+
+import contextlib
+import gzip
+import io
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import ppgd
+from ppgd.dialects.hints import Hints
+from ppgd.recordings.files import reading
+from tests.signals import pulse
+
+SAMPLES = pulse(30, rate_hz=50).astype(int)
+EXPECTED = ppgd.analyze(SAMPLES, 50).summary.mean_bpm
+START = datetime(2026, 3, 24, 23, 59, 45)
+
+
+def text(header, row):
+    lines = [header] if header else []
+    for i, v in enumerate(SAMPLES):
+        moments = {"d": START + timedelta(seconds=i / 50), "burst": START + timedelta(seconds=i // 30 * 0.6)}
+        fields = {"s": i / 50, "ms": 20 * i, "epoch": 1.7e9 + i / 50, "volts": v / 204.6}
+        fields |= {"milli": 20 * i % 1000, "minutes": i / 3000}
+        commas = {"s_": f"{i / 50:.2f}".replace(".", ","), "volts_": f"{v / 204.6:.3f}".replace(".", ",")}
+        lines.append(row.format(i=i, v=v, note='"sat, down"' * (i == 70), **moments, **fields, **commas))
+    return "\n".join(lines) + "\n"
+
+
+def analyzed(tmp_path, content, *arguments, **options):
+    path = tmp_path / "recording"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return ppgd.analyze(path, *arguments, **options)
+
+
+TIMED = [
+    ("time,ppg", "{s},{v}"),
+    ("", "{s:.3e},{v}.0"),
+    ("", "{v} {ms}"),
+    ("TIME\tSIGNAL", "{ms}\t{v}"),
+    ("micros | value", "{ms}000 | {v}"),
+    ("time (ms)  signal (a.u.)", "{ms}   {v}"),
+    ("t,adc", "{epoch:.2f},{v}"),
+    ("timestamp,hr", "{ms}000000,{v}"),
+    ("Left finger, trial 2\n\n# 5 V\nZeit (s);Spannung (V)", "{s_};{volts_}"),
+    ("time;signal\ns;V", "{s};{volts:.3f};"),
+    ("", "{s_} {volts_}"),
+    ('"time","ppg"', '"{s_}","{volts_}"'),
+    (",time_s,signal,bpm,note", "{i},{s},{v},72,{note}"),
+    ("when,x", "{d:%Y-%m-%dT%H:%M:%S.%f}+02:00,{v}"),
+    ("when;x", "{d:%d.%m.%Y %H:%M:%S.%f};{v}"),
+    ("when;x", "{d:%d.%m.%Y %H:%M:%S,%f};{v}"),
+    ("when,x", "{d:%d/%m/%Y %H:%M:%S.%f},{v}"),
+    ("when,x", "{d:%m/%d/%Y %I:%M:%S.%f %p},{v}"),
+    ("date,time,ppg", "{d:%Y-%m-%d},{d:%H:%M:%S.%f},{v}"),
+    ("when,x", "{d:%Y-%m-%d %H:%M:%S},{v}"),
+    ("", "{d:%Y-%m-%d %H:%M:%S,%f} INFO {v}"),
+    ("", "{d:%Y-%m-%d %H:%M:%S},{milli:03},{v}"),
+    ("Time (min),Heart", "{minutes:.6f},{volts:.3f}"),
+    ("time,red,green,blue,ir", "{s},7,8,9,{v}"),
+    ("time,elapsed_s,value", "{d:%H:%M:%S},{s},{v}"),
+    ("", "{burst:%H:%M:%S.%f} -> S{v}"),
+    ("", "{burst:%H:%M:%S.%f} -> 201,298,{v}"),
+    ("", "[{burst:%Y-%m-%d %H:%M:%S.%f}] {v}"),
+]
+
+
+@pytest.mark.parametrize(("header", "row"), TIMED)
+def test_with_a_time_column(tmp_path, header, row):
+    summary = analyzed(tmp_path, text(header, row)).summary
+    assert summary.mean_bpm == approx(EXPECTED, abs=0.3)
+    assert summary.duration_s == approx(30, abs=0.2)
+
+
+UNTIMED = {
+    "column": text("", "{v}"),
+    "header": text("hr", "{v}"),
+    "title": text("# Heart rate at 50 Hz", "{v}"),
+    "index": text("sample,value", "{i},{v}"),
+    "old mac": text("", "{v}").replace("\n", "\r"),
+    "blank rows": text("", "{v}\n \n"),
+    "decimal commas": text("", "{volts_}"),
+    "row": ",".join(map(str, SAMPLES)),
+    "row of spaces": " ".join(map(str, SAMPLES)) + "\n",
+    "power cut": text("", "{v}") + "5" + "\0" * 9000,
+    "gzip": gzip.compress(text("", "{v}").encode()),
+    **{name: text("Größe", "{v}").encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+}
+
+
+@pytest.mark.parametrize("name", UNTIMED)
+def test_without_one(tmp_path, name):
+    assert analyzed(tmp_path, UNTIMED[name], 50).summary.mean_bpm == approx(EXPECTED, abs=0.1)
+    with pytest.raises(ppgd.InputError, match="--rate"):
+        analyzed(tmp_path, UNTIMED[name])
+
+
+@pytest.mark.parametrize("missing", ["{s},", "{s},NaN", "{s},NA", None])
+def test_missing_values_and_pauses_are_gaps(tmp_path, missing):
+    lines = text("time,ppg", "{s},{v}").splitlines()
+    lines[701:901] = [missing.format(s=i / 50) for i in range(700, 900)] if missing else []
+    analysis = analyzed(tmp_path, "\n".join(lines))
+    assert [r.elapsed_s for r in analysis.readings if r.status == "no_data"] == [16, 17, 18]
+    assert analysis.summary.duration_s == 30
+
+
+@pytest.mark.parametrize("row", [0, 700, 1499])
+@pytest.mark.parametrize("stamp", ["40", "17000000000001700000000000"])
+def test_damaged_stamp_costs_one_line(tmp_path, row, stamp):
+    lines = [f"{stamp if i == row else 1_700_000_000_000 + 20 * i},{v}" for i, v in enumerate(SAMPLES)]
+    summary = analyzed(tmp_path, "\n".join(lines)).summary
+    assert (summary.duration_s, summary.lines_dropped) == approx((30, 1), abs=0.03)
+
+
+def test_named_signal_may_be_sparse_or_late(tmp_path):
+    other = pulse(60, 108, rate_hz=400)
+    rows = [
+        f"{i / 400},{SAMPLES[i // 8 - 1500] if i % 8 == 0 and i >= 12_000 else ''},{x}" for i, x in enumerate(other)
+    ]
+    assert analyzed(tmp_path, "\n".join(["time,ppg,accel", *rows])).summary.mean_bpm == approx(EXPECTED, abs=0.5)
+
+
+def test_note_on_some_rows_only(tmp_path):
+    content = text("time,ppg,note", "{s},{v}").replace("0\n", "0,sat down\n")
+    summary = analyzed(tmp_path, content).summary
+    assert (summary.column, summary.lines_dropped) == ("ppg", 0)
+
+
+def test_blank_lines_in_one_column_get_a_note(tmp_path):
+    with pytest.warns(match="blank lines"):
+        assert analyzed(tmp_path, text("", "{v}").replace("00\n", "00\n\n"), 50).summary.mean_bpm == EXPECTED
+
+
+def test_dates_reach_the_records(tmp_path):
+    analysis = analyzed(tmp_path, text("when,x", "{d:%Y-%m-%dT%H:%M:%S.%f}+02:00,{v}"))
+    assert analysis.readings[19].time == "2026-03-25T00:00:05.000+02:00"
+
+
+def test_ambiguous_dates_are_not_guessed(tmp_path):
+    with pytest.warns(match="--dates"):
+        analysis = analyzed(tmp_path, text("when,x", "04/03/2026 {d:%H:%M:%S.%f},{v}"))
+    assert (analysis.readings[0].time, analysis.summary.mean_bpm) == (None, EXPECTED)
+
+
+def test_stated_rate_is_trusted_with_a_warning(tmp_path):
+    with pytest.warns(match="its times give 50 Hz"):
+        assert analyzed(tmp_path, text("time,ppg", "{s},{v}"), 100).summary.mean_bpm == approx(2 * EXPECTED, abs=1)
+
+
+TWO_PULSES = "a,b\n" + "".join(f"{a},{b:.0f}\n" for a, b in zip(SAMPLES, pulse(30, 100, rate_hz=50), strict=True))
+
+
+@pytest.mark.parametrize("column", ["B", 2])
+def test_column_settles_two_waveforms(tmp_path, column):
+    assert analyzed(tmp_path, TWO_PULSES, 50, column=column).summary.mean_bpm == approx(100, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (TWO_PULSES, "--column"),
+        ("".join(f"{v // 200},{100 + v % 200 * 4}\n" for v in SAMPLES), "--decimal"),
+        ("time,hr\n" + "".join(f"{i},{70 + i // 9 % 5}\n" for i in range(99)), "not a waveform"),
+        ("time_s,x\n" + "".join(f"{i * 5}.1,{70 + i % 5}\n" for i in range(99)), "not a waveform"),
+        ("time,x\n" + "".join(f"{30 - i / 50},{v}\n" for i, v in enumerate(SAMPLES)), "run backwards"),
+        (text("time,ppg", "{s},{v}") + "999999,5\n999999.02,6\n", "limit is 24 h"),
+        (("1," * 100 + "2\n") * 10, "limit is 64"),
+        ("x" * 1_000_000, "over 4096 characters"),
+        ("Dear diary,\nno numbers today.\n", "no lines of numbers"),
+        (b"PK\x03\x04" + bytes(99), "save the recording as CSV"),
+        (gzip.compress(text("", "{s},{v}").encode())[:-99], "gzip data is damaged"),
+    ],
+    ids=lambda value: value if len(value) < 30 else "",
+)
+def test_refusals_name_the_cause(tmp_path, content, cause):
+    with pytest.raises(ppgd.InputError, match=cause):
+        analyzed(tmp_path, content)
+
+
+@pytest.mark.parametrize("content", ["", "\n\n", "time,ppg\n", "512\n" * 2000])
+def test_nothing_to_find(tmp_path, content, recwarn):
+    assert analyzed(tmp_path, content, 100).summary.mean_bpm is None
+
+
+PIECES = [
+    "1",
+    "25",
+    "0.02",
+    "-",
+    "e9",
+    ",",
+    ";",
+    "\t",
+    " ",
+    "\n",
+    '"',
+    "time",
+    "12:00:00",
+    "2026-01-01 ",
+    "\0",
+    "{}",
+    "R,G,B\n",
+]
+
+
+@given(st.binary() | st.lists(st.sampled_from(PIECES)).map("".join).map(str.encode), st.sampled_from([None, 50]))
+def test_any_bytes_are_read_or_refused(content, rate_hz):
+    with (
+        contextlib.suppress(ppgd.InputError),
+        reading(io.BufferedReader(io.BytesIO(content * 3)), Hints(rate_hz)) as found,
+    ):
+        assert all(not np.isinf(block.values).any() for block in found.blocks)
+
+
+CAPTURES = {
+    **{f"uno_bracketed_{n}.cap": (None, bpm) for n, bpm in enumerate([57, 79, 66, 63], 1)},
+    "pulsesensor_clipped_50hz.txt": (50, 65.5),
+    "pico_16bit_250hz.txt": (250, 68),
+    "max30102_ir_25hz.log": (25, 65),
+    "esp32_red_ir.csv": (None, 73.5),
+}
+
+
+def test_public_files(data):
+    for path in [*(data / "serial").iterdir(), *(data / "files").iterdir()]:
+        if path.name.startswith("refuse"):
+            with pytest.raises(ppgd.InputError, match="not a waveform"):
+                ppgd.analyze(path)
+        else:
+            assert ppgd.analyze(path, 50).summary.mean_bpm == approx(77.2, abs=1), path.name
+    for name, (rate_hz, bpm) in CAPTURES.items():
+        assert ppgd.analyze(data / "captures" / name, rate_hz).summary.mean_bpm == approx(bpm, abs=2), name

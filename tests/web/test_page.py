@@ -1,0 +1,83 @@
+import json
+import signal
+import urllib.error
+import urllib.request
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.rig import PPGD, free_port, listening, wait_for
+
+expect.set_options(timeout=40_000)
+INKED = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter(Boolean).length"
+
+
+def serve(rig, port):
+    server = rig.spawn(*PPGD, "web", "--config=/dev/null", f"--broker={rig.broker.url}", f"--listen=127.0.0.1:{port}")
+    wait_for(lambda: listening(port))
+    return server
+
+
+def test_card_follows_the_sensor_and_never_keeps_a_stale_number(rig, page):
+    rig.start("--rate=100")
+    port, requests = free_port(), []
+    server = serve(rig, port)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(f"http://127.0.0.1:{port}")
+    bpm, status = page.locator(".bpm"), page.locator(".status")
+    expect(bpm).to_contain_text("7")
+    wait_for(lambda: page.locator(".wave").evaluate(INKED) > 2000)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    light = page.evaluate("getComputedStyle(document.body).backgroundColor")
+    page.emulate_media(color_scheme="dark")
+    assert page.evaluate("getComputedStyle(document.body).backgroundColor") != light
+
+    rig.daemon.send_signal(signal.SIGSTOP)
+    expect(bpm).not_to_contain_text("7", timeout=8000)
+    rig.daemon.send_signal(signal.SIGCONT)
+    expect(bpm).to_contain_text("7")
+    server.kill()
+    expect(bpm).not_to_contain_text("7", timeout=8000)
+    serve(rig, port)
+    expect(bpm).to_contain_text("7")
+    rig.board.simulator.finger = False
+    expect(status).to_have_text("No pulse")
+    expect(page.locator(".hint")).to_contain_text("fingertip")
+    rig.daemon.kill()
+    expect(status).to_have_text("Offline")
+    assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in requests)
+
+
+def test_whatever_the_broker_sends_stays_text(rig, page):
+    rig.start_broker()
+    publish, name, port = rig.heard.client.publish, "<img src=x onerror=alert(1)>", free_port()
+    publish("ppgd/old/reading", '{"status": "ok", "bpm": 99}', retain=True)
+    publish(f"ppgd/{name}/availability", "online", qos=1, retain=True).wait_for_publish()
+    serve(rig, port)
+    page.goto(f"http://127.0.0.1:{port}")
+    expect(page.locator("h2")).to_have_text([name])
+    junk = ["", "null", "[" * 20_000, b"\xff", '{"status": "<b>"}', '{"status": "ok", "bpm": "1"}', '{"values": 3}']
+    junk.append(json.dumps({"elapsed_s": 1e300, "rate_hz": 0, "values": [1]}))
+    for payload in junk:
+        for topic in ("reading", "beat", "wave"):
+            publish(f"ppgd/{name}/{topic}", payload)
+    publish("ppgd/__proto__/reading", '{"status": "ok", "bpm": 61.2}')
+    expect(page.locator(".ok .bpm")).to_have_text(["61"])
+    assert page.locator("img").count() == 0
+    rig.broker.stop()
+    expect(page.locator("#notice")).to_contain_text("broker cannot be reached")
+    rig.broker.start()
+    expect(page.locator("#notice")).to_be_empty()
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "code"),
+    [("/", {"method": "POST"}, 405), ("/../server.py", {}, 404), ("/events", {"headers": {"Host": "other.example"}}, 403)],
+)
+def test_serves_nothing_else(rig, path, options, code):
+    serve(rig, port := free_port())
+    with pytest.raises(urllib.error.HTTPError) as refusal:
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            urllib.request.Request(f"http://127.0.0.1:{port}{path}", **options)
+        )
+    assert refusal.value.code == code
