@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -15,6 +16,9 @@ class Status(StrEnum):
     WEAK = "weak"
     NOISY = "noisy"
     NO_DATA = "no_data"
+
+
+Reason = Literal["shape", "amplitude", "interval"]
 
 
 class Reading(Struct, gc=False):
@@ -36,7 +40,7 @@ class Beat(Struct, gc=False):
     elapsed_s: float
     interval_ms: float | None
     accepted: int
-    reason: str | None
+    reason: Reason | None
 
 
 class Hrv(Struct, gc=False):
@@ -76,7 +80,22 @@ class Summary(Struct, kw_only=True):
     frames_dropped: int
 
 
+class Kind(NamedTuple):
+    topic: str
+    stem: str  # of its CSV file
+
+    @property
+    def file(self) -> str:
+        return f"{self.stem}.csv"
+
+
 Record = Reading | Beat | Hrv
+# The outbox, the topics, the logs and `analyze --out` all follow this table. A full log folder gives up the top first.
+KINDS: dict[type[Record], Kind] = {
+    Beat: Kind("beat", "beats"),
+    Hrv: Kind("hrv", "hrv"),
+    Reading: Kind("reading", "readings"),
+}
 
 
 def iso_time(epoch_s: float, zone: tzinfo | None = None) -> str:

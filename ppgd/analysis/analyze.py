@@ -102,7 +102,7 @@ class _Tally:
                 if record.bpm:
                     self.rates += 1
                     self.total_bpm += record.bpm
-            elif record.elapsed_s % WINDOW_S == 0:
+            elif isinstance(record, Hrv) and record.elapsed_s % WINDOW_S == 0:
                 self._windows.append(record)
 
     def variability(self, closing: Hrv | None) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import msgspec
 
-from ppgd.records import Record, Summary
-from ppgd.sinks.rows import FILE_NAMES, header, rows
+from ppgd.records import KINDS, Record, Summary
+from ppgd.sinks.rows import header, rows
 
 SUMMARY = "summary.json"
 
@@ -37,13 +37,13 @@ def _is_free(folder: Path, file: str | None) -> bool:
 class Results:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        for kind, name in FILE_NAMES.items():
-            (folder / name).write_text(header(kind))
+        for record_type, kind in KINDS.items():
+            (folder / kind.file).write_text(header(record_type))
 
     def add(self, records: list[Record]) -> None:
-        for kind, name in FILE_NAMES.items():
-            with (self.folder / name).open("a") as file:
-                file.write(rows([record for record in records if type(record) is kind]))
+        for record_type, kind in KINDS.items():
+            with (self.folder / kind.file).open("a") as file:
+                file.write(rows([record for record in records if type(record) is record_type]))
 
     def finish(self, summary: Summary) -> None:
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.analysis.methods.base import Default
-from ppgd.dsp.beats import edges
 from ppgd.dsp.beats.selection import CLEAR
 from ppgd.dsp.kernels.fft import BINS
 from ppgd.dsp.kernels.state import new_state
@@ -86,7 +85,7 @@ class Watched(Default):
         return records
 
     def _note(self, records: list[Record], ended: bool = False) -> list[Record]:
-        peek = self.pipeline._peek
+        variability = self.pipeline.stages.variability
         for record in records:
             if isinstance(record, Beat):
                 self._beats = [*self._beats[-60:], Beat(None, record.elapsed_s, None, record.accepted, record.reason)]
@@ -95,10 +94,10 @@ class Watched(Default):
                 self._rejected_s = self._rejected_s if record.accepted else record.elapsed_s
             elif isinstance(record, Hrv):
                 if record.lf_ms2 is not None:
-                    hz = peek("variability.bin_hz") * np.arange(BINS)
-                    self.density += np.interp(self.density_hz, hz, peek("variability.density"))
+                    hz = variability.bin_hz * np.arange(BINS)
+                    self.density += np.interp(self.density_hz, hz, variability.density)
                     self.spectra += 1
-            else:
+            elif isinstance(record, Reading):
                 self._add_column(record)
                 self._steady_s = self._steady_s + 1 if record.quality > 0.97 else 0
                 if not ended and record.elapsed_s >= EXCERPT_S:
@@ -109,7 +108,7 @@ class Watched(Default):
         column = Column(1)
         column.statuses[list(Status).index(reading.status)] = 1
         if reading.status != Status.NO_DATA:
-            column.power += self.pipeline._peek("spectrum.power")
+            column.power += self.pipeline.stages.spectrum.power
         if reading.bpm:
             column.rates, column.tracked_bpm = (
                 [reading.bpm, reading.bpm, reading.bpm, 1],
@@ -124,32 +123,29 @@ class Watched(Default):
             self.columns[-1].absorb(column)
 
     def _keep_excerpts(self, reading: Reading) -> None:
-        plateau = self.pipeline._peek("clipping.last")
+        stages = self.pipeline.stages
+        plateau = stages.clipping.last
         wanted = {
             "A steady stretch": self._steady_s >= EXCERPT_S,
             "The first rejected beat": 3 <= reading.elapsed_s - self._rejected_s < EXCERPT_S - 1,
-            "The first clipped beats": reading.bpm
-            and plateau
-            and self.pipeline._peek("history.now") - plateau < LENGTH / 2,
+            "The first clipped beats": reading.bpm and plateau and stages.history.now - plateau < LENGTH / 2,
         }
         title = next((title for title, now in wanted.items() if now and title not in self.excerpts), None)
         if title:
             self.excerpts[title] = self._excerpt()
 
     def _excerpt(self) -> Excerpt:
-        peek = self.pipeline._peek
-        now, delay, polarity = int(peek("history.now")), float(peek("reporter.delay")), int(peek("detector.polarity"))
-        shift = int(peek("fir.length")) // 2
-        ticks = np.arange(max(math.ceil(delay), now - MASK + shift), now - REACH)
-        raw = np.asarray(peek("history.raw"))[(ticks - shift) & MASK]
-        wave, slope = (np.asarray(peek(f"history.{name}"))[ticks & MASK] for name in ("wave", "slope"))
+        stages = self.pipeline.stages
+        history, delay, polarity = stages.history, stages.reporter.delay, stages.detector.polarity
+        shift = stages.fir.length // 2
+        ticks = np.arange(max(math.ceil(delay), history.now - MASK + shift), history.now - REACH)
+        raw = np.asarray(history.raw)[(ticks - shift) & MASK]
+        wave, slope = np.asarray(history.wave)[ticks & MASK], np.asarray(history.slope)[ticks & MASK]
         times_s = (ticks - delay) / RATE_HZ
-        found = [
-            [peek(f"detector.edges.{polarity}.items.{i}.{key}") for key in ("tick", "score")] for i in range(edges.KEPT)
-        ]
-        upstrokes = [((tick - delay) / RATE_HZ, score) for tick, score in found if tick >= ticks[0]]
+        found = stages.detector.edges[polarity].items
+        upstrokes = [((edge.tick - delay) / RATE_HZ, edge.score) for edge in found if edge.tick >= ticks[0]]
         plateaus_s = [(times_s[first], times_s[last]) for first, last in _plateaus(raw)]
-        threshold = CLEAR * peek("beats.score")
+        threshold = CLEAR * stages.beats.score
         return Excerpt(
             times_s, raw, wave, (1 - 2 * polarity) * slope, upstrokes, threshold, plateaus_s, list(self._beats)
         )

@@ -15,15 +15,13 @@ from numpy.typing import NDArray
 from paho.mqtt.client import MQTTMessage
 
 from ppgd.broker import Broker, Connection
-from ppgd.config import Config, unless_auto
-from ppgd.dialects import hints
+from ppgd.config import Config
 from ppgd.dialects.clock import disagree
 from ppgd.dsp.pipeline import Pipeline
 from ppgd.errors import Failure
 from ppgd.faults import Faults
-from ppgd.live.port import PortBusy, PortReader
-from ppgd.live.ring import Ring
-from ppgd.live.stream import Stream
+from ppgd.live.port import PortBusy
+from ppgd.live.source import Source
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading
 
@@ -43,8 +41,9 @@ class Finding(NamedTuple):
 def examine(config: Config) -> Iterator[Finding]:
     logging.getLogger("ppgd").addHandler(logging.NullHandler())
     yield Finding("config", True, f"sensor {config.sensor}")
-    faults, ring = Faults(), Ring(1 << 20)
-    reader = PortReader(unless_auto(config.serial.port), unless_auto(config.serial.baud), ring, faults)
+    faults = Faults()
+    source = Source(config.serial, faults)
+    reader = source.reader
     try:
         reader.start()
     except PortBusy as busy:
@@ -54,21 +53,16 @@ def examine(config: Config) -> Iterator[Finding]:
             yield Finding("port", False, problem)
         else:
             yield Finding("port", True, str(reader.device))
-            yield from _listen(
-                Stream(hints.configured(config.serial), faults, reader.try_next_baud), reader, ring, faults
-            )
+            yield from _listen(source, faults)
         reader.stop()
     yield _check_broker(config)
     yield _check_folder(config.log.folder)
 
 
-def _listen(stream: Stream, reader: PortReader, ring: Ring, faults: Faults) -> Iterator[Finding]:
-    began_s, blocks = time.monotonic(), list[NDArray[np.float64]]()
+def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
+    began_s, stream, blocks = time.monotonic(), source.stream, list[NDArray[np.float64]]()
     while time.monotonic() - began_s < (LONGEST_S if stream.stretch or blocks else HOPELESS_S):
-        stream.idle(time.monotonic(), connected=reader.device is not None)
-        chunk = ring.take(0.2)
-        if chunk.data and (samples := stream.feed(chunk.data, chunk.arrived_s)):
-            blocks.append(samples[0])
+        blocks += [values for (values, _), _ in source.take(0.2) if stream.rate_hz]
         if stream.rate_hz and sum(map(len, blocks)) >= SIGNAL_S * stream.rate_hz and time.monotonic() - began_s > 5:
             break
         if not blocks and faults.current("signal") and time.monotonic() - began_s > HOPELESS_S:
@@ -77,7 +71,7 @@ def _listen(stream: Stream, reader: PortReader, ring: Ring, faults: Faults) -> I
         yield Finding("lines", False, faults.current() or "no steady samples arrive: check the cable and the sketch")
         return
     dialect, clock = stream.stretch.dialect, stream.stretch.clock
-    yield Finding("lines", True, f"{reader.baud} baud, dialect {dialect.name!r}, column {dialect.column}")
+    yield Finding("lines", True, f"{source.reader.baud} baud, dialect {dialect.name!r}, column {dialect.column}")
     if disagree(clock.stated_hz, clock.measured_hz):
         rates = f"stated as {clock.stated_hz:g} Hz but measured as {clock.measured_hz:.1f} Hz"
         yield Finding("rate", False, f'{rates}: set serial.rate_hz to "auto", or correct it')

@@ -3,7 +3,7 @@
 import math
 
 from ppgd.dsp.beats import edges, reporter, selection
-from ppgd.dsp.kernels import fft
+from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.outbox import NEARLY_FULL, Outbox
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
 from ppgd.dsp.rate import evidence, quality, rhythm, spectrum, tracker
@@ -14,6 +14,7 @@ from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, resume
 
 SILENCE = 150  # ticks without a sample, after which there is no data
 FLUSH = 60  # ticks that push the last upstroke through every delay
+FOLLOWING_S = 2  # a pulse that was there this lately is still being followed
 NEVER = -(2**40)
 
 
@@ -42,23 +43,19 @@ def new_chain(design: fir.Design) -> Chain:
     differentiator.prepare(chain.differentiator)
     fft.prepare(chain.transform)
     spectrum.prepare(chain.spectrum)
+    outbox.prepare(chain.outbox)
     chain.history.now, chain.history.last_data, chain.reporter.tick = -1, NEVER, NEVER
     return chain
 
 
-def tuning(rate_hz: float, taps: int) -> dict[str, float]:
-    """The only fields that depend on the input's rate."""
-    delay = max(2, round(2 * RATE_HZ / rate_hz))
-    return {
-        "grid.delay": delay,
-        "grid.smooth": rate_hz > grid.SMOOTH_ABOVE_HZ,
-        "reporter.delay": delay + (taps - 1) / 2,
-    }
+def tune(chain: Chain, rate_hz: float) -> None:
+    """Sets the only fields that depend on the input's rate."""
+    grid.tune(chain.grid, rate_hz)
+    chain.reporter.delay = chain.grid.delay + (chain.fir.length - 1) / 2
 
 
 def run(chain: Chain, values: list[float], ticks: list[float], start: int, last: bool) -> int:
     """Take samples from `start` on, until the outbox is nearly full. Returns the index of the first one not taken."""
-    chain.outbox.count = 0
     history = chain.history
     for i in range(start, len(values)):
         pushed = False
@@ -110,7 +107,7 @@ def _each_second(chain: Chain, second: int) -> None:
     history, judge = chain.history, chain.judge
     has_data = history.now - history.last_data < SILENCE
     if has_data:
-        edges.choose_polarity(chain.detector, judge.absent_s <= 2)
+        edges.choose_polarity(chain.detector, judge.absent_s <= FOLLOWING_S)
         edges.recover(chain.detector, history)
         _select_beats(chain)
         rhythm.measure(chain.rhythm, chain.beats, history)

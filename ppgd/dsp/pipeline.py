@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ppgd.dsp import chain
 from ppgd.dsp.compiler import compiled
 from ppgd.dsp.kernels import outbox
-from ppgd.dsp.kernels.state import pack, read, unpack, write
+from ppgd.dsp.kernels.state import pack, unpack, view
 from ppgd.dsp.wave.fir import Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
@@ -36,7 +36,7 @@ class Pipeline:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
         self._compiled = compiled() if jit else None
         self._state: Any = unpack(chain.Chain, _new_packed(fir)) if self._compiled else chain.new_chain(fir)
-        self._retune(rate_hz)
+        self._tune(rate_hz)
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
         self._closing: Hrv | None = None
 
@@ -71,42 +71,56 @@ class Pipeline:
         self._closing = closing
         return records + beats
 
+    def _tune(self, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
+        chain.tune(view(self._state), rate_hz)
+
     def _run(self, values: NDArray[Any], ticks: NDArray[Any], last: bool) -> list[Record]:
         records: list[Record] = []
         taken = 0
         while True:
             if self._compiled:
                 taken = self._compiled(self._state, values, ticks, taken, last)
-                box = self._state["outbox"]
-                cells = box["cells"][: box["count"] * outbox.WIDTH]
+                records += outbox.drain(self._state["outbox"])
             else:
                 piece = slice(taken, taken + PIECE)
                 taken += chain.run(self._state, values[piece].tolist(), ticks[piece].tolist(), 0, last)
-                cells = self._state.outbox.cells[: self._state.outbox.count * outbox.WIDTH]
-            if len(cells):
-                records += outbox.records(cells)
+                records += outbox.drain(self._state.outbox)
             if taken == len(values):
                 return records
 
-    # The rest serves ppgd's own daemon and report, and is no promise to anyone else.
 
-    def _retune(self, rate_hz: float) -> None:
-        """The daemon learns the rate late, and may meet another after a reflash."""
-        self.rate_hz = rate_hz
-        for path, value in chain.tuning(rate_hz, self._peek("fir.length")).items():
-            write(self._state, path, value)
+class OpenPipeline(Pipeline):
+    """What ppgd's own daemon and report need beyond the public pipeline. It is no promise to anyone else."""
 
-    def _compile(self) -> None:
+    @property
+    def stages(self) -> chain.Chain:
+        """The state of every stage, as it is now."""
+        stages: chain.Chain = view(self._state)
+        return stages
+
+    @property
+    def closing(self) -> Hrv | None:
+        """After `finish`, the variability up to the very end."""
+        return self._closing
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled is not None
+
+    def compile(self) -> None:
         """Go on compiled, from the very same state."""
         if not self._compiled and (entry := compiled()):
             self._compiled, self._state = entry, pack(self._state)
 
-    def _peek(self, path: str) -> Any:
-        return read(self._state, path)
+    def retune(self, rate_hz: float) -> None:
+        """The daemon learns the rate late, and may meet another after a reflash."""
+        self._tune(rate_hz)
 
-    def _wave(self, after_s: float) -> tuple[float, list[float]]:
+    def wave_after(self, after_s: float) -> tuple[float, list[float]]:
         """The last few seconds of filtered signal, from `after_s` on and with the pulse upwards, and their start."""
-        now, delay = int(self._peek("history.now")), int(self._peek("reporter.delay"))
+        stages = self.stages
+        now, delay = stages.history.now, int(stages.reporter.delay)
         first = max(round(after_s * RATE_HZ) + delay, now - MASK)
-        wave, sign = self._peek("history.wave"), 1 - 2 * int(self._peek("detector.polarity"))
+        wave, sign = stages.history.wave, 1 - 2 * stages.detector.polarity
         return (first - delay) / RATE_HZ, [sign * float(wave[tick & MASK]) for tick in range(first, now + 1)]

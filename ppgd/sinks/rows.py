@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from msgspec import convert, json
 from msgspec.structs import astuple
 
-from ppgd.records import Beat, Hrv, Reading, Record
+from ppgd.records import Reading, Record
 
-FILE_NAMES: dict[type[Record], str] = {Reading: "readings.csv", Beat: "beats.csv", Hrv: "hrv.csv"}
 _ENCODER = json.Encoder()
 
 

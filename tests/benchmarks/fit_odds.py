@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
-from ppgd.dsp.pipeline import Pipeline
+from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.rate import odds
+from ppgd.dsp.rate.evidence import Evidence
 from ppgd.dsp.rate.quality import FIRST_JUDGED_S
 from tests.benchmarks import synthetic
 from tests.benchmarks.scoring import is_right, load_set
@@ -50,15 +51,15 @@ from ppgd.dsp.kernels.state import kernel
 def seconds(kind, samples, ref):
     """The evidence at each second, beside the true rate: NaN if unknown, and 0 if there is no pulse."""
     truth = dict(ref.get("bpm", [])) | {t + 1: 0 for a, b in ref.get("silent_s", []) for t in range(a, b)}
-    pipeline, rate = Pipeline(ref["rate_hz"]), ref["rate_hz"]
-    evidence, rows = pipeline._peek("evidence"), []
+    pipeline, rate = OpenPipeline(ref["rate_hz"]), ref["rate_hz"]
+    stages, rows, names = pipeline.stages, [], list(Evidence.__annotations__)
     pipeline.feed(samples[:1])
     for t in range(1, len(samples) // rate):
         pipeline.feed(samples[(t - 1) * rate + 1 : t * rate + 1])
         if t > FIRST_JUDGED_S and t in truth:
-            rates = pipeline._peek("rhythm.bpm"), pipeline._peek("tracker.bpm")
-            rows.append((kind, t, truth[t], *rates, *evidence.item()))
-    return pd.DataFrame(rows, columns=["kind", "t", "truth", "by_beats", "by_spectrum", *evidence.dtype.names])
+            rates = stages.rhythm.bpm, stages.tracker.bpm
+            rows.append((kind, t, truth[t], *rates, *(getattr(stages.evidence, name) for name in names)))
+    return pd.DataFrame(rows, columns=["kind", "t", "truth", "by_beats", "by_spectrum", *names])
 
 
 def gather(folder):

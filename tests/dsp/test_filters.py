@@ -7,9 +7,10 @@ from scipy import interpolate, signal, special
 
 from ppgd.dsp.kernels import fft, spline
 from ppgd.dsp.kernels.state import new_state
+from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.wave import design, differentiator, fir
 from ppgd.dsp.wave.history import LENGTH, History
-from tests.signals import Pipeline, pulse
+from tests.signals import pulse
 
 TUN_TABLE_I = [66, 164, -88, -135, 26, 222, 40, -301, -172, 378, 412, -443, -916, 486, 3133, 4499]
 
@@ -34,10 +35,10 @@ def test_fir_is_the_integer_convolution(samples, name):
 
 
 def test_compiled_pipeline_filters_bit_for_bit():
-    samples, pipeline = np.random.default_rng(0).integers(0, 1024, 900), Pipeline(100)
+    samples, pipeline = np.random.default_rng(0).integers(0, 1024, 900), OpenPipeline(100)
     pipeline.feed(samples)
     expected = np.convolve(samples, fir.KAISER_Q15)[30:898]
-    assert (pipeline._peek("history.wave")[32:900] * 2**15).tolist() == expected.tolist()
+    assert (pipeline.stages.history.wave[32:900] * 2**15).tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("hz", [0.5, 1.2, 3, 7, 20])
@@ -74,7 +75,7 @@ def test_spline_is_scipys():
 def test_clipped_tops_are_rebuilt(rail):
     whole = pulse(9, height=600, noise=0) + rail - 780
     filtered = signal.lfilter(np.array(fir.KAISER_Q15) / 2**15, 1, whole)[300:800]
-    pipeline = Pipeline(100)
+    pipeline = OpenPipeline(100)
     pipeline.feed(np.minimum(whole, rail))
-    tops, rebuilt = filtered > rail, pipeline._peek("history.wave")[302:802]
+    tops, rebuilt = filtered > rail, pipeline.stages.history.wave[302:802]
     assert abs(rebuilt - filtered)[tops].mean() < (filtered - rail)[tops].mean() / 2

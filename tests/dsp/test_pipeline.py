@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from ppgd import Pipeline
+from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.simulation.simulator import Simulator
 from tests.benchmarks import synthetic
 from tests.signals import beats, pulse, rates, readings, run
@@ -42,10 +43,10 @@ def test_uncompiled_gives_the_same_records(seed):
 
 
 def test_can_be_compiled_halfway():
-    samples, pipeline = eventful(100), Pipeline(100, jit=False)
+    samples, pipeline = eventful(100), OpenPipeline(100, jit=False)
     records = pipeline.feed(samples[:2222])
-    pipeline._compile()
-    assert pipeline._compiled
+    pipeline.compile()
+    assert pipeline.is_compiled
     assert records + pipeline.feed(samples[2222:]) + pipeline.finish() == run(samples)
 
 

@@ -72,7 +72,11 @@ def test_whatever_the_broker_sends_stays_text(rig, page):
 
 @pytest.mark.parametrize(
     ("path", "options", "code"),
-    [("/", {"method": "POST"}, 405), ("/../server.py", {}, 404), ("/events", {"headers": {"Host": "other.example"}}, 403)],
+    [
+        ("/", {"method": "POST"}, 405),
+        ("/../server.py", {}, 404),
+        ("/events", {"headers": {"Host": "other.example"}}, 403),
+    ],
 )
 def test_serves_nothing_else(rig, path, options, code):
     serve(rig, port := free_port())

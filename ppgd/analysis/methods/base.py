@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from ppgd.analysis.methods import DEFAULT
-from ppgd.dsp.pipeline import Pipeline
+from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.recordings.recording import Block, supported
 from ppgd.records import Hrv, Record
 
@@ -26,12 +26,12 @@ class Default(Method):
     name = DEFAULT
 
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
-        self.pipeline = Pipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None)
+        self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None)
 
     def feed(self, block: Block) -> list[Record]:
         return self.pipeline.feed(block.values, block.elapsed_s)
 
     def finish(self) -> list[Record]:
         records = self.pipeline.finish()
-        self.closing = self.pipeline._closing
+        self.closing = self.pipeline.closing
         return records

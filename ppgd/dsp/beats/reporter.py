@@ -1,20 +1,20 @@
 """Reports each beat once: a clear one as soon as it is seen, and a doubtful one when what follows has settled it."""
 
-import math
-
-from ppgd.dsp.beats.selection import CLEAR, FASTEST, Beats, Pick
+from ppgd.dsp.beats.selection import CLEAR, FASTEST, Beats
 from ppgd.dsp.kernels.maths import rounded
-from ppgd.dsp.kernels.outbox import ACCEPTED, AMPLITUDE, BEAT, SHAPE, Outbox, post
+from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.rhythm import LONGEST_INTERVAL, Rhythm
 from ppgd.dsp.vitals import variability
 from ppgd.dsp.vitals.variability import Variability
 from ppgd.dsp.wave.history import RATE_HZ
+from ppgd.records import Beat
 
-ON_TIME = 0.7  # of the usual interval
-PATIENCE = 130  # ticks
-UNLIKE = 0.5  # correlation with the other beats
-HUGE = 4.0  # times the usual score
+ON_TIME = 0.7  # of the usual interval: a second wave comes sooner
+PATIENCE = 130  # ticks that a doubtful beat waits for the next one, which is enough down to 46 BPM
+UNLIKE = 0.5  # correlation with the other beats, under which the morphology is not a pulse's
+HUGE = 4.0  # times the usual score: no heart beats so much harder at once
+BEAT, SHAPE, AMPLITUDE = code(Beat), code("shape"), code("amplitude")
 
 
 class Reporter(State):
@@ -40,16 +40,17 @@ def report(
         if pick.tick < reporter.tick + apart or pick.exact_tick < reporter.delay:
             continue
         elapsed_s = rounded((pick.exact_tick - reporter.delay) / RATE_HZ, 10_000)
-        reason = _fault(pick)
+        row, accepted = post(outbox, BEAT, elapsed_s), pick.size <= HUGE and pick.likeness >= UNLIKE
+        row.accepted = 1.0 if accepted else 0.0
+        if not accepted:
+            row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
         follows = i > 0 and beats.items[i - 1].tick == reporter.tick and pick.whole_since == reporter.whole_since
         believed = pick.tick - reporter.tick <= min(rhythm.longest, LONGEST_INTERVAL)
-        interval_ms = math.nan
-        if reason == ACCEPTED and reporter.accepted and follows and believed:
-            interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10)
+        if accepted and reporter.accepted and follows and believed:
+            row.interval_ms = interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10)
             variability.add(hrv, elapsed_s, interval_ms)
-        post(outbox, BEAT, elapsed_s, reason, interval_ms, 0.0, 0.0, 0.0)
         reporter.tick, reporter.elapsed_s, reporter.whole_since = pick.tick, elapsed_s, pick.whole_since
-        reporter.polarity, reporter.accepted = polarity, reason == ACCEPTED
+        reporter.polarity, reporter.accepted = polarity, accepted
 
 
 @kernel
@@ -57,8 +58,3 @@ def _is_certain(beats: Beats, index: int, usual: float, now: int) -> bool:
     pick = beats.items[index]
     on_time = index > 0 and pick.tick - beats.items[index - 1].tick >= ON_TIME * usual
     return (on_time and pick.size >= CLEAR) or now - pick.tick > PATIENCE
-
-
-@kernel
-def _fault(pick: Pick) -> int:
-    return AMPLITUDE if pick.size > HUGE else SHAPE if pick.likeness < UNLIKE else ACCEPTED

@@ -1,65 +1,99 @@
-"""Carries results out of the kernels as rows of numbers, and turns those into records. NaN stands for unknown."""
+"""Carries records out of the kernels, one row of numbers for each. All of it follows from `records.KINDS`.
 
-from collections.abc import Iterator
+A kernel takes a row with `post`, and sets the record's fields on it by name. A field that it leaves alone is unknown.
+"""
+
+import math
+from collections.abc import Callable, Iterable
 from itertools import repeat
-from typing import Annotated, Any
+from operator import attrgetter
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from msgspec.structs import fields
+from numpy.typing import NDArray
 
-from ppgd.dsp.kernels.state import State, kernel
-from ppgd.records import Beat, Hrv, Reading, Record, Status
+from ppgd.dsp.kernels.state import State, inline_kernel
+from ppgd.records import KINDS, Reason, Record, Status
 
-READING, BEAT, SPREAD, BANDS = range(4)  # the last two make one variability record
-STATUSES = (Status.OK, Status.ACQUIRING, Status.NO_PULSE, Status.WEAK, Status.NOISY, Status.NO_DATA)
-OK, ACQUIRING, NO_PULSE, WEAK, NOISY, NO_DATA = range(len(STATUSES))
-REASONS = (None, "shape", "amplitude")
-ACCEPTED, SHAPE, AMPLITUDE = range(len(REASONS))
-WIDTH = 7
-ROWS = 2048
-NEARLY_FULL = ROWS - 72  # one tick can add a reading, a variability record and a window of beats
+RECORDS = tuple(KINDS)
+CHOICES: dict[object, tuple[object, ...]] = {Status: tuple(Status), Reason | None: get_args(Reason)}
+COLUMNS = ("kind", *dict.fromkeys(name for record in RECORDS for name in record.__struct_fields__ if name != "time"))
+ROWS = 1024
+NEARLY_FULL = ROWS - 72  # one tick can add a record of each kind, and a window of beats
+
+
+class Row(State):
+    __annotations__ = dict.fromkeys(COLUMNS, float)
+    if TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: float) -> None: ...
 
 
 class Outbox(State):
     count: int
-    cells: Annotated[list[float], ROWS * WIDTH]
+    rows: Annotated[list[Row], ROWS]
 
 
-@kernel
-def post(outbox: Outbox, kind: int, elapsed_s: float, code: int, a: float, b: float, c: float, d: float) -> None:
-    cells, at = outbox.cells, outbox.count * WIDTH
-    cells[at], cells[at + 1], cells[at + 2] = float(kind), elapsed_s, float(code)
-    cells[at + 3], cells[at + 4], cells[at + 5], cells[at + 6] = a, b, c, d
+def code(choice: type[Record] | Status | Reason) -> float:
+    """The number that stands in a row for a kind of record, a status or a reason."""
+    return float(next(among.index(choice) for among in (RECORDS, *CHOICES.values()) if choice in among))
+
+
+def prepare(outbox: Outbox) -> None:
+    _blank(outbox.rows)
+
+
+@inline_kernel
+def post(outbox: Outbox, kind: float, elapsed_s: float) -> Row:
+    row = outbox.rows[outbox.count]
     outbox.count += 1
+    row.kind, row.elapsed_s = kind, elapsed_s
+    return row
 
 
-def records(cells: ArrayLike) -> list[Record]:
-    """Column by column and with no Python loop, which would take as long as a third of the whole chain."""
-    table = np.reshape(cells, (-1, WIDTH)).T
-    kinds = table[0].astype(int)
-    present, unknown = set(kinds.tolist()), repeat(None)
-    makers: dict[int, Iterator[Record]] = {}
-    if READING in present:
-        _, second, code, *numbers = table[:, kinds == READING]
-        quality, bpm, by_beats, by_spectrum = map(_known, numbers)
-        statuses = map(STATUSES.__getitem__, _whole(code))
-        makers[READING] = map(Reading, unknown, _whole(second), bpm, statuses, quality, by_beats, by_spectrum)
-    if BEAT in present:
-        _, elapsed_s, code, interval_ms = table[:4, kinds == BEAT]
-        reasons = map(REASONS.__getitem__, _whole(code))
-        makers[BEAT] = map(Beat, unknown, elapsed_s.tolist(), _known(interval_ms), _whole(code == ACCEPTED), reasons)
-    if SPREAD in present:
-        spread, bands = table[:, kinds == SPREAD], table[:, kinds == BANDS]
-        makers[SPREAD] = map(Hrv, unknown, _whole(spread[1]), *map(_known, (*spread[3:6], *bands[3:])))
-    return list(map(next, map(makers.__getitem__, kinds[kinds != BANDS].tolist())))
+def drain(outbox: Outbox | np.void) -> list[Record]:
+    """Takes the records out of an outbox in either form."""
+    if isinstance(outbox, Outbox):
+        rows, outbox.count = outbox.rows[: outbox.count], 0
+        records = _records(np.array(list(map(attrgetter(*COLUMNS), rows)))) if rows else []
+        _blank(rows)
+    elif count := outbox["count"]:
+        table, outbox["count"] = outbox["rows"].view(np.float64).reshape(ROWS, -1)[:count], 0
+        records = _records(table)
+        table.fill(math.nan)
+    else:
+        records = []
+    return records
 
 
-def _whole(column: NDArray[Any]) -> list[int]:
-    return list(column.astype(int).tolist())
+def _blank(rows: list[Row]) -> None:
+    for row in rows:
+        for name in COLUMNS:
+            setattr(row, name, math.nan)
 
 
-def _known(column: NDArray[Any]) -> list[Any]:
+def _records(table: NDArray[np.float64]) -> list[Record]:
+    """Column by column and with no Python loop over rows, which would take as long as a third of the whole chain."""
+    kinds, makers = table[:, 0].astype(int).tolist(), {}
+    for kind in set(kinds):
+        columns = table[table[:, 0] == kind].T
+        makers[kind] = map(RECORDS[kind], repeat(None), *(read(columns[at]) for at, read in _READERS[kind]))
+    return list(map(next, map(makers.__getitem__, kinds)))
+
+
+def _known(column: NDArray[np.float64]) -> list[Any]:
     values: list[Any] = column.tolist()
     for i in np.isnan(column).nonzero()[0].tolist():
         values[i] = None
     return values
+
+
+def _reader(field_type: object) -> Callable[[NDArray[np.float64]], Iterable[Any]]:
+    if field_type in CHOICES:
+        choices = (*CHOICES[field_type], None)
+        return lambda column: map(choices.__getitem__, np.fmin(column, len(choices) - 1).astype(int).tolist())
+    return (lambda column: column.astype(int).tolist()) if field_type is int else _known
+
+
+_READERS = [[(COLUMNS.index(each.name), _reader(each.type)) for each in fields(record)[1:]] for record in RECORDS]

@@ -48,22 +48,25 @@ def unpack(kind: Any, data: bytes) -> np.void:
     return cast(np.void, np.frombuffer(bytearray(data), dtype(kind))[0])
 
 
-def read(state: State | np.void, path: str) -> Any:
-    """The field at a dotted path of names and indices, of a state in either form."""
-    value: Any = state
-    for name in path.split("."):
-        value = (
-            value[int(name)] if name.isdigit() else getattr(value, name) if isinstance(value, State) else value[name]
-        )
-    return value
+def view(state: S | np.void) -> S:
+    """A state in either form, whose fields are read and set as its class declares them."""
+    return cast(S, state if isinstance(state, State) else _View(state))
 
 
-def write(state: State | np.void, path: str, value: float) -> None:
-    parent, name = path.rsplit(".", 1)
-    if isinstance(state, State):
-        setattr(read(state, parent), name, value)
-    else:
-        read(state, parent)[name] = value
+class _View:
+    _packed: Any
+
+    def __init__(self, packed: Any) -> None:
+        vars(self)["_packed"] = packed
+
+    def __getitem__(self, key: str | int) -> Any:
+        value = self._packed[key]
+        return _View(value) if value.dtype.names else value if value.ndim else value.item()
+
+    __getattr__ = __getitem__
+
+    def __setattr__(self, name: str, value: float) -> None:
+        self._packed[name] = value
 
 
 def _values(value: Any) -> Any:

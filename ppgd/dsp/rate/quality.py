@@ -3,11 +3,14 @@
 import math
 
 from ppgd.dsp.kernels.maths import clamp, log_ratio, rounded
-from ppgd.dsp.kernels.outbox import ACQUIRING, NO_DATA, NO_PULSE, NOISY, OK, READING, WEAK, Outbox, post
+from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate import odds
 from ppgd.dsp.rate.evidence import Evidence
+from ppgd.records import Reading, Status
 
+READING = code(Reading)
+OK, ACQUIRING, NO_PULSE, WEAK, NOISY, NO_DATA = map(code, Status)
 FOUND, LOST = 3.5, -2.0  # log-odds of a pulse: it takes more to find one than to keep it
 LASTING = 1.5  # log-odds that it has not just ended
 TRUSTED = 0.68  # the least chance of being right at which a rate is given
@@ -48,14 +51,15 @@ def decide(
     chance = _chance(max(by_beats, by_spectrum))
     bpm = bpm_beats if by_beats + BEATS_FIRST >= by_spectrum else bpm_spectral
     judge.unrated_s += 1
+    row = post(outbox, READING, second)
     if judge.present and chance >= TRUSTED and not _is_sudden(judge, bpm):
         judge.bpm, judge.unrated_s, judge.sudden_s = bpm, 0, 0
-        beats = rounded(bpm_beats, 10) if bpm_beats > 0 else math.nan
-        post(outbox, READING, second, OK, rounded(chance, 100), rounded(bpm, 10), beats, rounded(bpm_spectral, 10))
+        row.status, row.quality, row.bpm = OK, rounded(chance, 100), rounded(bpm, 10)
+        row.bpm_beats = rounded(bpm_beats, 10) if bpm_beats > 0 else math.nan
+        row.bpm_spectral = rounded(bpm_spectral, 10)
     else:
-        quality = min(chance * _chance(pulse - FOUND), TRUSTED - 0.01)
-        status = _excuse(judge, evidence, pulse)
-        post(outbox, READING, second, status, rounded(quality, 100), math.nan, math.nan, math.nan)
+        row.status = _excuse(judge, evidence, pulse)
+        row.quality = rounded(min(chance * _chance(pulse - FOUND), TRUSTED - 0.01), 100)
 
 
 @kernel
@@ -64,7 +68,8 @@ def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox)
     judge.present = False
     judge.absent_s = DISTURBED_S + 1
     judge.signal_s = judge.signal_s + 1 if has_data else 0
-    post(outbox, READING, second, ACQUIRING if has_data else NO_DATA, 0.0, math.nan, math.nan, math.nan)
+    row = post(outbox, READING, second)
+    row.status, row.quality = ACQUIRING if has_data else NO_DATA, 0.0
 
 
 @kernel
@@ -77,7 +82,7 @@ def _is_sudden(judge: Judge, bpm: float) -> bool:
 
 
 @kernel
-def _excuse(judge: Judge, evidence: Evidence, pulse: float) -> int:
+def _excuse(judge: Judge, evidence: Evidence, pulse: float) -> float:
     if judge.signal_s < SETTLING_S and (judge.present or pulse > HINT or judge.signal_s < SETTLING_S // 2 + 1):
         return ACQUIRING
     if judge.present or pulse > HINT:

@@ -11,14 +11,14 @@ class Intervals:
         self._state, self._transform = new_state(variability.Variability), new_state(fft.Transform)
         self._outbox = new_state(outbox.Outbox)
         fft.prepare(self._transform)
+        outbox.prepare(self._outbox)
 
     def add(self, beat: Beat) -> None:
         if beat.interval_ms is not None:
             variability.add(self._state, beat.elapsed_s, beat.interval_ms)
 
     def report(self, now_s: int) -> Hrv:
-        self._outbox.count = 0
         variability.report(self._state, now_s, self._transform, self._outbox)
-        (hrv,) = outbox.records(self._outbox.cells[: self._outbox.count * outbox.WIDTH])
+        (hrv,) = outbox.drain(self._outbox)
         assert isinstance(hrv, Hrv)
         return hrv

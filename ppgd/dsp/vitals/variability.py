@@ -9,16 +9,22 @@ from typing import Annotated
 from ppgd.dsp.kernels import fft, spline
 from ppgd.dsp.kernels.fft import BINS, SIZE, Transform
 from ppgd.dsp.kernels.maths import rounded
-from ppgd.dsp.kernels.outbox import BANDS, SPREAD, Outbox, post
+from ppgd.dsp.kernels.outbox import Outbox, Row, code, post
 from ppgd.dsp.kernels.state import State, kernel
+from ppgd.records import Hrv
 
-WINDOW_S = 300
-EVERY_S = 30
-CAPACITY = 1536  # 330 s at the fastest beat that can be picked
-ENOUGH_FOR_TIME_S, ENOUGH_FOR_BANDS_S, ENOUGH_FOR_VLF_S = 20, 110, 260
-LONGEST_HOLE_S = 10  # the spectrum uses only what follows a longer one
-LEAST_COVER = 0.8
-VLF_HZ, LF_HZ, HF_HZ, TOP_HZ = 0.0033, 0.04, 0.15, 0.4
+WINDOW_S = 300  # the standard length of a short-term recording
+EVERY_S = 30  # a tenth of the window is new each time
+CAPACITY = 1536  # intervals: 330 s at the fastest beat that can be picked
+ENOUGH_FOR_TIME_S = 20  # several breaths, which drive the differences
+ENOUGH_FOR_BANDS_S, ENOUGH_FOR_VLF_S = 110, 260  # the standard 2 and 5 minutes, less a start
+LONGEST_HOLE_S = 10  # a cycle of the LF band; the spectrum uses only what follows a longer one
+LEAST_COVER = 0.8  # of the span: with less, the lines across holes shape the spectrum
+ADJOINING_S = 0.01  # a smaller hole between two intervals is only rounding
+LARGE_STEP_MS = 50  # as pNN50 is defined
+VLF_HZ, LF_HZ, HF_HZ, TOP_HZ = 0.0033, 0.04, 0.15, 0.4  # the standard band edges
+HANN_POWER = 0.375  # a Hann window's mean square
+HRV = code(Hrv)
 
 
 class Variability(State):
@@ -44,14 +50,16 @@ def add(state: Variability, time_s: float, interval_ms: float) -> None:
 @kernel
 def report(state: Variability, now_s: float, transform: Transform, outbox: Outbox) -> None:
     _forget_before(state, now_s - WINDOW_S)
-    _report_spread(state, now_s, outbox)
-    vlf = lf = hf = math.nan
+    row = post(outbox, HRV, now_s)
+    _report_spread(state, row)
     span_s = _estimate_density(state, transform)
     if span_s > 0:
         lf, hf = _band(state, LF_HZ, HF_HZ), _band(state, HF_HZ, TOP_HZ)
-        vlf = _band(state, VLF_HZ, LF_HZ) if span_s >= ENOUGH_FOR_VLF_S else math.nan
-    ratio = rounded(lf / hf, 1000) if hf > 0 else math.nan
-    post(outbox, BANDS, now_s, 0, rounded(vlf, 10), rounded(lf, 10), rounded(hf, 10), ratio)
+        row.lf_ms2, row.hf_ms2 = rounded(lf, 10), rounded(hf, 10)
+        if hf > 0:
+            row.lf_hf = rounded(lf / hf, 1000)
+        if span_s >= ENOUGH_FOR_VLF_S:
+            row.vlf_ms2 = rounded(_band(state, VLF_HZ, LF_HZ), 10)
 
 
 @kernel
@@ -71,7 +79,7 @@ def _hole_before(state: Variability, i: int) -> float:
 
 
 @kernel
-def _report_spread(state: Variability, now_s: float, outbox: Outbox) -> None:
+def _report_spread(state: Variability, row: Row) -> None:
     total = squares = steps = 0.0
     pairs = large = 0
     for i in range(state.count):
@@ -79,16 +87,15 @@ def _report_spread(state: Variability, now_s: float, outbox: Outbox) -> None:
     for i in range(state.count):
         departure = state.intervals_ms[i] - total / state.count
         squares += departure * departure
-        if i and _hole_before(state, i) < 0.01:
+        if i and _hole_before(state, i) < ADJOINING_S:
             step = state.intervals_ms[i] - state.intervals_ms[i - 1]
             steps += step * step
             pairs += 1
-            large += abs(step) > 50
-    sdnn = rmssd = pnn50 = math.nan
+            large += abs(step) > LARGE_STEP_MS
     if total >= 1000 * ENOUGH_FOR_TIME_S and 2 * pairs >= state.count:
-        sdnn, rmssd = math.sqrt(squares / (state.count - 1)), math.sqrt(steps / pairs)
-        pnn50 = 100 * large / pairs
-    post(outbox, SPREAD, now_s, 0, rounded(sdnn, 100), rounded(rmssd, 100), rounded(pnn50, 100), math.nan)
+        row.sdnn_ms = rounded(math.sqrt(squares / (state.count - 1)), 100)
+        row.rmssd_ms = rounded(math.sqrt(steps / pairs), 100)
+        row.pnn50_pct = rounded(100 * large / pairs, 100)
 
 
 @kernel
@@ -114,7 +121,7 @@ def _estimate_density(state: Variability, transform: Transform) -> float:
     fft.clear(transform)
     _taper(state, BINS, transform, transform.first)
     fft.powers(transform, state.powers, state.spare)
-    scale = 2 / (3 * 0.375 * SIZE * SIZE * state.bin_hz)  # one-sided, three windows, a Hann window's mean square
+    scale = 2 / (3 * HANN_POWER * SIZE * SIZE * state.bin_hz)  # one-sided, over three windows
     for k in range(BINS):
         state.density[k] = (state.density[k] + state.powers[k]) * scale
     return span_s
@@ -129,7 +136,7 @@ def _resample(state: Variability, first: int, step_s: float) -> None:
         at = times_s[first] + k * step_s
         while times_s[i + 1] < at:
             i += 1
-        if _hole_before(state, i + 1) > 0.01:  # a spline would swing wide across a hole
+        if _hole_before(state, i + 1) > ADJOINING_S:  # a spline would swing wide across a hole
             part = (at - times_s[i]) / (times_s[i + 1] - times_s[i])
             state.series[k] = intervals_ms[i] + part * (intervals_ms[i + 1] - intervals_ms[i])
         else:

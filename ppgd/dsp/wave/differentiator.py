@@ -5,8 +5,8 @@ from typing import Annotated
 from ppgd.dsp.kernels.state import State, inline_kernel
 from ppgd.dsp.wave.history import MASK, History
 
-ORDER = -0.9
-REACH = 7  # ticks each side
+ORDER = -0.9  # the paper's
+REACH = 7  # ticks each side: less passes hiss, and more blurs fast beats
 
 
 class Differentiator(State):

@@ -15,8 +15,10 @@ Design = Literal["kaiser", "equiripple"]
 _HALF = (314, 90, -429, -291, 506, 604, -495, -1051, 322, 1694, 169, -2760, -1551, 5837, 13427)
 KAISER_Q15 = _HALF + _HALF[::-1]
 Q15 = 2**15
-LINE = 32
+LINE = 32  # ticks: a power of two that holds either design
 LEVEL_RANGE = (2.0**32, 2.0**44)  # with taps that sum to under 2**17 in size, the accumulator cannot overflow
+LEVEL_BITS = 38  # the middle of that range, so that rescaling is rare
+LEAST_LEVEL = 1e-30  # in any units: keeps the scale finite on a line of zeros
 LEVEL_DECAY = 0.99  # a tick: slow enough that the whole delay line stays in range
 
 
@@ -57,7 +59,7 @@ def prime(fir: Fir, value: float) -> None:
 
 @inline_kernel
 def step(fir: Fir, value: float) -> float:
-    fir.level = max(abs(value), fir.level * LEVEL_DECAY, 1e-30)
+    fir.level = max(abs(value), fir.level * LEVEL_DECAY, LEAST_LEVEL)
     if not LEVEL_RANGE[0] <= fir.level * fir.scale <= LEVEL_RANGE[1]:
         _rescale(fir)
     newest, head = math.floor(value * fir.scale + 0.5), fir.head & (LINE - 1)
@@ -72,7 +74,7 @@ def step(fir: Fir, value: float) -> float:
 
 @kernel
 def _rescale(fir: Fir) -> None:
-    scale = math.ldexp(1.0, 38 - math.frexp(fir.level)[1])
+    scale = math.ldexp(1.0, LEVEL_BITS - math.frexp(fir.level)[1])
     for i in range(2 * LINE):
         fir.line[i] = math.floor(fir.line[i] * (scale / fir.scale) + 0.5)
     fir.scale, fir.unit = scale, 1 / (scale * Q15)

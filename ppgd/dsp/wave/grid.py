@@ -7,13 +7,16 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel
+from ppgd.dsp.wave.history import RATE_HZ
 
 MIN_RATE_HZ = 20
 MAX_RATE_HZ = 2000
 SMOOTH_ABOVE_HZ = 110  # up to here, whatever aliases lands in the FIR's stop band
 BRIDGE_TICKS = 12.5  # a hole shorter than an upstroke is bridged; a longer one is a gap
 SAME_TICK = 1e-4  # rounding error in a time, in ticks
-KEPT = 256
+SPAN = 2  # samples, or ticks if those are longer, that a cubic needs on each side
+HUGE = 1e30  # in any units: a larger value is damage, and its cube would overflow
+KEPT = 256  # samples: three times the span at the highest rate
 MASK = KEPT - 1
 
 
@@ -25,10 +28,14 @@ class Grid(State):
     values: Annotated[list[float], KEPT]
 
 
+def tune(grid: Grid, rate_hz: float) -> None:
+    grid.delay, grid.smooth = max(SPAN, round(SPAN * RATE_HZ / rate_hz)), rate_hz > SMOOTH_ABOVE_HZ
+
+
 @inline_kernel
 def push(grid: Grid, tick: float, value: float) -> None:
     """Take one sample. A missing one, or one that is no later than the last, leaves a hole."""
-    if abs(value) < 1e30 and (grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK):
+    if abs(value) < HUGE and (grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK):
         grid.ticks[grid.count & MASK] = tick
         grid.values[grid.count & MASK] = value
         grid.count += 1
@@ -71,7 +78,7 @@ def _average(grid: Grid, at: int, oldest: int) -> float:
     origin = grid.values[(grid.count - 1) & MASK]  # so that a flat line stays exactly flat
     total = weights = 0.0
     for i in range(grid.count - 1, oldest - 1, -1):
-        if grid.ticks[i & MASK] <= at - 2:
+        if grid.ticks[i & MASK] <= at - SPAN:
             break
         distance = abs(grid.ticks[i & MASK] - at)
         outer, inner = max(0.0, 2 - distance), max(0.0, 1 - distance)

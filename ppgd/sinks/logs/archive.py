@@ -9,7 +9,9 @@ import re
 import shutil
 from pathlib import Path
 
-KINDS = ("samples", "beats", "hrv", "readings")  # in the order in which they are given up
+from ppgd import records
+
+KINDS = ("samples", *(kind.stem for kind in records.KINDS.values()))  # in the order in which they are given up
 NAME = re.compile(rf"({'|'.join(KINDS)})-(\d{{6,}})-\d{{4}}-\d\d-\d\d\.csv(\.gz)?")
 PARTIAL = ".compressing"
 CURSOR_FILE = "backfill.json"  # marks the oldest logged reading that the broker is still owed

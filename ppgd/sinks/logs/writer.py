@@ -11,10 +11,10 @@ from ppgd.config import Log
 from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.recordings import sample_log
-from ppgd.records import Record
+from ppgd.records import KINDS, Record
 from ppgd.sinks.logs import archive
 from ppgd.sinks.logs.file import DAY, LogFile
-from ppgd.sinks.rows import FILE_NAMES, header, rows
+from ppgd.sinks.rows import header, rows
 
 SAMPLES = "samples.csv"
 WRITE_S, SYNC_S, TIDY_S = 0.5, 5.0, 600.0
@@ -31,11 +31,11 @@ class FolderBusy(Failure):
 class Logs:
     def __init__(self, settings: Log, faults: Faults) -> None:
         self.folder = settings.folder
-        self.dropped = Counter[str]()  # rows, by file
-        self.pruned = 0
+        self._dropped = Counter[str]()  # rows, by file
+        self._pruned = 0
         self.cursor = ""  # the backlog's, to be saved with the rows
         self._faults, self._max_bytes = faults, settings.max_mb * 1e6
-        headers = {name: header(kind) for kind, name in FILE_NAMES.items()}
+        headers = {kind.file: header(record) for record, kind in KINDS.items()}
         headers |= {SAMPLES: sample_log.HEADER + "\n"} if settings.samples else {}
         self._files = [
             LogFile(self.folder / name, text, self._max_bytes * FILE_SHARE) for name, text in headers.items()
@@ -64,13 +64,13 @@ class Logs:
 
     def add_records(self, records: list[Record]) -> None:
         for record in records:
-            self.add(FILE_NAMES[type(record)], rows([record]))
+            self.add(KINDS[type(record)].file, rows([record]))
 
     def add(self, name: str, text: str) -> None:
         data, queue = text.encode(), self._queues[name]
         with self._lock:
             if self._queued[name] + len(data) > QUEUE_BYTES:
-                self.dropped[name] += text.count("\n")
+                self._dropped[name] += text.count("\n")
                 return
             # A piece is written whole, so it must belong to one day and fit a file.
             room = queue and len(queue[-1]) + len(data) < min(PIECE_BYTES, self._max_bytes * FILE_SHARE / 2)
@@ -81,6 +81,11 @@ class Logs:
             self._queued[name] += len(data)
         if self._queued[name] > QUEUE_BYTES / 8 and not self._faults.current("log"):
             self._wake.set()
+
+    def health(self) -> dict[str, int]:
+        samples = self._dropped[SAMPLES]
+        records = self._dropped.total() - samples
+        return {"dropped_log_samples": samples, "dropped_log_records": records, "logs_pruned": self._pruned}
 
     def watch(self, now_s: float) -> None:
         if now_s - self._progress_s > STALLED_S:
@@ -179,4 +184,4 @@ class Logs:
             if self._folder_handle is not None:
                 with suppress(OSError):  # the writer meets the same fault, and reports it
                     # Room is left for the current files to grow until the next rotation.
-                    self.pruned += archive.tidy(self.folder, self._max_bytes * (1 - 2 * FILE_SHARE))
+                    self._pruned += archive.tidy(self.folder, self._max_bytes * (1 - 2 * FILE_SHARE))

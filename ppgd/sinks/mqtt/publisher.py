@@ -12,7 +12,7 @@ from ppgd.broker import Broker, Connection, Refused
 from ppgd.config import Config
 from ppgd.errors import Failure
 from ppgd.faults import Faults
-from ppgd.records import Beat, Reading, Record
+from ppgd.records import KINDS, Reading, Record
 from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.backlog import Backlog
 from ppgd.sinks.rows import parse_reading, rows
@@ -29,7 +29,7 @@ class Publisher:
 
     def __init__(self, config: Config, faults: Faults) -> None:
         self.backlog = Backlog(round(config.mqtt.backfill_hours * 3600))
-        self.dropped = self.backfilled = 0
+        self._dropped = self._backfilled = 0
         self._config, self._faults, self._broker = config, faults, Broker(config.mqtt)
         self._base = f"ppgd/{config.sensor}/"
         self._offered: Connection | None = None  # by the supervisor
@@ -39,9 +39,13 @@ class Publisher:
         self._announce, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
 
-    @property
-    def waiting(self) -> int:
-        return max(0, len(self.backlog.owed) - len(self._in_flight))
+    def health(self) -> dict[str, int]:
+        return {
+            "dropped_messages": self._dropped,
+            "backfill_waiting": max(0, len(self.backlog.owed) - len(self._in_flight)),
+            "backfill_sent": self._backfilled,
+            "backfill_expired": self.backlog.expired,
+        }
 
     def start(self) -> None:
         self._thread.start()
@@ -62,13 +66,13 @@ class Publisher:
                     self.send("bpm", record.bpm)
                 self._send_reading("reading", self.backlog.add(rows([record])), record)
             else:
-                self.send("beat" if isinstance(record, Beat) else "hrv", record)
+                self.send(KINDS[type(record)].topic, record)
 
     def send(self, topic: str, value: Any) -> None:
         if connection := self._usable():
             connection.client.publish(self._base + topic, json.encode(value))
         else:
-            self.dropped += 1
+            self._dropped += 1
 
     def set_health(self, health: dict[str, Any]) -> None:
         self._health = json.encode(health)
@@ -92,7 +96,7 @@ class Publisher:
             for number, row in list(islice(waiting, int(self._allowance))):
                 self._send_reading("backfill", number, parse_reading(row))
                 self._allowance -= 1
-                self.backfilled += 1
+                self._backfilled += 1
 
     def _usable(self) -> Connection | None:
         if not self._connection or self._connection.ended.is_set() or len(self._in_flight) >= MOST_IN_FLIGHT:

@@ -1,0 +1,60 @@
+"""Tells systemd and the broker how the daemon is doing. Each part supplies its own fields."""
+
+import time
+from typing import Any
+
+from ppgd import __version__
+from ppgd.dsp.pipeline import OpenPipeline
+from ppgd.faults import TOPICS, Faults
+from ppgd.live.source import Source
+from ppgd.records import Reading, Status
+from ppgd.sinks import systemd
+from ppgd.sinks.logs.writer import Logs
+from ppgd.sinks.mqtt.publisher import Publisher
+
+PUBLISH_S = 5.0
+STUCK_S = 10.0
+NEWS = ("problem", "port", "jit")  # a change in these is published at once
+
+
+class Health:
+    def __init__(
+        self, faults: Faults, source: Source, pipeline: OpenPipeline, logs: Logs, publisher: Publisher
+    ) -> None:
+        self.reading: Reading | None = None  # the latest
+        self._faults, self._source, self._pipeline = faults, source, pipeline
+        self._logs, self._publisher, self._notify = logs, publisher, systemd.notifier()
+        self._started_s = self._published_s = 0.0
+        self._news: list[object] = []
+
+    def ready(self) -> None:
+        self._started_s = time.monotonic()
+        self._notify("READY=1")
+
+    def stopping(self) -> None:
+        self._notify("STOPPING=1")
+
+    def report(self, now_s: float) -> None:
+        """Call once a second, from the service's loop."""
+        message = self.message()
+        state = f"{self.reading.bpm:.0f} BPM" if self.reading and self.reading.bpm else message["status"]
+        self._notify(f"STATUS={'; '.join(filter(None, [state, message['problem']]))}")
+        if now_s - self._source.reader.progress_s < STUCK_S:  # so both that loop and the reader must be turning
+            self._notify("WATCHDOG=1")
+        news = [*(message[key] for key in NEWS), bool(message["rate_hz"])]
+        if news != self._news or now_s - self._published_s >= PUBLISH_S:
+            self._news, self._published_s = news, now_s
+            self._publisher.set_health(message)
+
+    def message(self) -> dict[str, Any]:
+        return {
+            "version": __version__,
+            "uptime_s": round(time.monotonic() - self._started_s),
+            "status": self.reading.status if self.reading else Status.ACQUIRING,
+            "problem": self._faults.current(),
+            "jit": self._pipeline.is_compiled,
+            **self._source.health(),
+            **self._logs.health(),
+            **self._publisher.health(),
+            **{f"faults_{topic}": self._faults.counts[topic] for topic in TOPICS},
+        }

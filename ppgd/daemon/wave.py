@@ -1,0 +1,31 @@
+"""Shows the filtered signal as it passes: on the `wave` topic, and on a terminal's live line."""
+
+import sys
+
+from ppgd.daemon.wall_clock import WallClock
+from ppgd.dsp.pipeline import OpenPipeline
+from ppgd.dsp.wave.history import RATE_HZ
+from ppgd.records import Reading
+from ppgd.sinks.mqtt.publisher import Publisher
+from ppgd.sinks.terminal import LiveLine
+
+EVERY_S = 0.3
+
+
+class Wave:
+    def __init__(self, pipeline: OpenPipeline, clock: WallClock, publisher: Publisher | None) -> None:
+        self._pipeline, self._clock, self._publisher = pipeline, clock, publisher
+        self._line = LiveLine() if sys.stderr.isatty() else None
+        self._shown_s = self._next_s = 0.0  # a monotonic time, and the elapsed time of the next value
+
+    def show(self, now_s: float, reading: Reading | None, flowing: bool) -> None:
+        if now_s - self._shown_s < EVERY_S or not (self._publisher or self._line):
+            return
+        start_s, wave = self._pipeline.wave_after(self._next_s)
+        self._shown_s, self._next_s = now_s, start_s + len(wave) / RATE_HZ
+        values = [float(f"{value:.6g}") for value in wave]
+        if self._publisher and values and flowing:
+            block = {"time": self._clock.time_of(start_s), "elapsed_s": start_s, "rate_hz": RATE_HZ, "values": values}
+            self._publisher.send("wave", block)
+        if self._line:
+            self._line.show(reading, values)

@@ -1,0 +1,58 @@
+"""The live input as a whole: port → ring buffer → stream. It hands over timed samples, and counts every loss."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from ppgd.config import Serial, unless_auto
+from ppgd.dialects import hints
+from ppgd.dialects.dialect import REASONS
+from ppgd.dialects.sketch import RESETS
+from ppgd.faults import Faults
+from ppgd.live.port import PortReader
+from ppgd.live.ring import Chunk, Ring
+from ppgd.live.stream import Samples, Stream
+
+RING_BYTES = 1 << 19
+
+
+class Source:
+    def __init__(self, settings: Serial, faults: Faults) -> None:
+        self._faults, self._ring = faults, Ring(RING_BYTES)
+        self.reader = PortReader(unless_auto(settings.port), unless_auto(settings.baud), self._ring, faults)
+        self.stream = Stream(hints.configured(settings), faults, self.reader.try_next_baud)
+        self._openings = self._bytes_lost = 0
+
+    def take(self, wait_s: float) -> Iterator[tuple[Samples, float]]:
+        """Waits at most so long for bytes. Returns blocks of samples, each with the monotonic time of its arrival."""
+        return ((samples, at_s) for samples, at_s in self._blocks(self._ring.take(wait_s)) if samples)
+
+    def health(self) -> dict[str, Any]:
+        stream = self.stream
+        dialect = stream.stretch.dialect if stream.stretch else None
+        measured_hz = stream.stretch.clock.measured_hz if stream.stretch else None
+        return {
+            "port": self.reader.device,
+            "baud": self.reader.baud,
+            "dialect": dialect and dialect.name,
+            "column": dialect and dialect.column,
+            "rate_hz": stream.rate_hz and round(stream.rate_hz, 2),
+            "measured_rate_hz": measured_hz and round(measured_hz, 2),
+            "samples": stream.samples,
+            "board_resets": stream.dropped[RESETS],
+            "dropped_bytes": self._bytes_lost,
+            **{f"dropped_lines_{reason}": stream.dropped[reason] for reason in REASONS},
+        }
+
+    def _blocks(self, chunk: Chunk) -> Iterator[tuple[Samples | None, float]]:
+        now_s = time.monotonic()
+        if self._openings != self.reader.openings:
+            self._openings = self.reader.openings
+            self.stream.interrupt()
+        if chunk.data:
+            yield self.stream.feed(chunk.data, chunk.arrived_s), chunk.arrived_s
+        if chunk.lost:
+            self._bytes_lost += chunk.lost
+            self.stream.interrupt()
+            self._faults.mention("overflow", "bytes arrived faster than they could be handled, and some were dropped")
+        yield self.stream.idle(now_s, connected=self.reader.device is not None), now_s
