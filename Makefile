@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 
-.PHONY: demo test test-boot lint bench accuracy soak release pins
+.PHONY: demo test test-boot lint bench accuracy fit soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
@@ -28,6 +28,9 @@ bench: .venv/.dev
 
 accuracy: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.accuracy "$(PPGD_DATA)/sets"
+
+fit: .venv/.dev
+	$(BIN)/python -m tests.benchmarks.fit "$(PPGD_DATA)/sets"
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.soak

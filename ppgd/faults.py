@@ -7,8 +7,12 @@ from collections import Counter, defaultdict, deque
 
 log = logging.getLogger(__name__)
 
-TOPICS = ("port", "signal", "rate", "overflow", "broker", "log", "clock")
+TOPICS = ("port", "signal", "interference", "rate", "overflow", "broker", "log", "clock")
 MESSAGES, PERIOD_S = 12, 600  # for each topic, so that a fault that comes and goes cannot fill the journal
+INTERFERENCE = (
+    "the signal looks like interference from a lamp or the mains: cover the sensor, insulate its back, "
+    "and sample at exactly 100 Hz, as ppgd's own sketch does"
+)
 
 
 class Faults:

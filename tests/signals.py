@@ -1,6 +1,7 @@
 """Signals with known answers, and ways to look at what the pipeline makes of them."""
 
 import numpy as np
+from pytest import approx
 
 from ppgd import Beat, Pipeline, Reading
 from ppgd.simulation.simulator import Simulator
@@ -32,3 +33,9 @@ def rates(records, after_s=0, until_s=np.inf):
 
 def beats(records):
     return [r for r in records if isinstance(r, Beat)]
+
+
+def assert_rate(records, bpm, after_s, until_s=np.inf):
+    found = rates(records, after_s, until_s)
+    assert found
+    assert found == approx([bpm] * len(found), abs=max(2, 0.04 * bpm))

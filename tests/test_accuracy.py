@@ -1,4 +1,4 @@
-"""Floors on the public recordings, a little under the figures in docs/accuracy.md."""
+"""Floors on the public recordings, for the weights that ship."""
 
 import json
 
@@ -6,8 +6,9 @@ import pytest
 from pytest import approx
 
 import ppgd
-from tests.benchmarks.accuracy import TOOLS, score_set
-from tests.benchmarks.scoring import load_set
+from tests.benchmarks.accuracy import score_set
+from tests.benchmarks.corpus import load_set
+from tests.benchmarks.tools import by_ppgd
 
 
 @pytest.mark.parametrize(
@@ -15,17 +16,28 @@ from tests.benchmarks.scoring import load_set
     [
         ("capnobase", {"right": 99.5, "f1": 99.8}, {"wrong": 0.1, "aae": 1}),
         ("bidmc", {"right": 96, "f1": 98}, {"wrong": 2}),
-        ("pulsesensor_model", {"right": 95, "f1": 98}, {"wrong": 2.1}),
-        ("fibrillation", {"right": 77, "f1": 93}, {"wrong": 7.1}),
-        ("slow", {"right": 85}, {"wrong": 8.5}),
-        ("fast", {"right": 62}, {"wrong": 5}),
-        ("motion", {"right": 48}, {"wrong": 4}),
-        ("on_off", {"right": 95}, {"phantom": 0, "first_s": 6}),
+        ("pulsesensor_model", {"right": 95.5, "f1": 98}, {"wrong": 2.1}),
+        ("fibrillation", {"right": 78, "f1": 96}, {"wrong": 7}),
+        ("slow", {"right": 85.6}, {"wrong": 8.5}),
+        ("fast", {"right": 63}, {"wrong": 4.9}),
+        ("motion", {"right": 65}, {"wrong": 3}),
+        ("on_off", {"right": 96.2}, {"phantom": 0, "first_s": 6}),
         ("no_pulse", {}, {"phantom": 0}),
+        ("hobby_ecg", {"right": 92, "f1": 96}, {"wrong": 0.3}),
+        ("pulsesensor", {"right": 98.5, "f1": 98.5}, {"wrong": 0.3}),
+        ("clip_sit", {"right": 99, "f1": 99.5}, {"wrong": 0.6}),
+        ("clip_walk", {"right": 96, "f1": 95}, {"wrong": 1.5}),
+        ("watch_rest", {"right": 80}, {"wrong": 1.5}),
+        ("phone_hypoxia", {"right": 95}, {"wrong": 2.5}),
+        ("disturbed", {"right": 93, "f1": 97}, {"wrong": 1}),
+        ("watch_active", {"right": 15}, {"wrong": 10}),
+        ("wrist_exercise", {}, {"wrong": 5}),
+        ("interference", {}, {"phantom": 1}),
+        ("unworn", {}, {"phantom": 1.5}),
     ],
 )
 def test_set(data, name, at_least, at_most):
-    figures = score_set(load_set(data / "sets" / name), TOOLS["ppgd"])
+    figures = score_set(load_set(data / "sets" / name), by_ppgd)
     assert all(figures[key] >= floor for key, floor in at_least.items()), figures
     assert all(figures[key] <= ceiling for key, ceiling in at_most.items()), figures
 

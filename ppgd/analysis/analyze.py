@@ -65,6 +65,7 @@ def summarize(recording: Recording, name: str | None, sink: Sink, method: Method
         tally.add(records)
         _stamp(records, block, recording)
         sink(records)
+    recording.notes += method.notes
     dropped = recording.dropped
     mean_bpm = method.mean_bpm or (tally.total_bpm / tally.rates if tally.rates else None)
     return Summary(

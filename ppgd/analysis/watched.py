@@ -136,7 +136,7 @@ class Watched(Default):
 
     def _excerpt(self) -> Excerpt:
         stages = self.pipeline.stages
-        history, delay, polarity = stages.history, stages.reporter.delay, stages.detector.polarity
+        history, delay, polarity = stages.history, stages.reporter.delay, stages.polarity.falling
         shift = stages.fir.length // 2
         ticks = np.arange(max(math.ceil(delay), history.now - MASK + shift), history.now - REACH)
         raw = np.asarray(history.raw)[(ticks - shift) & MASK]

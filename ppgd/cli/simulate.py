@@ -13,6 +13,7 @@ def simulate(
     link: Annotated[Path | None, Option(metavar="PATH", help="Also make the port available under this name.")] = None,
     bpm: Annotated[float, Option(min=20, max=300, metavar="N", help="The generated pulse's rate.")] = 72,
     lift_every: Annotated[float | None, Option(min=1, metavar="S", help="Lift the finger for 10 s this often.")] = None,
+    optical: Annotated[bool, Option("--optical", help="Generate a raw optical sensor's wandering level.")] = False,
     rate: options.Rate = None,
     column: options.Column = None,
 ) -> None:
@@ -32,7 +33,8 @@ def simulate(
             except InputError as error:
                 raise InputError(f"{file}: {error}") from None
         else:
-            script = board.generated(Simulator(bpm, checked_rate(100 if rate is None else rate)), lift_every)
+            simulator = Simulator(bpm, checked_rate(100 if rate is None else rate), optical=optical)
+            script = board.generated(simulator, lift_every)
         stand_in = stack.enter_context(board.Board(link))
         print(stand_in.port, flush=True)
         stand_in.play(script)

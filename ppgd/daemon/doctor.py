@@ -17,15 +17,15 @@ from paho.mqtt.client import MQTTMessage
 from ppgd.broker import Broker, Connection
 from ppgd.config import Config
 from ppgd.dialects.clock import disagree
-from ppgd.dsp.pipeline import Pipeline
+from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
-from ppgd.faults import Faults
+from ppgd.faults import INTERFERENCE, Faults
 from ppgd.live.port import PortBusy
 from ppgd.live.source import Source
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading
 
-SIGNAL_S, LONGEST_S, HOPELESS_S = 10, 20, 9
+SIGNAL_S, LONGEST_S, HOPELESS_S = 14, 24, 9
 FLAT_COUNTS, WEAK_COUNTS = 3, 20  # of a converter's steps, from the 2nd to the 98th percentile
 CLIPPED_SHARE, HUM_SHARE = 0.1, 0.2
 ABOVE_PULSE_HZ = 8
@@ -81,7 +81,8 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
 
 
 def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
-    readings = [r for r in Pipeline(supported(rate_hz), jit=False).feed(samples) if isinstance(r, Reading)]
+    pipeline = OpenPipeline(supported(rate_hz), jit=False)
+    readings = [r for r in pipeline.feed(samples) if isinstance(r, Reading)]
     bpm = next((reading.bpm for reading in reversed(readings) if reading.bpm), None)
     values = samples[np.isfinite(samples)]
     low, high = np.percentile(values, [2, 98])
@@ -91,6 +92,8 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
     on_rail = max(np.mean(abs(values - rail) <= (high - low) / 200) for rail in (low, high))
     if counts <= FLAT_COUNTS:
         fault = f"flat at {high:g}: check the sensor's three wires, and put a finger on it"
+    elif pipeline.stages.judge.interfered:
+        fault = INTERFERENCE
     elif tone > HUM_SHARE * power.sum():
         fault = "mains hum: shield the sensor from lamps, insulate its back, and shorten its wires"
     elif counts < WEAK_COUNTS:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ppgd import __version__
 from ppgd.dsp.pipeline import OpenPipeline
-from ppgd.faults import TOPICS, Faults
+from ppgd.faults import INTERFERENCE, TOPICS, Faults
 from ppgd.live.source import Source
 from ppgd.records import Reading, Status
 from ppgd.sinks import systemd
@@ -36,6 +36,10 @@ class Health:
 
     def report(self, now_s: float) -> None:
         """Call once a second, from the service's loop."""
+        if self._pipeline.stages.judge.interfered:
+            self._faults.report("interference", INTERFERENCE)
+        else:
+            self._faults.clear("interference", "the interference no longer shows")
         message = self.message()
         state = f"{self.reading.bpm:.0f} BPM" if self.reading and self.reading.bpm else message["status"]
         self._notify(f"STATUS={'; '.join(filter(None, [state, message['problem']]))}")

@@ -2,13 +2,13 @@
 
 import math
 
-from ppgd.dsp.beats import edges, reporter, selection
+from ppgd.dsp.beats import edges, polarity, reporter, selection
 from ppgd.dsp.kernels import fft, outbox
-from ppgd.dsp.kernels.outbox import NEARLY_FULL, Outbox
+from ppgd.dsp.kernels.outbox import NEARLY_FULL
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
-from ppgd.dsp.rate import evidence, quality, rhythm, spectrum, tracker
+from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, tones, tracker
 from ppgd.dsp.vitals import variability
-from ppgd.dsp.wave import clipping, differentiator, fir, grid
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, resume
 
@@ -22,19 +22,26 @@ class Chain(State):
     grid: grid.Grid
     history: History
     fir: fir.Fir
+    baseline: baseline.Baseline
+    notch: notch.Notch
     clipping: clipping.Clipping
     differentiator: differentiator.Differentiator
     detector: edges.Detector
+    polarity: polarity.Polarity
     beats: selection.Beats
     rhythm: rhythm.Rhythm
     transform: fft.Transform
     spectrum: spectrum.Spectrum
     tracker: tracker.Tracker
+    mains: mains.Mains
+    tones: tones.Tones
+    trends: evidence.Trends
     evidence: evidence.Evidence
+    network: network.Network
     judge: quality.Judge
     reporter: reporter.Reporter
     variability: variability.Variability
-    outbox: Outbox
+    outbox: outbox.Outbox
 
 
 def new_chain(design: fir.Design) -> Chain:
@@ -43,8 +50,10 @@ def new_chain(design: fir.Design) -> Chain:
     differentiator.prepare(chain.differentiator)
     fft.prepare(chain.transform)
     spectrum.prepare(chain.spectrum)
+    network.prepare(chain.network)
     outbox.prepare(chain.outbox)
     chain.history.now, chain.history.last_data, chain.reporter.tick = -1, NEVER, NEVER
+    chain.judge.absent_s = FOLLOWING_S + 1
     return chain
 
 
@@ -85,10 +94,11 @@ def _each_tick(chain: Chain, value: float) -> None:
     else:
         if history.last_data < now - 1:
             resume(history, value)
-            fir.prime(chain.fir, value)
+            baseline.restart(chain.baseline, fir.prime(chain.fir, value))
         history.last_data = now
     history.raw[now & MASK] = value
-    history.wave[now & MASK] = fir.step(chain.fir, value)
+    wave = history.wave[now & MASK] = fir.step(chain.fir, value)
+    history.pulse[now & MASK] = notch.cancel(chain.notch, baseline.remove(chain.baseline, wave))
     clipping.watch(chain.clipping, history, chain.fir.length // 2)
     redo = now - REACH
     if now == chain.clipping.last + clipping.FLANK and chain.clipping.last:
@@ -97,8 +107,9 @@ def _each_tick(chain: Chain, value: float) -> None:
     for tick in range(redo, now - REACH + 1):
         whole = abs(tick - history.whole_since) > REACH
         history.slope[tick & MASK] = differentiator.slope_at(chain.differentiator, history, tick) if whole else 0.0
-    if edges.step(chain.detector, history) > selection.CLEAR * chain.beats.score and chain.judge.present:
-        _select_beats(chain)
+    score = edges.step(chain.detector, history, chain.polarity.falling)
+    if score > selection.CLEAR * chain.beats.score and chain.judge.present:
+        _select_beats(chain, chain.judge.period)
         _report_beats(chain, now)
 
 
@@ -106,25 +117,42 @@ def _each_tick(chain: Chain, value: float) -> None:
 def _each_second(chain: Chain, second: int) -> None:
     history, judge = chain.history, chain.judge
     has_data = history.now - history.last_data < SILENCE
+    mains.locate(chain.mains, chain.grid, has_data and history.now - history.whole_since >= RATE_HZ)
     if has_data:
-        edges.choose_polarity(chain.detector, judge.absent_s <= FOLLOWING_S)
-        edges.recover(chain.detector, history)
-        _select_beats(chain)
-        rhythm.measure(chain.rhythm, chain.beats, history)
-        spectrum.update(chain.spectrum, history, chain.transform)
-        tracker.update(chain.tracker, chain.spectrum)
-        evidence.weigh_beats(chain.evidence, chain.beats, chain.rhythm, history.now)
-        evidence.weigh_rhythm(chain.evidence, chain.rhythm)
-        evidence.weigh_spectrum(chain.evidence, chain.spectrum, chain.tracker, chain.rhythm.bpm)
-        evidence.weigh_signal(chain.evidence, history, chain.detector.vote)
+        _measure(chain)
     if has_data and judge.signal_s >= quality.FIRST_JUDGED_S:
-        quality.decide(judge, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, second, chain.outbox)
+        network.weigh(chain.network, chain.evidence)
+        quality.decide(
+            judge, chain.network.odds, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, second, chain.outbox
+        )
     else:
         quality.decide_on_nothing(judge, has_data, second, chain.outbox)
     if judge.present:
+        if judge.period:
+            _select_beats(chain, judge.period)
         _report_beats(chain, history.now)
     if second % variability.EVERY_S == 0:
         variability.report(chain.variability, float(second), chain.transform, chain.outbox)
+
+
+@kernel
+def _measure(chain: Chain) -> None:
+    history, judge, found = chain.history, chain.judge, chain.evidence
+    found.age = max(evidence.SLOW_PACE, 1 / (judge.signal_s + 1))
+    baseline.adapt(chain.baseline, history)
+    notched = chain.notch.hz > 0
+    settled = judge.absent_s <= FOLLOWING_S and not (notched and chain.tones.held_s <= quality.SETTLING_S)
+    polarity.decide(chain.polarity, history, history.pulse if notched else history.wave, settled)
+    _select_beats(chain, 0.0)  # unaided, so that the two rates stay independent witnesses
+    rhythm.measure(chain.rhythm, chain.beats, history)
+    spectrum.update(chain.spectrum, history, chain.transform)
+    tracker.update(chain.tracker, chain.spectrum)
+    tones.watch(chain.tones, chain.notch, chain.spectrum, chain.mains, judge.unrated_s, chain.tracker.bpm)
+    evidence.weigh_beats(found, chain.beats, chain.rhythm, history.now)
+    evidence.weigh_rhythm(found, chain.trends, chain.rhythm)
+    evidence.weigh_spectrum(found, chain.spectrum, chain.tracker, chain.mains, chain.rhythm.bpm)
+    evidence.weigh_signal(found, chain.trends, history, chain.polarity)
+    found.wander, found.notched = chain.baseline.corner_hz, 1.0 if notched else 0.0
 
 
 @kernel
@@ -135,19 +163,22 @@ def _flush(chain: Chain) -> None:
     for _ in range(FLUSH):
         _each_tick(chain, math.nan)
     if present:
-        _select_beats(chain)
+        _select_beats(chain, chain.judge.period)
         _report_beats(chain, -NEVER)
     variability.report(chain.variability, end_s, chain.transform, chain.outbox)
 
 
 @kernel
-def _select_beats(chain: Chain) -> None:
-    polarity, start = chain.detector.polarity, chain.history.now - WINDOW + int(chain.reporter.delay)
-    selection.select(chain.beats, chain.detector.edges[polarity], chain.history, 1.0 - 2 * polarity, start)
+def _select_beats(chain: Chain, period: float) -> None:
+    upstrokes, start = (
+        chain.detector.edges[chain.polarity.falling],
+        chain.history.now - WINDOW + int(chain.reporter.delay),
+    )
+    selection.select(chain.beats, upstrokes, chain.history, polarity.sign(chain.polarity), start, period)
 
 
 @kernel
 def _report_beats(chain: Chain, now: int) -> None:
     reporter.report(
-        chain.reporter, chain.beats, chain.rhythm, chain.detector.polarity, now, chain.variability, chain.outbox
+        chain.reporter, chain.beats, chain.rhythm, chain.polarity.falling, now, chain.variability, chain.outbox
     )

@@ -122,5 +122,5 @@ class OpenPipeline(Pipeline):
         stages = self.stages
         now, delay = stages.history.now, int(stages.reporter.delay)
         first = max(round(after_s * RATE_HZ) + delay, now - MASK)
-        wave, sign = stages.history.wave, 1 - 2 * stages.detector.polarity
+        wave, sign = stages.history.wave, 1 - 2 * stages.polarity.falling
         return (first - delay) / RATE_HZ, [sign * float(wave[tick & MASK]) for tick in range(first, now + 1)]

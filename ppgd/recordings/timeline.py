@@ -14,6 +14,7 @@ LONGEST_GAP_S = DAY_S
 RESTART_GAP_S = 1.0  # put where the clock went backwards
 LEAP_S = 3.0
 BATCH_S = 0.1
+RUSH = 2.5  # times the sample rate: lines that come faster were held up
 EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
 
 
@@ -29,12 +30,13 @@ class Timeline:
         self.dated = reader.dated if reader else bool(EPOCH_RANGE_S[0] < first_s < EPOCH_RANGE_S[1])
         self._last: float | None = None
         self._steady_s = self._next_s = 0.0
+        self._unobserved = 0
         steps_s = column.steps[column.steps >= 0] * self._unit_s
         self.rate_hz = 1 / _period(steps_s)
         self._clock = None
         if np.mean(steps_s < 0.3 / self.rate_hz) > 0.05:
             trial = Clock()
-            for count, arrived_s in _batches(np.concatenate([[0], np.cumsum(steps_s)])):
+            for count, arrived_s in _batches(np.concatenate([[0], np.cumsum(steps_s)]), self.rate_hz):
                 trial.observe(count, arrived_s)
             self.rate_hz = trial.measured_hz or self.rate_hz
             self._clock = Clock()
@@ -55,23 +57,31 @@ class Timeline:
         steps_s[steps_s < -RESTART_GAP_S] = RESTART_GAP_S
         if steps_s.max() > LONGEST_GAP_S:
             raise InputError(f"its time jumps by {steps_s.max() / 3600:.0f} h, and the limit is 24 h: split it there")
-        steady_s = self._steady_s + np.cumsum(steps_s)
+        steady_s = self._steady_s + np.cumsum(np.append(0, steps_s))
         self._steady_s = steady_s[-1]
-        elapsed_s = np.maximum.accumulate(steady_s) if self._clock is None else self._smooth(self._clock, steady_s)
+        elapsed_s = self._smooth(self._clock, steady_s) if self._clock else np.maximum.accumulate(steady_s[1:])
         return elapsed_s, stamps * self._unit_s - elapsed_s if self.dated else None
 
     def _smooth(self, clock: Clock, arrivals_s: Floats) -> Floats:
-        pieces = []
-        for count, arrived_s in _batches(arrivals_s):
-            self._next_s += clock.observe(count, arrived_s)
+        """`arrivals_s` starts with the last one of the block before, whose batch may go on in this one."""
+        pieces, batches = [], _batches(arrivals_s, self.rate_hz)
+        for i, (size, arrived_s) in enumerate(batches):
+            count = size if i else size - 1
+            self._unobserved += count
+            if i < len(batches) - 1:
+                self._next_s += clock.observe(self._unobserved, arrived_s)
+                self._unobserved = 0
             rate_hz = min(max(clock.rate_hz or self.rate_hz, self.rate_hz / 2), self.rate_hz * 2)
             pieces.append(spaced(self._next_s, count, rate_hz))
             self._next_s += count / rate_hz
         return np.concatenate(pieces)
 
 
-def _batches(arrivals_s: Floats) -> list[tuple[int, float]]:
+def _batches(arrivals_s: Floats, rate_hz: float) -> list[tuple[int, float]]:
+    """How many samples arrived, and by when. The rush after a stall is one batch, or the stall would seem a pause."""
     ends = np.append(np.flatnonzero(np.diff(arrivals_s // BATCH_S)), len(arrivals_s) - 1)
+    rushed = np.diff(ends) > RUSH * rate_hz * np.maximum(np.diff(arrivals_s[ends]), BATCH_S)
+    ends = ends[~np.append(rushed, False)]
     return list(zip(np.diff(ends, prepend=-1).tolist(), arrivals_s[ends].tolist(), strict=True))
 
 

@@ -1,4 +1,4 @@
-"""A stand-in for a finger on a pulse sensor, as a 10-bit converter would see it."""
+"""A stand-in for a finger on a pulse sensor, as a 10-bit converter or a raw optical sensor would see it."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 BREATH_HZ = 0.25
 SYSTOLE_S = 0.16  # from the start of a beat to its peak, at rest
+OPTICAL_LEVEL, AMBIENT_LEVEL = 90_000, 1500  # counts, with a finger and without
+WANDER = ((0.031, 6.0), (0.083, 2.5), (BREATH_HZ, 0.8))  # Hz, and size against the pulse's height
 
 
 @dataclass
@@ -22,6 +24,7 @@ class Simulator:
     variability: float = 0.03  # of the interval
     noise: float = 2.0  # counts
     seed: int = 0
+    optical: bool = False  # as a MAX3010x: a large level that wanders, with the pulse downwards
     peaks_s: list[float] = field(default_factory=list, init=False)  # of the beats that touch the latest block
 
     def __post_init__(self) -> None:
@@ -39,6 +42,9 @@ class Simulator:
         if self.finger:
             breath = np.sin(2 * np.pi * BREATH_HZ * times)
             signal += self.height * (self._pulses(times) * (1 + 0.08 * breath) + 0.06 * breath - 0.3)
+        if self.optical:
+            wander = self.height * sum(size * np.sin(2 * np.pi * hz * times) for hz, size in WANDER)
+            return np.round((OPTICAL_LEVEL + wander if self.finger else AMBIENT_LEVEL) - signal)
         return np.clip(np.round(signal), 0, 1023)
 
     def _plan_beats(self, start_s: float, end_s: float) -> None:

@@ -1,74 +1,34 @@
 """ppgd, the published methods, HeartPy and NeuroKit2 side by side, as Markdown tables.
 
+ppgd is scored on each source with weights that were fitted without it.
+
 python -m tests.benchmarks.accuracy FOLDER_OF_SETS [SET ...]
 """
 
 import json
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
-import heartpy
-import neurokit2
-import numpy as np
 import pandas as pd
 
 import ppgd
 from ppgd.analysis.methods import PUBLISHED
-from tests.benchmarks.scoring import load_set, score_beats, score_rates
+from tests.benchmarks import fit
+from tests.benchmarks.corpus import SOURCES, is_raw, load_set
+from tests.benchmarks.scoring import is_right, score
+from tests.benchmarks.tools import by_heartpy, by_neurokit, by_ppgd, published
 
-
-def ours(method):
-    def run(samples, rate_hz):
-        found = ppgd.analyze(samples, rate_hz, method=method)
-        return {r.elapsed_s: r.bpm for r in found.readings if r.bpm}, [b.elapsed_s for b in found.beats if b.accepted]
-
-    return run
-
-
-def peer(find):
-    """A peer's rate is that of its accepted intervals in the last 8 s."""
-
-    def run(samples, rate_hz):
-        try:
-            peaks, accepted = find(samples, rate_hz)
-        except Exception:  # they raise when they find nothing
-            return {}, []
-        times_s = np.asarray(peaks) / rate_hz
-        intervals_s, usable, rates = np.diff(times_s), accepted[1:] & accepted[:-1], {}
-        for t in range(1, int(len(samples) / rate_hz) + 1):
-            if (inside := usable & (times_s[:-1] > t - 8) & (times_s[1:] <= t)).any():
-                rates[t] = 60 / intervals_s[inside].mean()
-        return rates, times_s[accepted]
-
-    return run
-
-
-def by_heartpy(samples, rate_hz):
-    working, _ = heartpy.process(samples, rate_hz, bpmmax=220)
-    return working["peaklist"], np.array(working["binary_peaklist"], bool)
-
-
-def by_neurokit(samples, rate_hz):
-    peaks = neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, rate_hz), rate_hz)["PPG_Peaks"]
-    return peaks, np.ones(len(peaks), bool)
-
-
-TOOLS = {"ppgd": ours("default"), "HeartPy": peer(by_heartpy), "NeuroKit2": peer(by_neurokit)}
-TOOLS |= {name: ours(name) for name in PUBLISHED}
+QUALITY_BANDS = [0.695, 0.795, 0.895, 0.975, 1]
 
 
 def score_set(records, tool):
-    figures = []
-    for samples, ref in records.values():
-        rates, beats_s = tool(samples, ref["rate_hz"])
-        figures.append(score_rates(rates, ref) | (score_beats(beats_s, ref) if len(beats_s) or rates == {} else {}))
-    return pd.DataFrame(figures).mean()
+    return pd.DataFrame([score(tool(record), record.ref) for record in records.values()]).mean()
 
 
-def cell(figures):
-    shown = [key for key in ("right", "wrong", "f1", "phantom") if key in figures]
-    return " / ".join(f"{figures[key]:.1f}" for key in shown)
+def cell(figures, keys=("right", "wrong", "f1", "phantom")):
+    return " / ".join(f"{figures[key]:.1f}" for key in keys if key in figures)
 
 
 def print_table(rows):
@@ -94,17 +54,48 @@ def score_camera(folder):
     print_table(rows)
 
 
+def verdicts(records, tool):
+    """Each rate's quality, and whether it was right."""
+    for record in records.values():
+        truths = dict(record.ref.get("bpm", []))
+        for found in tool(record).records:
+            if isinstance(found, ppgd.Reading) and found.bpm and found.elapsed_s in truths:
+                yield found.quality, is_right(found.bpm, truths[found.elapsed_s])
+
+
+def print_calibration(pairs):
+    table = pd.DataFrame(pairs, columns=["quality", "right"])
+    bands = table.groupby(pd.cut(table.quality, QUALITY_BANDS), observed=True)
+    rows = {
+        f"{band.quality.min():.2f} to {band.quality.max():.2f}": {
+            "readings": str(len(band)),
+            "mean quality": f"{band.quality.mean():.3f}",
+            "share right": f"{band.right.mean():.3f}",
+        }
+        for _, band in bands
+    }
+    print_table(rows)
+
+
 def main(root, *names):
     warnings.simplefilter("ignore")
-    scores = {}
+    examples, tools = fit.gather(Path(root)), {}
+    for source, sets in SOURCES.items():
+        tools |= dict.fromkeys(sets, partial(by_ppgd, layers=fit.fit(examples[examples.source != source])))
+    scores, methods, pairs = {}, {}, []
     for folder in [Path(root, name) for name in names] or sorted(Path(root).iterdir()):
         if "mean_bpm" in json.loads(next(folder.glob("*.ref.json")).read_text()):
             score_camera(folder)
-        else:
-            records = load_set(folder)
-            scores[folder.name] = {name: score_set(records, tool) for name, tool in TOOLS.items()}
-    for tools in (list(TOOLS)[:3], PUBLISHED) if scores else ():
-        print_table({name: {tool: cell(row[tool]) for tool in tools} for name, row in scores.items()})
+            continue
+        records, ours = load_set(folder), tools.get(folder.name, by_ppgd)
+        rivals = {"ppgd": ours, "HeartPy": by_heartpy, "NeuroKit2": by_neurokit}
+        scores[folder.name] = {name: score_set(records, tool) for name, tool in rivals.items()}
+        pairs += verdicts(records, ours)
+        if not any(map(is_raw, records.values())):
+            methods[folder.name] = {name: score_set(records, published(name)) for name in PUBLISHED}
+    for table in filter(None, (scores, methods)):
+        print_table({name: {tool: cell(figures) for tool, figures in row.items()} for name, row in table.items()})
+    print_calibration(pairs)
     for name, row in scores.items():
         print(name, *(f"{key} {value:.2f}" for key, value in row["ppgd"].items()))
 

@@ -1,16 +1,8 @@
 """Compares readings and beats with a record's reference. docs/accuracy.md defines the figures and the file format."""
 
-import json
-
 import numpy as np
 
 NEAR_S = 0.15
-
-
-def load_set(folder):
-    """Each record of a folder that holds one sample per line, as (samples, reference)."""
-    paths = sorted(folder.glob("*.csv"))
-    return {path.stem: (np.loadtxt(path), json.loads(path.with_suffix(".ref.json").read_text())) for path in paths}
 
 
 def is_right(bpm, truth):
@@ -61,3 +53,8 @@ def score_beats(found, ref):
     spanning = np.diff(found)[(np.searchsorted(found, middles) - 1).clip(0, len(found) - 2)]
     errors = abs(60 / spanning - 60 / np.diff(truth))[usable & scored(middles)]
     return {"f1": 200 * hits / (hits + scored(truth).sum() + extras), "aae": errors.mean()}
+
+
+def score(found, ref):
+    has_beats = len(found.beats_s) or not found.rates  # a spectral method gives rates alone
+    return score_rates(found.rates, ref) | (score_beats(found.beats_s, ref) if has_beats else {})

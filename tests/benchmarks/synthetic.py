@@ -4,9 +4,11 @@ import numpy as np
 from scipy import signal
 
 from ppgd.simulation.simulator import Simulator
+from tests.benchmarks.corpus import even
 
 RATE_HZ = 100
 SECONDS = 60
+SOONEST_S = 0.4  # a beat that comes sooner after another hardly raises a pulse
 
 
 def reference(beats_s, seconds):
@@ -19,9 +21,21 @@ def band(samples, low_hz, high_hz, order=2):
     return signal.sosfilt(signal.butter(order, [low_hz, high_hz], "band", fs=RATE_HZ, output="sos"), samples)
 
 
-def pulse(rng):
-    """A pulse of any rate, in one of three shapes, perhaps through a hobby sensor's amplifier."""
-    bpm, second_wave, kind = np.exp(rng.uniform(np.log(31), np.log(235))), rng.uniform(0, 0.75), rng.integers(7)
+def log_uniform(rng, low, high):
+    return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+
+def smooth(rng, count, corner_hz):
+    """Noise of unit size, with little above the corner."""
+    hz = np.fft.rfftfreq(size := 2 ** int(np.log2(count) + 1), 1 / RATE_HZ)
+    gain = 1 / np.sqrt(1 + (hz / corner_hz) ** 6) * (hz > 0)
+    slow = np.fft.irfft(gain * np.exp(2j * np.pi * rng.random(len(hz))) * rng.rayleigh(size=len(hz)), size)
+    return slow[:count] / slow.std()
+
+
+def pulse(rng, fastest_bpm=238):
+    """A pulse of any rate, in one of two shapes, perhaps through a hobby sensor's amplifier."""
+    bpm, second_wave, kind = log_uniform(rng, 30, fastest_bpm), rng.uniform(0, 0.75), rng.integers(6)
     variability = rng.choice([0, 0.02, 0.05, 0.07])
     if kind < 4:
         simulator = Simulator(bpm, second_wave=second_wave, variability=variability, noise=0, seed=rng.integers(1e9))
@@ -34,22 +48,22 @@ def pulse(rng):
         bumps = [
             np.exp(-0.5 * (((phase - at + 0.5) % 1 - 0.5) / w) ** 2) for at, w in [(0.2, width), (0.2 + delay, 0.09)]
         ]
-        samples = 280 * (np.sin(2 * np.pi * phase) / 2 if kind == 6 else bumps[0] + second_wave * bumps[1])
+        samples = 280 * (bumps[0] + second_wave * bumps[1])
     if kind in (2, 3):
         samples = band(samples, rng.uniform(0.3, 0.9) if kind == 3 else rng.uniform(0.5, 1.5) * bpm / 60, 6, order=1)
     samples = samples + rng.normal(0, rng.choice([0.5, 3, 8, 16]), len(samples))
     if rng.random() < 0.25:
-        samples = np.minimum(samples, np.percentile(samples, rng.uniform(80, 95)))
-    return np.round(512 + samples), {"rate_hz": RATE_HZ, "bpm": reference(beats_s, SECONDS)}
+        samples = np.minimum(samples, np.percentile(samples, rng.uniform(65, 95)))
+    return np.round(512 + samples), {"bpm": reference(beats_s, SECONDS)}
 
 
 def step(rng):
     """A pulse whose rate suddenly changes, scored once the window has passed the change."""
     simulator = Simulator(rng.uniform(55, 130), second_wave=rng.uniform(0.1, 0.6), seed=rng.integers(1e9))
     before = simulator.take(20)
-    simulator.bpm = max(33, simulator.bpm * rng.choice([0.5, 0.5, 0.7, 1.5, 1.8]))
+    simulator.bpm = np.clip(simulator.bpm * rng.choice([0.5, 0.5, 0.7, 1.5, 1.8, 2]), 33, 230)
     samples = np.concatenate([before, simulator.take(16)])
-    return samples, {"rate_hz": RATE_HZ, "bpm": [[t, simulator.bpm] for t in range(28, 36)]}
+    return samples, {"bpm": [[t, simulator.bpm] for t in range(28, 36)]}
 
 
 def noise(rng, seconds=SECONDS):
@@ -64,21 +78,80 @@ def noise(rng, seconds=SECONDS):
         knocks = rng.uniform(0, seconds, max(1, int(seconds * rng.uniform(0.1, 0.6))))
         samples = sum(rng.normal() * np.exp(-0.5 * ((times - at) / rng.uniform(0.04, 0.15)) ** 2) for at in knocks)
     elif kind == 6:
-        samples = np.sin(2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.3)) * times)
+        samples = np.sin(2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, rng.choice([0, 0.3]))) * times + 1)
     else:
         samples = white
-    samples = samples / samples.std() * rng.choice([0.5, 20, 60, 120]) + rng.normal(0, rng.choice([0.3, 2]), count)
+    samples = samples / samples.std() * rng.choice([0.5, 20, 60, 120]) + rng.normal(0, rng.choice([0, 0.3, 2]), count)
     return np.clip(np.round(512 + samples - samples.mean()), 0, 1023)
 
 
 def no_pulse(rng):
-    return noise(rng), {"rate_hz": RATE_HZ, "silent_s": [[0, SECONDS]]}
+    rate_hz = rng.choice([25, 50, 64, 100, 100, 100]) * rng.choice([1, rng.uniform(0.96, 1.02)])
+    samples = np.interp(np.arange(0, SECONDS, 1 / rate_hz) * RATE_HZ, np.arange(SECONDS * RATE_HZ), noise(rng))
+    return even(samples, rate_hz, {"silent_s": [[0, SECONDS]]})
 
 
-def on_off(rng, samples, ref):
-    """30 s of a 100 Hz record between two stretches of noise."""
-    start = int(rng.integers(0, len(samples) // RATE_HZ - 30))
-    piece = samples[start * RATE_HZ : (start + 30) * RATE_HZ]
-    rates = [[t - start + 10, bpm] for t, bpm in ref["bpm"] if start + 4 <= t <= start + 30]
-    spliced = np.concatenate([noise(rng, 10), piece, noise(rng, 15)])
-    return spliced, {"rate_hz": RATE_HZ, "bpm": rates, "silent_s": [[0, 10], [43, 55]]}
+def hum(rng):
+    """Mains far above the band, whose rounding to whole counts leaves faint patterns within it."""
+    rate_hz, hz = rng.choice([100, 125, 200, 250, 500]), rng.choice([50, 60]) + rng.normal(0, rng.choice([0.03, 0.3]))
+    sine = log_uniform(rng, 20, 400) * np.sin(2 * np.pi * (rng.random() + np.arange(SECONDS * rate_hz) * hz / rate_hz))
+    return even(np.round(512 + sine), rate_hz, {"silent_s": [[0, SECONDS]]})
+
+
+def generator(rng):
+    """A signal generator's sine, at a round sample rate."""
+    bpm, rate_hz = log_uniform(rng, 31, 238), rng.choice([25, 50, 100, 100, 250, 500])
+    sine = 300 * np.sin(2 * np.pi * (rng.random() + np.arange(30 * rate_hz) * bpm / 60 / rate_hz))
+    samples = np.round(512 + sine + rng.normal(0, rng.choice([0, 1, 5]), len(sine)))
+    return even(samples, rate_hz, {"bpm": [[t, bpm] for t in range(5, 30)]})
+
+
+def bigeminy(rng, bpm=None, weak=None, early=None):
+    """Every second beat comes early, and raises a smaller pulse."""
+    bpm, weak = bpm or rng.uniform(60, 115), weak or rng.uniform(0.2, 0.95)
+    early = early or rng.uniform(max(0.6, SOONEST_S * bpm / 60), 0.9)
+    count = 2 * int(bpm * SECONDS / 120 + 2)
+    intervals_s = 60 / bpm * np.resize([2 - early, early], count) * rng.normal(1, 0.025, count)
+    beats_s, sizes = (
+        np.cumsum(intervals_s) - 1,
+        np.resize([1, weak], count) * rng.normal(1, [0.04, 0.15] * (count // 2)),
+    )
+    ages_s, second_wave = np.arange(SECONDS * RATE_HZ)[:, None] / RATE_HZ - beats_s, rng.uniform(0.1, 0.4)
+    shapes = np.exp(-0.5 * (ages_s / np.where(ages_s < 0, 0.05, 0.12)) ** 2)
+    shapes += second_wave * np.exp(-0.5 * ((ages_s - 0.28) / 0.1) ** 2)
+    return np.round(400 + 280 * shapes @ sizes), {"bpm": reference(beats_s, SECONDS), "beats_s": beats_s[beats_s > 0]}
+
+
+def aliasing_rate(rng, source_hz, alias_hz):
+    """A sample rate at which `source_hz` shows as `alias_hz`."""
+    return (source_hz + rng.choice([-1, 1]) * alias_hz) / rng.choice(
+        [1, 1, 2, 2, 3, 4] if source_hz > 60 else [1, 1, 2]
+    )
+
+
+def flicker(rng, seconds, kind=None):
+    """Hum, a filament lamp or an LED, of unit size, as a loop at an odd rate samples it. Returns that rate too."""
+    mains_hz, kind = rng.choice([50, 60]), kind or rng.choice(["hum", "lamp", "led"])
+    rate_hz = aliasing_rate(rng, mains_hz * (1 if kind == "hum" else 2), rng.uniform(0.55, 4))
+    count = int(seconds * rate_hz) + 1
+    drift_hz = rng.normal(0, 0.02) + log_uniform(rng, 0.001, 0.04) * smooth(rng, count, 0.05)
+    late_s = rng.normal(0, log_uniform(rng, 2e-6, 3e-4), count)
+    mains = np.sin(2 * np.pi * (np.cumsum(mains_hz + drift_hz) / rate_hz + mains_hz * late_s + rng.random()))
+    if kind == "hum":
+        light = mains + rng.uniform(0, 0.2) * mains**3
+    else:
+        light = (
+            abs(mains) ** rng.choice([1, rng.uniform(1, 2)])
+            if kind == "lamp"
+            else np.tanh(8 * (abs(mains) - rng.uniform(0.4, 0.85)))
+        )
+    return (light - light.mean()) / light.std() * rng.choice([-1, 1]), rate_hz
+
+
+def interference(rng, kind=None):
+    """No finger. The rate that the host measures is a little off."""
+    light, rate_hz = flicker(rng, SECONDS, kind)
+    unrest = rng.choice([0, rng.random(), rng.random()])
+    light = light * (1 + 0.15 * unrest * smooth(rng, len(light), 0.1)) + unrest / 2 * smooth(rng, len(light), 0.1)
+    samples = np.round(512 + log_uniform(rng, 8, 120) * light + rng.normal(0, log_uniform(rng, 0.1, 4), len(light)))
+    return even(samples, rate_hz * rng.normal(1, 0.0007), {"silent_s": [[0, SECONDS]], "interference": True})

@@ -65,3 +65,15 @@ def test_signal(samples, verdict):
     finding = judge_signal(samples, 100)
     assert verdict in finding.text
     assert finding.ok == (verdict == " BPM")
+
+
+def test_lamp_is_named_by_the_doctor_and_in_health(rig):
+    flicker = np.round(500 + 60 * abs(np.sin(np.arange(3000) * 2 * np.pi * 50 / 49.3)))
+    assert "looks like interference" in judge_signal(flicker[:700], 49.3).text
+    rig.start_broker()
+    rig.board.plug()
+    rig.start_daemon("--rate=49.3")
+    rig.board.write(b"".join(b"%d\r\n" % value for value in flicker))
+    rig.wait_for_health("faults_interference")
+    assert "looks like interference" in rig.heard.latest("health")["problem"]
+    assert not rig.heard["bpm"]

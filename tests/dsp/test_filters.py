@@ -45,7 +45,7 @@ def test_compiled_pipeline_filters_bit_for_bit():
 def test_differentiator_has_the_papers_response(hz):
     state, history, turn = new_state(differentiator.Differentiator), new_state(History), 2 * np.pi * hz / 100
     differentiator.prepare(state)
-    history.wave = np.sin(turn * np.arange(LENGTH)).tolist()
+    history.pulse = np.sin(turn * np.arange(LENGTH)).tolist()
     i = np.arange(1, differentiator.REACH + 1)
     series = (-1.0) ** i * special.binom(-0.9, i)
     gain = 2 * np.sum(series * np.sin(turn * i)) / series.sum()

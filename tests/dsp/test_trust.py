@@ -7,13 +7,7 @@ from pytest import approx
 
 from ppgd.simulation.simulator import Simulator
 from tests.benchmarks import synthetic
-from tests.signals import beats, bumps, pulse, rates, readings, run
-
-
-def assert_rate(records, bpm, after_s, until_s=np.inf):
-    found = rates(records, after_s, until_s)
-    assert found
-    assert found == approx([bpm] * len(found), abs=max(2, 0.04 * bpm))
+from tests.signals import assert_rate, beats, bumps, pulse, rates, readings, run
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1, 1e5), (5 / 1023, 0), (1e-6, 0), (256, -3e4), (-1, 1023), (-40, 2e5)])

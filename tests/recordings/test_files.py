@@ -77,6 +77,15 @@ def test_with_a_time_column(tmp_path, header, row):
     assert summary.duration_s == approx(30, abs=0.2)
 
 
+def test_stall_that_is_made_up_for_is_no_gap(tmp_path):
+    arrivals_ms = 20 * np.arange(len(SAMPLES)) + np.resize([15, 0], len(SAMPLES))
+    arrivals_ms[600:725] = 14_000 + 4 * np.arange(125)
+    rows = "".join(f"{ms},{value}\n" for ms, value in zip(arrivals_ms, SAMPLES, strict=True))
+    analysis = analyzed(tmp_path, "time,ppg\n" + rows)
+    assert analysis.summary.duration_s == approx(30, abs=0.2)
+    assert all(beat.interval_ms for beat in analysis.beats[1:])
+
+
 UNTIMED = {
     "column": text("", "{v}"),
     "header": text("hr", "{v}"),

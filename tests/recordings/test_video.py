@@ -49,9 +49,15 @@ def test_green_is_used_when_red_is_saturated(tmp_path):
     assert (summary.column, summary.mean_bpm) == ("G", approx(84, abs=1.5))
 
 
+@pytest.mark.parametrize("balance", [(120, 118, 122), (60, 150, 200)])
+def test_any_colour_balance(tmp_path, balance):
+    summary = ppgd.analyze(encode(tmp_path / "v.mp4", lambda ms: np.subtract(balance, [2 * WAVE[ms], 0, 0]))).summary
+    assert (summary.mean_bpm, summary.frames_dropped) == (approx(84, abs=1.5), 0)
+
+
 def test_no_fingertip(tmp_path):
     with pytest.warns(match="no fingertip"):
-        assert ppgd.analyze(encode(tmp_path / "v.mp4", lambda ms: 120 + 5 * WAVE[[ms] * 3])).summary.mean_bpm is None
+        assert ppgd.analyze(encode(tmp_path / "v.mp4", lambda ms: [120 + ms / 9000] * 3)).summary.mean_bpm is None
 
 
 def test_broken_video(tmp_path):

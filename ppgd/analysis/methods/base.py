@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from ppgd.analysis.methods import DEFAULT
 from ppgd.dsp.pipeline import OpenPipeline
+from ppgd.faults import INTERFERENCE
 from ppgd.recordings.recording import Block, supported
 from ppgd.records import Hrv, Record
 
@@ -14,6 +15,7 @@ class Method(ABC):
     closing: Hrv | None = None  # the variability up to the very end
     mean_bpm: float | None = None  # if the method has its own way to average
     frames_dropped: int | None = None  # if it has its own test of contact
+    notes: tuple[str, ...] = ()
 
     @abstractmethod
     def feed(self, block: Block) -> list[Record]: ...
@@ -34,4 +36,6 @@ class Default(Method):
     def finish(self) -> list[Record]:
         records = self.pipeline.finish()
         self.closing = self.pipeline.closing
+        if seconds := self.pipeline.stages.judge.interfered_s:
+            self.notes = (f"for {seconds} s, {INTERFERENCE}",)
         return records

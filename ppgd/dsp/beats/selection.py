@@ -13,15 +13,24 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.history import MASK, History
 
 SLOWEST = 200  # ticks between beats at 30 BPM
-FASTEST = 22  # a little under the 25 of 240 BPM
-CLEAR = 0.59  # of the usual score: a beat, unless a stronger edge is too near
-FAINT = 0.08  # of the usual slope, beyond what the second wave explains
-FAINT_EARLY = 0.26  # the same, where no beat is due
-FAINT_ROOM = 0.455  # of the usual interval, needed on each side of a faint beat
-DUE = 1.4  # times the usual interval: a hole this long should hold a beat
-REFRACTORY = 0.585  # of the usual interval
-SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its shape
-SHAPE_STEP = 3  # ticks
+FASTEST = 22  # ticks: a little under the 25 of 240 BPM
+CLEAR = 0.55  # of the usual score: a beat, unless a stronger edge is too near
+REFRACTORY = 0.585  # of the usual interval: a second wave comes sooner
+SHORT = 0.38  # the quantile of the intervals that is taken as usual, so that missed beats do not lengthen it
+FAINT = 0.11  # of the usual slope, beyond what the second wave explains: enough where a beat is due
+FAINT_EARLY = 0.36  # the same, where no beat is due
+FAINT_ROOM = 0.5  # of the usual interval, needed on each side of a faint beat
+NOTICED = 0.024  # of the usual slope: a smaller edge is not even a doubt
+DUE = 1.25  # times the usual interval: a hole this long should hold a beat
+LATE = 0.7  # of the usual interval: an edge this late need not wait for the next beat
+ON_TIME = 0.85  # of the usual interval: an edge this late is no second wave, even if other beats have it too
+ONE_UPSTROKE = 27  # ticks: of two edges this near, the weaker is a shoulder of the other
+SECOND_WAVE_SLIP = 4  # ticks by which a second wave's delay varies from beat to beat
+SOONEST = 38  # ticks: most second waves come sooner, and an early beat that raises a pulse does not
+FOOT = 15  # ticks from the start of an upstroke to its steepest point
+SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its morphology
+SHAPE_STEP = 3  # ticks: the points span an upstroke and its top
+LEAST_ENERGY = 1e-6  # of a template: keeps a lone beat's correlation defined
 
 
 class Pick(State):
@@ -32,7 +41,9 @@ class Pick(State):
     slope: float
     size: float  # score over the usual score
     chosen: bool
-    likeness: float  # correlation of its shape with that of the other beats
+    likeness: float  # correlation of its morphology with that of the other beats
+    echo: float  # the slope of the steepest edge after it that was passed over but may be a beat, against its own
+    echo_delay: int  # ticks
 
 
 class Beats(State):
@@ -46,20 +57,24 @@ class Beats(State):
 
 
 @kernel
-def select(beats: Beats, edges: Edges, history: History, sign: float, start: int) -> None:
-    """Leave in `beats` the beats from tick `start` on."""
+def select(beats: Beats, edges: Edges, history: History, sign: float, start: int, period: float) -> None:
+    """Leave in `beats` the beats from tick `start` on. `period` is the usual interval if that is known, or 0."""
     _size_up(beats, edges, start)
     _keep_apart(beats, FASTEST)
-    usual = _short_interval(beats)
-    _keep_apart(beats, REFRACTORY * usual)
-    _add_faint(beats, history, sign, _short_interval(beats))
+    _keep_apart(beats, REFRACTORY * max(period, _short_interval(beats)))
+    _add_faint(beats, history, sign, max(period, _short_interval(beats)))
     count = 0
     for i in range(beats.count):
         pick, kept = beats.items[i], beats.items[count]
         if pick.chosen:
             kept.tick, kept.exact_tick, kept.whole_since = pick.tick, pick.exact_tick, pick.whole_since
             kept.edge, kept.slope, kept.size = pick.edge, pick.slope, pick.size
+            kept.echo, kept.echo_delay = 0.0, 0
             count += 1
+        elif count:
+            leader = beats.items[count - 1]
+            if pick.slope > leader.echo * leader.slope and pick.tick - leader.tick >= SOONEST:
+                leader.echo, leader.echo_delay = pick.slope / leader.slope, pick.tick - leader.tick
     beats.count = count
     _compare_shapes(beats, edges, history)
 
@@ -105,7 +120,6 @@ def _keep_apart(beats: Beats, refractory: float) -> None:
 
 @kernel
 def _short_interval(beats: Beats) -> float:
-    """An interval a little below the median, which missed beats do not lengthen."""
     count, last = 0, -1
     for i in range(beats.count):
         if beats.items[i].chosen:
@@ -114,7 +128,7 @@ def _short_interval(beats: Beats) -> float:
                 count += 1
             last = beats.items[i].tick
     median(beats.work, count)
-    return min(beats.work[count * 2 // 5], 1.0 * SLOWEST) if count else 1.0 * SLOWEST
+    return min(beats.work[int(SHORT * count)], 1.0 * SLOWEST) if count else 1.0 * SLOWEST
 
 
 @kernel
@@ -130,17 +144,21 @@ def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> Non
     last = -1
     for i in range(beats.count):
         pick = beats.items[i]
-        if not pick.chosen and last >= 0 and pick.slope > 0.3 * FAINT * beats.slope:
+        if not pick.chosen and last >= 0 and pick.slope > NOTICED * beats.slope:
             delay = pick.tick - beats.items[last].tick
             room = _room_after(beats, i)
             if room < 0:  # no beat follows yet
-                room = int(max(usual - delay, history.now - LOOKAHEAD - pick.tick, delay if delay > 0.7 * usual else 0))
+                room = int(
+                    max(usual - delay, history.now - LOOKAHEAD - pick.tick, delay if delay > LATE * usual else 0)
+                )
             unbroken = pick.whole_since == beats.items[last].whole_since  # or it may be a lost beat's second wave
             if unbroken and min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
-                excess = pick.slope / beats.slope - _second_wave(beats, history, sign, last, delay)
+                excess = pick.slope / beats.slope
+                if delay < ON_TIME * usual:
+                    excess -= _second_wave(beats, history, sign, last, delay)
                 needed = FAINT if delay + room >= DUE * usual else FAINT_EARLY
                 pick.chosen = excess > needed
-                beats.doubt += clamp(1 - abs(math.log(max(excess, 0.01) / needed)), 0.0, 1.0)
+                beats.doubt += clamp(1 - abs(math.log(max(excess, TINY) / needed)), 0.0, 1.0)
         if pick.chosen:
             last = i
 
@@ -151,7 +169,7 @@ def _room_after(beats: Beats, index: int) -> int:
     pick = beats.items[index]
     for i in range(index + 1, beats.count):
         distance = beats.items[i].tick - pick.tick
-        if beats.items[i].size > pick.size and distance < FASTEST + 5:
+        if beats.items[i].size > pick.size and distance < ONE_UPSTROKE:
             return 0
         if beats.items[i].chosen:
             return distance
@@ -162,14 +180,17 @@ def _room_after(beats: Beats, index: int) -> int:
 def _second_wave(beats: Beats, history: History, sign: float, leader: int, delay: int) -> float:
     """The mean slope about `delay` ticks after the other clear beats, over their own slope."""
     total, count = 0.0, 0
-    following = history.now - 5
+    following = history.now - SECOND_WAVE_SLIP - 1
     for i in range(beats.count - 1, -1, -1):
         pick = beats.items[i]
         if not (pick.chosen and pick.size >= CLEAR):
             continue
         at = pick.tick + delay
-        if i != leader and at + 15 < following:
-            early, late = sign * history.slope[(at - 4) & MASK], sign * history.slope[(at + 4) & MASK]
+        if i != leader and at + FOOT < following:
+            early, late = (
+                sign * history.slope[(at - SECOND_WAVE_SLIP) & MASK],
+                sign * history.slope[(at + SECOND_WAVE_SLIP) & MASK],
+            )
             total += max(early, sign * history.slope[at & MASK], late) / pick.slope
             count += 1
         following = pick.tick
@@ -195,7 +216,7 @@ def _compare_shapes(beats: Beats, edges: Edges, history: History) -> None:
         for k in range(SHAPE_POINTS):
             overlap += edges.items[pick.edge & SLOT].morphology[k] * template[k]
         # Each shape has unit length, so this is its correlation with the sum of the others.
-        pick.likeness = clamp((overlap - 1) / math.sqrt(max(energy - 2 * overlap + 1, 1e-6)), -1.0, 1.0)
+        pick.likeness = clamp((overlap - 1) / math.sqrt(max(energy - 2 * overlap + 1, LEAST_ENERGY)), -1.0, 1.0)
 
 
 @kernel

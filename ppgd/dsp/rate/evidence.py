@@ -1,128 +1,212 @@
 """Measures, once a second, the things that tell a true rate from a false one. None depends on the signal's units.
 
-Most are logarithms, so that odds.py can weigh them in a plain sum.
+Every field of `Evidence` is an input of the network, so a change here calls for `make fit`. Most are logarithms, since
+they differ by factors. `_now` is over the last 3 s, and `_lately` is a running mean.
 """
 
 import math
 
+from ppgd.dsp.beats.polarity import Polarity, sign
 from ppgd.dsp.beats.selection import SLOWEST, Beats
 from ppgd.dsp.kernels.maths import TINY, clamp, log_ratio
 from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.rate.mains import Mains, nearness
 from ppgd.dsp.rate.rhythm import Rhythm, is_normal
-from ppgd.dsp.rate.spectrum import Spectrum, share
+from ppgd.dsp.rate.spectrum import LOBE, RECENT_LOBE, Spectrum, share
 from ppgd.dsp.rate.tracker import Tracker
+from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History
 
-JUST_NOW = 280  # ticks
+JUST_NOW = 300  # ticks: a beat and a half at the slowest rate
+STRIDE = 3  # ticks: the slope holds little that is faster
+LAST = 3  # beats: the fewest that show a trend
+PACE = 0.12  # a second: `_lately` reaches back about one window further
+SLOW_PACE = 0.03  # a second: for what a change is measured against
+SMALL = 0.01  # a share or a departure under this is as good as none
+LARGE = 0.5  # a departure over this, as a log ratio, is as bad as any
+FACTOR = 2.0  # a change of size beyond this, as a log ratio, is as large as any
+USUAL_SIZE = 0.5  # as a log ratio: breathing changes a beat's size by no more
+USUAL_LIKENESS = 0.87  # correlation: any beat of a clean pulse has more
+RESTING_BPM = 80  # centres the rates
+STALEST_S = 3.0  # a longer wait says no more
 
 
 class Evidence(State):
-    likeness_last: float  # how like the others the last three upstrokes are
-    likeness_now: float  # the same, for those of the last few seconds
-    abnormal: float  # the share of beats with an odd shape or size
+    age: float  # 1 at the start of a signal, falling to `SLOW_PACE`
+    likeness_last: float  # how like the others the last upstrokes are
+    likeness_now: float
+    likeness_lately: float
+    abnormal: float  # the share of beats with an odd morphology or size
+    swell: float  # the change of size from one beat to the next
     stale: float  # seconds by which a typical beat is overdue
     doubt: float  # the share of edges that were near the threshold
+    echo: float  # the size of the edges passed over between beats: late second waves, or the weak beats of bigeminy
+    echo_delay: float  # seconds: a second wave comes sooner
+    echo_change: float  # and is steadier
     repeat: float  # how well each whole cycle repeats the one before
     repeat_last: float
     repeat_lately: float
     coverage: float  # the share of the window that the rate rests on
     jitter: float  # the change from one interval to the next
+    jitter_lately: float
     longest: float  # how far the extreme intervals are from the median
     shortest: float
     missed: float  # 1 if a pulse seems to be missing
-    rate: float
-    wander: float  # the rate's departure from that of the last few seconds
-    wander_lately: float
+    rate: float  # of the beats
+    rate_change: float  # its departure from what it has long been
+    rate_step: float  # and from what it was a second ago
+    rate_step_lately: float
     support: float  # the share of the spectrum at the beats' rate
     support_now: float
+    support_double: float  # at twice that rate, as a pulse has
+    support_half: float  # at half and at one and a half times that rate, as strides have
     discord: float  # between the two rates
+    discord_lately: float
+    tracked: float  # the tracked rate
+    tracked_step: float
+    tracked_step_lately: float
     peak: float  # the share of the spectrum at the tracked rate
     peak_now: float
+    peak_lately: float
+    peak_double: float
+    peak_half: float
     certainty: float  # of the tracker
     prominence: float  # the tracked peak against the strongest
+    rival: float
+    alias: float  # whether the mains could show at the beats' rate
+    alias_tracked: float
     hiss: float  # sample-to-sample noise against the pulse band
     hiss_rise: float
     fade: float  # how much smaller the signal has just become
-    skew: float  # a pulse is lopsided, and noise is not
-    bpm_lately: float
-    hiss_lately: float
+    fade_lately: float  # the size of such changes, either way
+    sharpness: float  # a pulse is lopsided, and noise and hum are not
+    sharpness_lately: float
+    peakedness_lately: float
+    wander: float  # the baseline's corner
+    notched: float  # 1 while a tone is being cancelled
+
+
+class Trends(State):
+    """What changes are measured against."""
+
+    rate: float
+    hiss: float
 
 
 @kernel
 def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> None:
-    total = last = recent = 0.0
-    recent_count = abnormal = 0
+    total = last = recent = swell = echo = echo_delay = echo_change = 0.0
+    recent_count, abnormal, newest = 0, 0, now - WINDOW
     for i in range(beats.count):
-        pick = beats.items[i]
+        pick, before = beats.items[i], beats.items[max(0, i - 1)]
         likeness = _closeness(pick.likeness)
         total += likeness
-        last += likeness if i >= beats.count - 3 else 0.0
+        last += likeness if i >= beats.count - LAST else 0.0
         abnormal += not is_normal(pick)
+        swell += abs(pick.slope - before.slope) / (pick.slope + before.slope)
         if now - pick.tick < JUST_NOW:
             recent += likeness
             recent_count += 1
+        if pick.likeness > USUAL_LIKENESS and math.exp(-USUAL_SIZE) < pick.size < math.exp(USUAL_SIZE):
+            newest = pick.tick
+        if i < beats.count - 1:
+            echo += min(1.0, pick.echo)
+            echo_delay += min(1.0, pick.echo) * min(pick.echo_delay, RATE_HZ)
+            echo_change += min(1.0, abs(pick.echo - before.echo))
     count = max(1, beats.count)
-    typical, newest = 1.01 - math.exp(-max(total / count - 0.2, 2.0)), now - WINDOW
-    for i in range(beats.count):
-        if beats.items[i].likeness > typical and 0.6 < beats.items[i].size < 1.7:
-            newest = beats.items[i].tick
-    evidence.likeness_last, evidence.likeness_now = last / 3, recent / max(1, recent_count)
-    evidence.abnormal, evidence.doubt = abnormal / count, beats.doubt / count
-    evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, 0.5, 3.0)
+    evidence.likeness_last, evidence.likeness_now = last / LAST, recent / max(1, recent_count)
+    evidence.likeness_lately = _lately(evidence, evidence.likeness_lately, total / count)
+    evidence.abnormal, evidence.doubt, evidence.swell = abnormal / count, beats.doubt / count, _log(swell / count)
+    evidence.echo, evidence.echo_change = echo / count, echo_change / count
+    evidence.echo_delay = echo_delay / (echo + SMALL * count) / RATE_HZ
+    evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, LARGE, STALEST_S)
 
 
 @kernel
-def weigh_rhythm(evidence: Evidence, rhythm: Rhythm) -> None:
+def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
     count, usual = max(1, rhythm.count), rhythm.usual + TINY
     total = last = jitter = evidence.missed = 0.0
     longest = shortest = usual
     for i in range(rhythm.count):
         interval, repeat = rhythm.intervals[i], _closeness(rhythm.repeats[i])
         total += repeat
-        last += repeat if i >= rhythm.count - 3 else 0.0
-        jitter += min(0.5, abs(interval - rhythm.intervals[i - 1]) / usual) if i else 0.0
+        last += repeat if i >= rhythm.count - LAST else 0.0
+        jitter += min(LARGE, abs(interval - rhythm.intervals[i - 1]) / usual) if i else 0.0
         if interval <= rhythm.longest:
             longest, shortest = max(longest, interval), min(shortest, interval)
         else:
             evidence.missed = 1.0
-    evidence.repeat, evidence.repeat_last = total / count, last / 3
-    evidence.repeat_lately += 0.1 * (evidence.repeat - evidence.repeat_lately)
+    evidence.repeat, evidence.repeat_last = total / count, last / LAST
+    evidence.repeat_lately = _lately(evidence, evidence.repeat_lately, evidence.repeat)
     evidence.coverage = rhythm.used / WINDOW
-    evidence.jitter = math.log(0.03 + (jitter / (count - 1) if count > 1 else 0.3))
-    evidence.longest, evidence.shortest = max(0.0, log_ratio(longest, usual) - 0.3), log_ratio(usual, shortest)
-    evidence.rate = math.log(max(rhythm.bpm, 30.0) / 80)
-    evidence.wander = math.log(1 + min(0.5, abs(log_ratio(rhythm.bpm, evidence.bpm_lately))) / 0.03)
-    evidence.wander_lately += 0.05 * (evidence.wander - evidence.wander_lately)
-    if rhythm.bpm > 0:
-        evidence.bpm_lately += (0.15 if evidence.bpm_lately else 1.0) * (rhythm.bpm - evidence.bpm_lately)
+    evidence.jitter = _log(jitter / (count - 1) if count > 1 else LARGE)
+    evidence.jitter_lately = _lately(evidence, evidence.jitter_lately, evidence.jitter)
+    evidence.longest, evidence.shortest = log_ratio(longest, usual), log_ratio(usual, shortest)
+    rate = math.log(rhythm.bpm / RESTING_BPM) if rhythm.bpm > 0 else evidence.rate
+    evidence.rate_step, evidence.rate = _departure(rate, evidence.rate), rate
+    evidence.rate_step_lately = _lately(evidence, evidence.rate_step_lately, evidence.rate_step)
+    evidence.rate_change = clamp(rate - trends.rate, -LARGE, LARGE)
+    trends.rate += evidence.age * (rate - trends.rate)
 
 
 @kernel
-def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, bpm: float) -> None:
-    power, recent = spectrum.power, spectrum.recent
-    evidence.support = math.log(0.02 + share(power, bpm, 2))
-    evidence.support_now = math.log(0.02 + share(recent, bpm, 3) + share(recent, 2 * bpm, 3))
-    evidence.discord = math.log(0.03 + min(0.4, abs(log_ratio(bpm, tracker.bpm))))
-    evidence.peak = math.log(0.02 + share(power, tracker.bpm, 2))
-    evidence.peak_now = math.log(0.02 + share(recent, tracker.bpm, 3))
+def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, mains: Mains, bpm: float) -> None:
+    power, recent, tracked_bpm = spectrum.power, spectrum.recent, tracker.bpm
+    evidence.support, evidence.peak = _log(share(power, bpm, LOBE)), _log(share(power, tracked_bpm, LOBE))
+    evidence.support_now = _log(share(recent, bpm, RECENT_LOBE) + share(recent, 2 * bpm, RECENT_LOBE))
+    evidence.peak_now = _log(share(recent, tracked_bpm, RECENT_LOBE))
+    evidence.peak_lately = _lately(evidence, evidence.peak_lately, evidence.peak)
+    evidence.support_double = _log(share(power, 2 * bpm, LOBE))
+    evidence.peak_double = _log(share(power, 2 * tracked_bpm, LOBE))
+    evidence.support_half, evidence.peak_half = _between(power, bpm), _between(power, tracked_bpm)
+    tracked = math.log(tracked_bpm / RESTING_BPM)
+    evidence.tracked_step, evidence.tracked = _departure(tracked, evidence.tracked), tracked
+    evidence.tracked_step_lately = _lately(evidence, evidence.tracked_step_lately, evidence.tracked_step)
+    evidence.discord = _departure(tracked, evidence.rate) if bpm > 0 else _log(LARGE)
+    evidence.discord_lately = _lately(evidence, evidence.discord_lately, evidence.discord)
     evidence.certainty = _closeness(tracker.certainty)
-    evidence.prominence = math.log(0.05 + tracker.prominence)
+    evidence.prominence, evidence.rival = _log(tracker.prominence), _log(tracker.rival)
+    evidence.alias, evidence.alias_tracked = nearness(mains, bpm), nearness(mains, tracked_bpm)
 
 
 @kernel
-def weigh_signal(evidence: Evidence, history: History, vote: float) -> None:
+def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity: Polarity) -> None:
     hiss = recent = earlier = 0.0
-    for tick in range(history.now - 310, history.now - 10, 3):
-        hiss += abs(history.raw[(tick - 1) & MASK] - 2 * history.raw[tick & MASK] + history.raw[(tick + 1) & MASK])
+    raw, newest = history.raw, history.now - REACH
+    for tick in range(newest - JUST_NOW, newest, STRIDE):
+        hiss += abs(raw[(tick - 1) & MASK] - 2 * raw[tick & MASK] + raw[(tick + 1) & MASK])
         recent += abs(history.slope[tick & MASK])
         earlier += abs(history.slope[(tick - WINDOW // 2) & MASK])
-    evidence.hiss = math.log(0.3 + min(hiss / (recent + TINY), 50.0))
-    evidence.hiss_rise = clamp(evidence.hiss - evidence.hiss_lately, 0.0, 1.0)
-    evidence.hiss_lately += 0.2 * (evidence.hiss - evidence.hiss_lately)
-    evidence.fade = clamp(log_ratio(earlier, recent), 0.0, 2.0)
-    evidence.skew = abs(vote)
+    evidence.hiss = clamp(log_ratio(hiss, recent), -FACTOR, FACTOR)
+    trends.hiss = _lately(evidence, trends.hiss, evidence.hiss)
+    evidence.hiss_rise = clamp(evidence.hiss - trends.hiss, -1.0, 1.0)
+    evidence.fade = clamp(log_ratio(earlier, recent), -FACTOR, FACTOR) if earlier > 0 else 0.0
+    evidence.fade_lately = _lately(evidence, evidence.fade_lately, _log(abs(evidence.fade)))
+    evidence.sharpness = sign(polarity) * polarity.sharpness
+    evidence.sharpness_lately = _lately(evidence, evidence.sharpness_lately, evidence.sharpness)
+    evidence.peakedness_lately = _lately(evidence, evidence.peakedness_lately, sign(polarity) * polarity.peakedness)
+
+
+@kernel
+def _lately(evidence: Evidence, mean: float, value: float) -> float:
+    return mean + max(PACE, evidence.age) * (value - mean)
+
+
+@kernel
+def _between(power: list[float], bpm: float) -> float:
+    return _log(share(power, bpm / 2, LOBE) + share(power, 3 * bpm / 2, LOBE))
+
+
+@kernel
+def _departure(log_rate: float, other: float) -> float:
+    return _log(min(LARGE, abs(log_rate - other)))
 
 
 @kernel
 def _closeness(correlation: float) -> float:
-    return -math.log(1.01 - min(correlation, 1.0))
+    return -_log(1 - min(correlation, 1.0))
+
+
+@kernel
+def _log(value: float) -> float:
+    return math.log(SMALL + value)

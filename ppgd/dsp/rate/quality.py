@@ -5,26 +5,32 @@ import math
 from ppgd.dsp.kernels.maths import clamp, log_ratio, rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.rate import odds
 from ppgd.dsp.rate.evidence import Evidence
+from ppgd.dsp.rate.network import BY_BEATS, BY_SPECTRUM, INTERFERENCE, PULSE
+from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.records import Reading, Status
 
 READING = code(Reading)
 OK, ACQUIRING, NO_PULSE, WEAK, NOISY, NO_DATA = map(code, Status)
-FOUND, LOST = 3.5, -2.0  # log-odds of a pulse: it takes more to find one than to keep it
-LASTING = 1.5  # log-odds that it has not just ended
-TRUSTED = 0.68  # the least chance of being right at which a rate is given
-BEATS_FIRST = 0.5  # log-odds: the beats' rate is the finer of the two
-HARMONIC = 0.1  # how near the tracked rate must be to twice that of the beats
-SETTLED_WANDER = 2.0  # of `Evidence.wander`: the beats' rate is within a fifth of what it has lately been
+FOUND = 3.5  # log-odds of a pulse: noise gets thousands of tries a day
+LOST = 0.0  # it takes less to keep a pulse than to find one
+LAPSE_S = 2  # after a longer silence the finger may have left, so the pulse must be as sure as when it was found
+TRUSTED = 0.7  # the least chance of being right at which a rate is given
+BEATS_FIRST = 1.0  # log-odds: the beats' rate is the finer of the two
+HARMONIC = 0.1  # how near the tracked rate must be to twice that of the beats, to be their second harmonic
+SURPLUS = 1.2  # times the tracked rate: beats that are faster include edges that are no beats
 LEAP = 0.3  # a rate this far from the last one given, as a log ratio, must hold for a while
 RISE_WAIT_S, FALL_WAIT_S = 3, 1  # slow beats have taken most of the window to show already
-LOWEST_BPM, HIGHEST_BPM = 29, 245
-FIRST_JUDGED_S, SETTLING_S = 3, 8
+LOWEST_BPM, HIGHEST_BPM = 30.0, 240.0
+ROUNDING = 0.01  # a rate this little beyond a limit is at the limit
+FIRST_JUDGED_S = 3  # a few beats
+SETTLING_S = 8  # the window
 DISTURBED_S = 5  # for this long after a pulse, a signal that is no smaller is noisy rather than pulseless
-HINT = -2.5  # log-odds of a pulse at which there is something like one
-HISSY = 0.3  # of `Evidence.hiss`
-FADED = 0.7  # of `Evidence.fade`
+FADED = 0.7  # of `Evidence.fade`: half the size
+HINT_PACE = 0.1  # a second: a pulse must seem likely for a while before `no_pulse` gives way
+HINTED, UNHINTED = 0.6, 0.15  # of that running chance: far apart, so that the status rests
+HISSY = 0.0  # of `Evidence.hiss`: as much hiss as pulse
+INTERFERENCE_S = 4  # for so long it must seem so, to be said or taken back
 
 
 class Judge(State):
@@ -32,44 +38,80 @@ class Judge(State):
     absent_s: int
     signal_s: int
     bpm: float  # the last rate given
+    period: float  # ticks between beats at that rate, while it overrules faster beats, and otherwise 0
     unrated_s: int  # since then
     sudden_s: int
+    hint: float  # the running chance of a pulse
+    hinted: bool
+    interference_s: int
+    interfered: bool  # the signal looks like hum or a lamp, and shows no pulse
+    interfered_s: int  # in all
 
 
 @kernel
 def decide(
-    judge: Judge, evidence: Evidence, bpm_beats: float, bpm_spectral: float, second: int, outbox: Outbox
+    judge: Judge,
+    odds: list[float],
+    evidence: Evidence,
+    by_beats: float,
+    by_spectrum: float,
+    second: int,
+    outbox: Outbox,
 ) -> None:
-    pulse = odds.pulse(evidence)
-    by_beats = odds.beats(evidence) if LOWEST_BPM <= bpm_beats <= HIGHEST_BPM else -math.inf
-    by_spectrum = odds.spectral(evidence) if LOWEST_BPM <= bpm_spectral <= HIGHEST_BPM else -math.inf
-    if abs(bpm_spectral / 2 - bpm_beats) < HARMONIC * bpm_beats and evidence.wander < SETTLED_WANDER:
-        bpm_spectral, by_spectrum = bpm_spectral / 2, -math.inf  # the tracker is on the second harmonic
-    judge.present = pulse > (LOST if judge.present else FOUND) and odds.lasting(evidence) > LASTING
-    judge.absent_s = 0 if judge.present else judge.absent_s + 1
-    judge.signal_s += 1
-    chance = _chance(max(by_beats, by_spectrum))
-    bpm = bpm_beats if by_beats + BEATS_FIRST >= by_spectrum else bpm_spectral
+    _follow(judge, odds)
+    too_many = by_beats > SURPLUS * by_spectrum
+    by_beats, by_spectrum = _within_limits(by_beats), _within_limits(by_spectrum)
+    beats_odds = odds[BY_BEATS] if by_beats > 0 else -math.inf
+    spectrum_odds = odds[BY_SPECTRUM] if by_spectrum > 0 else -math.inf
+    bpm, chance = by_spectrum, _chance(spectrum_odds)
+    if beats_odds + BEATS_FIRST >= spectrum_odds:
+        bpm, chance = by_beats, _chance(beats_odds)
+        too_many = False
+        by_spectrum = by_spectrum / 2 if abs(by_spectrum / 2 - bpm) < HARMONIC * bpm else by_spectrum
     judge.unrated_s += 1
     row = post(outbox, READING, second)
-    if judge.present and chance >= TRUSTED and not _is_sudden(judge, bpm):
+    sure = odds[PULSE] > FOUND or (judge.present and judge.unrated_s <= LAPSE_S)
+    if sure and chance >= TRUSTED and not _is_sudden(judge, bpm):
         judge.bpm, judge.unrated_s, judge.sudden_s = bpm, 0, 0
+        judge.period = 60 * RATE_HZ / bpm if too_many else 0.0
         row.status, row.quality, row.bpm = OK, rounded(chance, 100), rounded(bpm, 10)
-        row.bpm_beats = rounded(bpm_beats, 10) if bpm_beats > 0 else math.nan
-        row.bpm_spectral = rounded(bpm_spectral, 10)
+        row.bpm_beats, row.bpm_spectral = rounded(by_beats, 10), rounded(_within_limits(by_spectrum), 10)
     else:
-        row.status = _excuse(judge, evidence, pulse)
-        row.quality = rounded(min(chance * _chance(pulse - FOUND), TRUSTED - 0.01), 100)
+        row.status, row.quality = _excuse(judge, evidence), min(rounded(chance, 100), rounded(TRUSTED - 0.01, 100))
 
 
 @kernel
 def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox) -> None:
     """The reading when samples have stopped, or have only just begun."""
-    judge.present = False
-    judge.absent_s = DISTURBED_S + 1
+    judge.present = judge.hinted = judge.interfered = False
+    judge.absent_s, judge.hint, judge.interference_s = DISTURBED_S + 1, 0.0, 0
     judge.signal_s = judge.signal_s + 1 if has_data else 0
     row = post(outbox, READING, second)
     row.status, row.quality = ACQUIRING if has_data else NO_DATA, 0.0
+
+
+@kernel
+def _follow(judge: Judge, odds: list[float]) -> None:
+    judge.signal_s += 1
+    judge.present = odds[PULSE] > (LOST if judge.present else FOUND)
+    judge.absent_s = 0 if judge.present else judge.absent_s + 1
+    judge.period = judge.period if judge.present and judge.unrated_s < SETTLING_S else 0.0
+    judge.hint += HINT_PACE * (_chance(odds[PULSE]) - judge.hint)
+    if judge.absent_s == DISTURBED_S + 1:  # what is known of a pulse that has gone says nothing of the next
+        judge.hint = min(judge.hint, _chance(odds[PULSE]))
+    judge.hinted = judge.hint > (UNHINTED if judge.hinted else HINTED)
+    contrary = (odds[INTERFERENCE] > 0 and not judge.present) != judge.interfered
+    judge.interference_s = judge.interference_s + 1 if contrary else 0
+    if judge.interference_s == INTERFERENCE_S:
+        judge.interfered, judge.interference_s = not judge.interfered, 0
+    judge.interfered_s += judge.interfered
+
+
+@kernel
+def _within_limits(bpm: float) -> float:
+    """NaN for a rate that is not."""
+    limited = clamp(bpm, LOWEST_BPM, HIGHEST_BPM)
+    return limited if abs(bpm - limited) <= ROUNDING * limited else math.nan
 
 
 @kernel
@@ -82,14 +124,15 @@ def _is_sudden(judge: Judge, bpm: float) -> bool:
 
 
 @kernel
-def _excuse(judge: Judge, evidence: Evidence, pulse: float) -> float:
-    if judge.signal_s < SETTLING_S and (judge.present or pulse > HINT or judge.signal_s < SETTLING_S // 2 + 1):
+def _excuse(judge: Judge, evidence: Evidence) -> float:
+    if judge.signal_s < SETTLING_S:
         return ACQUIRING
-    if judge.present or pulse > HINT:
+    disturbed = judge.absent_s <= DISTURBED_S
+    if judge.present or (evidence.fade < FADED if disturbed else judge.hinted):
         return WEAK if evidence.hiss > HISSY else NOISY
-    return NOISY if judge.absent_s <= DISTURBED_S and evidence.fade < FADED else NO_PULSE
+    return NO_PULSE
 
 
 @kernel
 def _chance(log_odds: float) -> float:
-    return 1 / (1 + math.exp(-clamp(log_odds, -30.0, 30.0)))
+    return 0.5 + 0.5 * math.tanh(log_odds / 2)

@@ -4,20 +4,23 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.beats.edges import KEPT
-from ppgd.dsp.beats.selection import SLOWEST, Beats, Pick
+from ppgd.dsp.beats.selection import FOOT, SLOWEST, Beats, Pick
 from ppgd.dsp.kernels.maths import TINY, median
 from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, History
 
 LONGEST_INTERVAL = 1.5 * SLOWEST  # ticks: anything longer is a break in the pulse
-ALIKE = 0.7  # correlation with the other beats
-TOO_BIG = 3.0  # times the usual score
+ALIKE = 0.7  # correlation with the other beats, under which an edge may be a knock
+TOO_BIG = 3.0  # times the usual score: more than the beat after a pause
 STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
-MISSED = 1.62  # times the median interval
+MISSED = 1.62  # times the median interval: nearer two intervals than one
 PAUSE, SHORTEST_PAUSE = 1.7, 80.0  # the same in an irregular rhythm, and in ticks
 # A long interval is a pause, or hides a beat that raised no pulse. It counts as more than one by degrees.
-LONG = 1.45  # times the median interval
+LONG = 1.45  # times the median interval: the pause after an early beat stays under it
 HIDDEN_STEADY, HIDDEN_IRREGULAR = 2.0, 1.2  # beats for each median interval beyond that
+PREMATURE = 0.65  # of the slope of the beat before: the long interval after such a beat is a pause
+STRIDE = 3  # ticks between the points of a correlation: the slope holds little that is faster
 
 
 class Rhythm(State):
@@ -25,6 +28,7 @@ class Rhythm(State):
     count: int
     intervals: Annotated[list[float], KEPT]  # ticks, oldest first
     repeats: Annotated[list[float], KEPT]  # correlation of the cycles on either side of each
+    premature: Annotated[list[int], KEPT]  # 1 for each that starts with such a beat
     usual: float
     spread: float
     longest: float  # the longest interval that is believed
@@ -46,9 +50,10 @@ def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
         unbroken = first.whole_since == second.whole_since and interval < LONGEST_INTERVAL
         if unbroken and is_normal(first) and is_normal(second):
             rhythm.intervals[count] = rhythm.work[count] = interval
-            end = beats.items[i + 1].tick - 15 if i + 1 < beats.count else history.now - 8
-            length = min(end - second.tick, second.tick - first.tick - 15)
-            rhythm.repeats[count] = _correlation(history, first.tick - 15, second.tick - 15, length + 15)
+            rhythm.premature[count] = 1 if i > 1 and first.slope < PREMATURE * beats.items[i - 2].slope else 0
+            end = beats.items[i + 1].tick - FOOT if i + 1 < beats.count else history.now - REACH - 1
+            length = min(end - second.tick, second.tick - first.tick - FOOT)
+            rhythm.repeats[count] = _correlation(history, first.tick - FOOT, second.tick - FOOT, length + FOOT)
             count += 1
     rhythm.count = count
     usual = rhythm.usual = median(rhythm.work, count)
@@ -60,7 +65,7 @@ def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
     for i in range(count):
         ratio = rhythm.intervals[i] / usual
         hidden = max(0.0, ratio - LONG) * (HIDDEN_STEADY if rhythm.spread < STEADY else HIDDEN_IRREGULAR)
-        cycles += 1 + min(hidden, max(0.0, ratio - 1))
+        cycles += 1 if rhythm.premature[i] else 1 + min(hidden, max(0.0, ratio - 1))
         total += rhythm.intervals[i]
     rhythm.used = total
     rhythm.bpm = 60 * RATE_HZ * cycles / total if count else 0.0
@@ -69,7 +74,7 @@ def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
 @kernel
 def _correlation(history: History, first: int, second: int, length: int) -> float:
     both = ones = others = 0.0
-    for k in range(0, length, 3):
+    for k in range(0, length, STRIDE):
         one, other = history.slope[(first + k) & MASK], history.slope[(second + k) & MASK]
         both += one * other
         ones += one * one

@@ -5,23 +5,27 @@ from typing import Annotated
 
 from ppgd.dsp.kernels import fft
 from ppgd.dsp.kernels.fft import BINS, SIZE, Transform
-from ppgd.dsp.kernels.maths import TINY, median
+from ppgd.dsp.kernels.maths import TINY, median, vertex
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History
 
 STRIDE = 8  # ticks a point: 12.5 Hz, since the differentiator leaves little above 6 Hz
 POINTS = WINDOW // STRIDE
-RECENT = 38  # points
-BIN_BPM = 60 * RATE_HZ / STRIDE / SIZE
+RECENT = 38  # points: 3 s, so that the end of a pulse shows early
+BIN_BPM: float = 60 * RATE_HZ / STRIDE / SIZE
+LOBE, RECENT_LOBE = 2, 3  # bins each side of a line that hold its power, in each of the two spectra
+PARTS = 4  # of the window, each of which holds a beat
+LEAST_RECENT = 1e-4  # of the whole: less is a flat line
 BURST = 2.5  # times the usual peak: more is a knock, and is cut off
 
 
 class Spectrum(State):
     power: Annotated[list[float], BINS]  # each sums to 1, or to 0 on a flat line
     recent: Annotated[list[float], BINS]
+    total: float  # the power before that
     points: Annotated[list[float], POINTS]
-    peaks: Annotated[list[float], 4]
+    peaks: Annotated[list[float], PARTS]
     window: Annotated[list[float], POINTS]
     recent_window: Annotated[list[float], RECENT]
 
@@ -44,7 +48,8 @@ def update(spectrum: Spectrum, history: History, transform: Transform) -> None:
     for k in range(1, BINS):
         whole += spectrum.power[k]
         recent += spectrum.recent[k]
-    whole_scale, recent_scale = 1 / (whole + TINY), 1 / (recent + 1e-4 * whole + TINY)
+    spectrum.total = whole
+    whole_scale, recent_scale = 1 / (whole + TINY), 1 / (recent + LEAST_RECENT * whole + TINY)
     for k in range(BINS):
         spectrum.power[k] *= whole_scale
         spectrum.recent[k] *= recent_scale
@@ -53,14 +58,14 @@ def update(spectrum: Spectrum, history: History, transform: Transform) -> None:
 @kernel
 def _gather(spectrum: Spectrum, history: History) -> None:
     points, first = spectrum.points, history.now - REACH - WINDOW + 1
-    for quarter in range(4):
+    for part in range(PARTS):
         peak = 0.0
-        for k in range(quarter * POINTS // 4, (quarter + 1) * POINTS // 4):
+        for k in range(part * POINTS // PARTS, (part + 1) * POINTS // PARTS):
             tick = first + k * STRIDE
-            points[k] = history.slope[(tick + 2) & MASK] + history.slope[(tick + 6) & MASK]
+            points[k] = history.slope[(tick + STRIDE // 4) & MASK] + history.slope[(tick + 3 * STRIDE // 4) & MASK]
             peak = max(peak, abs(points[k]))
-        spectrum.peaks[quarter] = peak
-    limit = BURST * median(spectrum.peaks, 4)
+        spectrum.peaks[part] = peak
+    limit = BURST * median(spectrum.peaks, PARTS)
     if limit > 0:
         for k in range(POINTS):
             points[k] = max(-limit, min(limit, points[k]))
@@ -73,3 +78,9 @@ def share(power: list[float], bpm: float, reach: int) -> float:
     for k in range(max(0, middle - reach), min(BINS, middle + reach + 1)):
         total += power[k]
     return total
+
+
+@kernel
+def peak_bpm(power: list[float], k: int) -> float:
+    """The rate of the peak at bin `k`, finer than a bin."""
+    return (k + vertex(math.sqrt(power[k - 1]), math.sqrt(power[k]), math.sqrt(power[k + 1]))) * BIN_BPM

@@ -4,13 +4,18 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.kernels.fft import BINS
-from ppgd.dsp.kernels.maths import TINY, vertex
+from ppgd.dsp.kernels.maths import TINY
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.rate.spectrum import BIN_BPM, Spectrum
+from ppgd.dsp.rate.spectrum import BIN_BPM, LOBE, Spectrum, peak_bpm, share
 
 LOW, HIGH = 9, 84  # bins: just beyond 30 and 240 BPM
 JUMP = 1e-4  # the chance each second that the rate is suddenly elsewhere
 FLOOR = 0.03  # of the strongest peak: what a bin is worth when it holds nothing
+STEP = 0.21  # the chance each second that the rate moves up one bin, and the same down
+STRIDE = 0.06  # the same for two bins
+HARMONIC_WEIGHT = 0.5  # of the second harmonic's power, which a pulse has and a sway has not
+HARMONIC_LIMIT = 1.4  # times the fundamental's power: a harmonic counts only beside its fundamental
+TILT = 6.0  # bins: dividing the power by this plus its bin undoes part of the differentiator's tilt
 
 
 class Tracker(State):
@@ -20,6 +25,7 @@ class Tracker(State):
     bpm: float
     certainty: float  # the belief near `bpm`
     prominence: float  # its peak over the strongest
+    rival: float  # the strongest peak that is neither it nor its harmonic, over the strongest
 
 
 @kernel
@@ -27,12 +33,12 @@ def update(tracker: Tracker, spectrum: Spectrum) -> None:
     belief, salience, work, power = tracker.belief, tracker.salience, tracker.work, spectrum.power
     strongest = TINY
     for k in range(LOW, HIGH):
-        # Dividing by k undoes part of the differentiator's tilt. A harmonic counts only beside its fundamental.
-        harmonic = min(power[2 * k], 2 * power[k]) if 2 * k < BINS else 0.0
-        salience[k] = (power[k] + 0.5 * harmonic) / k
+        harmonic = min(power[2 * k], HARMONIC_LIMIT * power[k]) if 2 * k < BINS else 0.0
+        salience[k] = (power[k] + HARMONIC_WEIGHT * harmonic) / (TILT + k)
         strongest = max(strongest, salience[k])
     for k in range(LOW, HIGH):
-        drifted = 0.5 * belief[k] + 0.21 * (belief[k - 1] + belief[k + 1]) + 0.04 * (belief[k - 2] + belief[k + 2])
+        drifted = (1 - 2 * STEP - 2 * STRIDE) * belief[k] + STEP * (belief[k - 1] + belief[k + 1])
+        drifted += STRIDE * (belief[k - 2] + belief[k + 2])
         work[k] = (drifted + JUMP / (HIGH - LOW)) * math.sqrt(FLOOR + salience[k] / strongest)
     total, best, most = 0.0, LOW, 0.0
     for k in range(LOW, HIGH):
@@ -41,9 +47,11 @@ def update(tracker: Tracker, spectrum: Spectrum) -> None:
             best, most = k, work[k]
     for k in range(LOW, HIGH):
         belief[k] = work[k] / total
-    tracker.certainty = belief[best - 2] + belief[best - 1] + belief[best] + belief[best + 1] + belief[best + 2]
-    for _ in range(2):
+    tracker.certainty = share(belief, best * BIN_BPM, LOBE)
+    for _ in range(LOBE):
         best += 1 if power[best + 1] > power[best] else -1 if power[best - 1] > power[best] else 0
-    offset = vertex(math.sqrt(power[best - 1]), math.sqrt(power[best]), math.sqrt(power[best + 1]))
-    bpm = (best + offset) * BIN_BPM
-    tracker.bpm, tracker.prominence = bpm, salience[best] / strongest
+    rival = 0.0
+    for k in range(LOW, HIGH):
+        rival = max(rival, salience[k] if min(abs(k - best), abs(k - 2 * best)) > 2 * LOBE else 0.0)
+    tracker.bpm = peak_bpm(power, best)
+    tracker.prominence, tracker.rival = salience[best] / strongest, rival / strongest

@@ -55,4 +55,6 @@ def rebuild(clipping: Clipping, history: History) -> None:
         curve.y[i] = history.wave[int(curve.x[i]) & MASK]
     spline.fit(curve.x, curve.y, KNOTS, curve.bend, curve.work)
     for tick in range(clipping.first - 1, clipping.last + 2):
-        history.wave[tick & MASK] = spline.value_at(curve.x, curve.y, curve.bend, KNOTS // 2 - 1, float(tick))
+        value = spline.value_at(curve.x, curve.y, curve.bend, KNOTS // 2 - 1, float(tick))
+        history.pulse[tick & MASK] += value - history.wave[tick & MASK]
+        history.wave[tick & MASK] = value

@@ -30,5 +30,7 @@ def prepare(differentiator: Differentiator) -> None:
 def slope_at(differentiator: Differentiator, history: History, tick: int) -> float:
     total = 0.0
     for i in range(REACH):
-        total += differentiator.weights[i] * (history.wave[(tick + i + 1) & MASK] - history.wave[(tick - i - 1) & MASK])
+        total += differentiator.weights[i] * (
+            history.pulse[(tick + i + 1) & MASK] - history.pulse[(tick - i - 1) & MASK]
+        )
     return total

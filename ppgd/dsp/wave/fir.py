@@ -48,13 +48,14 @@ def prepare(fir: Fir, design: Design) -> None:
 
 
 @kernel
-def prime(fir: Fir, value: float) -> None:
-    """Forget the past, as if the input had always been `value`."""
+def prime(fir: Fir, value: float) -> float:
+    """Forget the past, as if the input had always been `value`. Returns the output for that."""
     fir.level = 0.0
     for i in range(2 * LINE):
         fir.line[i] = 0
     for _ in range(LINE):
         step(fir, value)
+    return step(fir, value)
 
 
 @inline_kernel

@@ -23,6 +23,8 @@ MASK = KEPT - 1
 class Grid(State):
     delay: int  # ticks
     smooth: bool
+    seen: int  # samples so far, missing ones too, and the time of the last
+    seen_tick: float
     count: int
     ticks: Annotated[list[float], KEPT]  # when each recent sample was taken
     values: Annotated[list[float], KEPT]
@@ -35,6 +37,7 @@ def tune(grid: Grid, rate_hz: float) -> None:
 @inline_kernel
 def push(grid: Grid, tick: float, value: float) -> None:
     """Take one sample. A missing one, or one that is no later than the last, leaves a hole."""
+    grid.seen, grid.seen_tick = grid.seen + 1, tick
     if abs(value) < HUGE and (grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK):
         grid.ticks[grid.count & MASK] = tick
         grid.values[grid.count & MASK] = value

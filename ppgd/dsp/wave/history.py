@@ -11,13 +11,14 @@ MASK = LENGTH - 1
 
 
 class History(State):
-    """Rings indexed by `tick & MASK`. `wave` and `slope` line up with each other, and lag `raw` by the FIR's delay."""
+    """Rings indexed by `tick & MASK`. The last three line up with each other, and lag `raw` by the FIR's delay."""
 
     now: int  # the newest tick
     whole_since: int  # the first tick after the latest gap
     last_data: int  # the newest tick that had a sample
     raw: Annotated[list[float], LENGTH]
-    wave: Annotated[list[float], LENGTH]
+    wave: Annotated[list[float], LENGTH]  # low-passed
+    pulse: Annotated[list[float], LENGTH]  # less its baseline and any tone
     slope: Annotated[list[float], LENGTH]
 
 

@@ -1,0 +1,42 @@
+"""Weighs the evidence: a network with one hidden layer gives the log-odds of four statements."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.rate import weights
+from ppgd.dsp.rate.evidence import Evidence
+
+INPUTS = len(Evidence.__annotations__)
+UNITS = 48  # more gain nothing on sources that were left out of the fit
+# There is a pulse; the beats' rate is right; the spectrum's rate is right; the signal is an alias of the mains.
+PULSE, BY_BEATS, BY_SPECTRUM, INTERFERENCE = STATEMENTS = range(4)
+OUTPUTS = len(STATEMENTS)
+
+
+class Network(State):
+    first: Annotated[list[float], (INPUTS + 1) * UNITS]  # a row for each input, then the biases
+    second: Annotated[list[float], (UNITS + 1) * OUTPUTS]  # likewise for each unit
+    inputs: Annotated[list[float], INPUTS]
+    units: Annotated[list[float], UNITS]
+    odds: Annotated[list[float], OUTPUTS]
+
+
+def prepare(network: Network, first: Sequence[float] = weights.FIRST, second: Sequence[float] = weights.SECOND) -> None:
+    network.first[:], network.second[:] = first, second
+
+
+@kernel
+def weigh(network: Network, evidence: Evidence) -> None:
+    weights.gather(evidence, network.inputs)
+    for j in range(UNITS):
+        network.units[j] = network.first[INPUTS * UNITS + j]
+    for i in range(INPUTS):
+        value = network.inputs[i]
+        for j in range(UNITS):
+            network.units[j] += value * network.first[i * UNITS + j]
+    for k in range(OUTPUTS):
+        total = network.second[UNITS * OUTPUTS + k]
+        for j in range(UNITS):
+            total += max(0.0, network.units[j]) * network.second[j * OUTPUTS + k]
+        network.odds[k] = total
