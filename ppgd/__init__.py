@@ -7,10 +7,22 @@ if TYPE_CHECKING:
     from ppgd.analysis.analyze import Analysis, analyze
     from ppgd.dsp.pipeline import Pipeline
     from ppgd.errors import InputError
-    from ppgd.records import Beat, Hrv, Reading, Status, Summary
+    from ppgd.records import Beat, Breathing, Hrv, Measurement, Reading, Status, Summary
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "Beat", "Hrv", "InputError", "Pipeline", "Reading", "Status", "Summary", "analyze"]
+__all__ = [
+    "Analysis",
+    "Beat",
+    "Breathing",
+    "Hrv",
+    "InputError",
+    "Measurement",
+    "Pipeline",
+    "Reading",
+    "Status",
+    "Summary",
+    "analyze",
+]
 
 _HOMES = {
     "Analysis": "analysis.analyze",

@@ -44,7 +44,7 @@ class Beat(Struct, gc=False):
 
 
 class Hrv(Struct, gc=False):
-    """Variability of the accepted intervals over the last 5 minutes, every 30 s."""
+    """Variability of the normal intervals over the last 5 minutes of a measurement, every 30 s."""
 
     time: str | None
     elapsed_s: int
@@ -55,6 +55,33 @@ class Hrv(Struct, gc=False):
     lf_ms2: float | None = None
     hf_ms2: float | None = None
     lf_hf: float | None = None
+    span_s: float | None = None
+    left_out_pct: float | None = None
+
+
+class Breathing(Struct, gc=False):
+    """The breathing rate over the last 60 s, every 10 s. It is None unless it is sure."""
+
+    time: str | None
+    elapsed_s: int
+    breaths_per_min: float | None
+    quality: float
+
+
+class Measurement(Struct, gc=False):
+    """One spell with a finger on, made when it ends. `time` and `elapsed_s` are its start."""
+
+    time: str | None
+    elapsed_s: int
+    duration_s: int
+    mean_bpm: float
+    min_bpm: float
+    max_bpm: float
+    coverage_pct: float
+    beats: int
+    sdnn_ms: float | None
+    rmssd_ms: float | None
+    breaths_per_min: float | None
 
 
 class Summary(Struct, kw_only=True):
@@ -78,6 +105,8 @@ class Summary(Struct, kw_only=True):
     column: str | None
     lines_dropped: int
     frames_dropped: int
+    breaths_per_min: float | None = None
+    measurements: int = 0
 
 
 class Kind(NamedTuple):
@@ -89,12 +118,14 @@ class Kind(NamedTuple):
         return f"{self.stem}.csv"
 
 
-Record = Reading | Beat | Hrv
+Record = Reading | Beat | Hrv | Breathing | Measurement
 # The outbox, the topics, the logs and `analyze --out` all follow this table. A full log folder gives up the top first.
 KINDS: dict[type[Record], Kind] = {
     Beat: Kind("beat", "beats"),
     Hrv: Kind("hrv", "hrv"),
+    Breathing: Kind("breathing", "breathing"),
     Reading: Kind("reading", "readings"),
+    Measurement: Kind("measurement", "measurements"),
 }
 
 

@@ -31,8 +31,12 @@ def rates(records, after_s=0, until_s=np.inf):
     return [r.bpm for r in readings(records, after_s, until_s)]
 
 
+def only(kind, records):
+    return [r for r in records if isinstance(r, kind)]
+
+
 def beats(records):
-    return [r for r in records if isinstance(r, Beat)]
+    return only(Beat, records)
 
 
 def assert_rate(records, bpm, after_s, until_s=np.inf):

@@ -3,10 +3,9 @@
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import fmean
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +15,10 @@ from ppgd.analysis.methods.base import Default, Method
 from ppgd.analysis.methods.published import Published
 from ppgd.dialects.dialect import REASONS
 from ppgd.dialects.hints import Hints
-from ppgd.dsp.vitals.variability import WINDOW_S
 from ppgd.recordings.files import from_array, reading
 from ppgd.recordings.recording import LOST_CONTACT, Block, Recording
-from ppgd.records import Beat, Hrv, Reading, Record, Summary, iso_time
+from ppgd.records import Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time
+from ppgd.sinks.starts import Starts
 
 Sink = Callable[[list[Record]], object]
 
@@ -30,6 +29,8 @@ class Analysis:
     readings: list[Reading]
     beats: list[Beat]
     hrv: list[Hrv]
+    breathing: list[Breathing] = field(default_factory=list)
+    measurements: list[Measurement] = field(default_factory=list)
 
 
 def analyze(
@@ -55,15 +56,17 @@ def analyze(
         [record for record in records if isinstance(record, Reading)],
         [record for record in records if isinstance(record, Beat)],
         [record for record in records if isinstance(record, Hrv)],
+        [record for record in records if isinstance(record, Breathing)],
+        [record for record in records if isinstance(record, Measurement)],
     )
 
 
 def summarize(recording: Recording, name: str | None, sink: Sink, method: Method) -> Summary:
     """Hand the records to `sink` as they are made, keeping only totals."""
-    tally = _Tally()
+    tally, starts = _Tally(), Starts()
     for records, block in _run(recording, method, tally):
         tally.add(records)
-        _stamp(records, block, recording)
+        _stamp(records, block, recording, starts)
         sink(records)
     recording.notes += method.notes
     dropped = recording.dropped
@@ -76,11 +79,13 @@ def summarize(recording: Recording, name: str | None, sink: Sink, method: Method
         duration_s=round(tally.duration_s, 2),
         rate_hz=recording.rate_hz and round(recording.rate_hz, 3),
         coverage_pct=round(100 * tally.rates / max(1, tally.readings), 1),
-        **tally.variability(method.closing),
+        **cast(dict[str, Any], method.variability),
         dialect=recording.dialect,
         column=recording.column,
         lines_dropped=sum(dropped[reason] for reason in REASONS),
         frames_dropped=dropped[LOST_CONTACT] if method.frames_dropped is None else method.frames_dropped,
+        breaths_per_min=round(tally.total_breaths / tally.breath_rates, 1) if tally.breath_rates else None,
+        measurements=tally.measurements,
     )
 
 
@@ -90,9 +95,8 @@ def new_method(name: str, rate_hz: float | None, jit: bool = True) -> Method:
 
 class _Tally:
     def __init__(self) -> None:
-        self.readings = self.rates = self.beats = 0
-        self.total_bpm = self.duration_s = 0.0
-        self._windows: list[Hrv] = []
+        self.readings = self.rates = self.beats = self.breath_rates = self.measurements = 0
+        self.total_bpm = self.total_breaths = self.duration_s = 0.0
 
     def add(self, records: list[Record]) -> None:
         for record in records:
@@ -103,13 +107,11 @@ class _Tally:
                 if record.bpm:
                     self.rates += 1
                     self.total_bpm += record.bpm
-            elif isinstance(record, Hrv) and record.elapsed_s % WINDOW_S == 0:
-                self._windows.append(record)
-
-    def variability(self, closing: Hrv | None) -> dict[str, Any]:
-        windows = self._windows + ([closing] if closing and closing.elapsed_s % WINDOW_S else [])
-        known = {key: [v for w in windows if (v := getattr(w, key)) is not None] for key in Hrv.__struct_fields__[2:]}
-        return {key: round(fmean(values), 3) for key, values in known.items() if values}
+            elif isinstance(record, Breathing) and record.breaths_per_min:
+                self.breath_rates += 1
+                self.total_breaths += record.breaths_per_min
+            elif isinstance(record, Measurement):
+                self.measurements += 1
 
 
 def _run(recording: Recording, method: Method, tally: _Tally) -> Iterator[tuple[list[Record], Block]]:
@@ -121,11 +123,12 @@ def _run(recording: Recording, method: Method, tally: _Tally) -> Iterator[tuple[
     yield method.finish(), block
 
 
-def _stamp(records: list[Record], block: Block, recording: Recording) -> None:
+def _stamp(records: list[Record], block: Block, recording: Recording, starts: Starts) -> None:
     if block.origin_s is not None and block.elapsed_s is not None:
         nearest = np.searchsorted(block.elapsed_s, [record.elapsed_s for record in records], "right") - 1
         for record, origin_s in zip(records, block.origin_s[nearest.clip(0)].tolist(), strict=True):
             record.time = iso_time(origin_s + record.elapsed_s, recording.zone)
+        starts.date(records)
     if recording.start_s:
         for record in records:
             record.elapsed_s = round(record.elapsed_s + recording.start_s, 4)

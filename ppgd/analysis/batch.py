@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from ppgd.analysis import results
+from ppgd.analysis import measurements, results
 from ppgd.analysis.analyze import new_method, summarize
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.watched import Watched
@@ -18,7 +18,7 @@ from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.recordings.files import open_input, reading
 from ppgd.recordings.recording import Recording
-from ppgd.records import Record, Summary
+from ppgd.records import Measurement, Record, Summary
 
 REPORT = "report.html"
 WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
@@ -30,25 +30,30 @@ class Batch:
     methods: Sequence[str]
     out: Path | None
     report: bool
+    intervals: bool
     as_json: bool
     jit: bool
 
     def process(self, path: Path) -> None:
         name = None if str(path) == "-" else _text(path.absolute())
-        out = self.out or (Path() if self.report else None)
+        out = self.out or (Path() if self.report or self.intervals else None)
         folder = out and results.folder_for(out, results.stem_of(path), name)
         with open_input(path) as file, reading(file, self.hints) as recording, _progress(path, file) as advance:
             if len(self.methods) > 1:
                 recording.blocks = list(recording.blocks)
             # Beside the default, each other method writes to a subfolder.
             folders = [folder, *(folder and folder / method for method in self.methods[1:])]
-            summaries = [self._run(recording, name, *job, advance) for job in zip(self.methods, folders, strict=True)]
+            measured: list[Measurement] = []
+            jobs = zip(self.methods, folders, strict=True)
+            summaries = [self._run(recording, name, *job, advance, measured) for job in jobs]
         for note in recording.notes:
             print(f"ppgd: {path}: {note}", file=sys.stderr)
         if self.as_json:
             print(*(msgspec.json.encode(summary).decode() for summary in summaries), sep="\n", flush=True)
             return
         print(_compare(path, summaries) if len(summaries) > 1 else _describe(path, summaries[0]), flush=True)
+        if measured:
+            print(*(f"  {line}" for line in measurements.table(measured)), sep="\n", flush=True)
         if folder:
             print(f"  written to {_text(folder / REPORT if self.report else folder)}", flush=True)
 
@@ -59,13 +64,15 @@ class Batch:
         method_name: str,
         folder: Path | None,
         advance: Callable[[], object],
+        measured: list[Measurement],
     ) -> Summary:
         watched = Watched(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
         method = watched or new_method(method_name, recording.rate_hz, self.jit)
-        with results.writing(folder) if folder else nullcontext() as written:
+        with results.writing(folder, self.intervals) if folder else nullcontext() as written:
 
             def sink(records: list[Record]) -> None:
                 advance()
+                measured.extend(record for record in records if type(record) is Measurement)
                 if written:
                     written.add(records)
 
@@ -75,7 +82,7 @@ class Batch:
                 if watched:
                     from ppgd.analysis.report import render
 
-                    (written.folder / REPORT).write_text(render(summary, watched, recording.notes), "utf-8")
+                    (written.folder / REPORT).write_text(render(summary, watched, measured, recording.notes), "utf-8")
         return summary
 
 
@@ -104,6 +111,7 @@ def _describe(path: Path, summary: Summary) -> str:
     rate = f"{summary.mean_bpm:.1f} BPM" if summary.mean_bpm else "no pulse found"
     facts = [f"{summary.beats} beats in {summary.duration_s:.0f} s", f"a rate for {summary.coverage_pct:.0f}% of it"]
     facts += [f"RMSSD {summary.rmssd_ms:.0f} ms"] if summary.rmssd_ms is not None else []
+    facts += [f"{summary.breaths_per_min:.0f} breaths a minute"] if summary.breaths_per_min else []
     found = [f"{summary.rate_hz:.4g} Hz"] if summary.rate_hz else []
     found += [f"dialect {summary.dialect!r}", f"column {summary.column}"] if summary.dialect else []
     found += [f"{summary.lines_dropped} lines dropped"] if summary.lines_dropped else []

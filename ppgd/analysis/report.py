@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ppgd.analysis.measurements import HEADINGS, cells
 from ppgd.analysis.watched import Excerpt, Watched
 from ppgd.dsp.rate.spectrum import BIN_BPM
-from ppgd.dsp.vitals.variability import HF_HZ, LF_HZ, TOP_HZ, VLF_HZ
+from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
 from ppgd.errors import needing
-from ppgd.records import Status, Summary
+from ppgd.records import Measurement, Status, Summary
 
 with needing("analysis"):
     from matplotlib.axes import Axes
@@ -30,6 +31,7 @@ FACTS = {
     "coverage_pct": "Seconds with a rate, %",
     "beats": "Accepted beats",
     "duration_s": "Duration, s",
+    "breaths_per_min": "Breaths a minute",
     "sdnn_ms": "SDNN, ms",
     "rmssd_ms": "RMSSD, ms",
     "pnn50_pct": "pNN50, %",
@@ -44,11 +46,12 @@ body{font:16px/1.5 system-ui,sans-serif;color:#1c2026;background:#fff;max-width:
 h1{margin:0;overflow-wrap:anywhere}h2{margin:2rem 0 0;font-size:1.2rem}p{margin:.2rem 0;color:#555c66}img{width:100%}
 dl{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(13rem,40%),1fr));gap:.6rem}
 dl div{background:#f3f4f6;border-radius:.5rem;padding:.5rem .8rem}dt{font-size:.85rem;color:#555c66}
-dd{margin:0;font-size:1.4rem;font-weight:600}
+dd{margin:0;font-size:1.4rem;font-weight:600}.table{overflow-x:auto}table{border-collapse:collapse;width:100%}
+th,td{padding:.2rem .6rem;text-align:right;white-space:nowrap;border-bottom:1px solid #e2e5e9}
 """
 
 
-def render(summary: Summary, watched: Watched, notes: list[str]) -> str:
+def render(summary: Summary, watched: Watched, measured: list[Measurement], notes: list[str]) -> str:
     title = escape(Path(summary.file or "standard input").name)
     values = {label: getattr(summary, key) for key, label in FACTS.items()}
     facts = "".join(
@@ -57,6 +60,8 @@ def render(summary: Summary, watched: Watched, notes: list[str]) -> str:
     source = f"Dialect {summary.dialect}, column {summary.column}. " if summary.dialect else ""
     source += f"Dropped: {summary.lines_dropped} lines, {summary.frames_dropped} frames."
     parts = [f"<h1>{title}</h1>", *(f"<p>{escape(text)}</p>" for text in [source, *notes]), f"<dl>{facts}</dl>"]
+    if measured:
+        parts.append(f'<h2>Measurements</h2><div class="table"><table>{_rows(measured)}</table></div>')
     if watched.columns[0].seconds:
         caption = "Shading says why there is no rate. Below is the spectrogram of the differentiated signal."
         parts.append(_section("Rate over time", caption, _overview(watched)))
@@ -70,6 +75,10 @@ def render(summary: Summary, watched: Watched, notes: list[str]) -> str:
     head = '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     footer = "<p>Made by ppgd, which is not a medical device.</p></html>"
     return "\n".join([head, f"<title>{title}</title><style>{STYLE}</style>", *parts, footer])
+
+
+def _rows(measured: list[Measurement]) -> str:
+    return "<tr><th>" + "<th>".join(HEADINGS) + "".join("<tr><td>" + "<td>".join(cells(each)) for each in measured)
 
 
 def _section(heading: str, caption: str, figure: Figure) -> str:
@@ -147,7 +156,7 @@ def _interval_spectrum(watched: Watched) -> Figure:
     figure, hz = Figure((10, 3), layout="constrained"), np.linspace(0, 0.5, 1000)
     axes, density = figure.subplots(), np.interp(hz, watched.density_hz, watched.density / watched.spectra)
     for label, low, high, colour in [
-        ("VLF", VLF_HZ, LF_HZ, GREY),
+        ("VLF", 0, LF_HZ, GREY),
         ("LF", LF_HZ, HF_HZ, BLUE),
         ("HF", HF_HZ, TOP_HZ, GREEN),
     ]:

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import msgspec
 
-from ppgd.records import KINDS, Record, Summary
+from ppgd.records import KINDS, Beat, Record, Summary
 from ppgd.sinks.rows import header, rows
 
-SUMMARY = "summary.json"
+SUMMARY, INTERVALS = "summary.json", "intervals.txt"
 
 
 def stem_of(path: Path) -> str:
@@ -35,8 +35,8 @@ def _is_free(folder: Path, file: str | None) -> bool:
 
 
 class Results:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, intervals: bool) -> None:
+        self.folder, self._intervals = folder, intervals
         for record_type, kind in KINDS.items():
             (folder / kind.file).write_text(header(record_type))
 
@@ -44,17 +44,20 @@ class Results:
         for record_type, kind in KINDS.items():
             with (self.folder / kind.file).open("a") as file:
                 file.write(rows([record for record in records if type(record) is record_type]))
+        if self._intervals:
+            with (self.folder / INTERVALS).open("a") as file:
+                file.writelines(f"{r.interval_ms}\n" for r in records if isinstance(r, Beat) and r.interval_ms)
 
     def finish(self, summary: Summary) -> None:
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
 @contextmanager
-def writing(folder: Path) -> Iterator[Results]:
+def writing(folder: Path, intervals: bool) -> Iterator[Results]:
     """The files appear only once they are whole, so that a failure leaves earlier results as they were."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".ppgd-", dir=folder.parent) as draft:
-        yield Results(Path(draft))
+        yield Results(Path(draft), intervals)
         folder.mkdir(exist_ok=True)
         for path in Path(draft).iterdir():
             shutil.move(path, folder / path.name)

@@ -80,12 +80,10 @@ class Watched(Default):
         if last:
             last.beats = self._beats
             self.excerpts["The end"] = last
-        if self.closing:
-            self._note([self.closing], ended=True)
         return records
 
     def _note(self, records: list[Record], ended: bool = False) -> list[Record]:
-        variability = self.pipeline.stages.variability
+        bands = self.pipeline.stages.vitals.variability.bands
         for record in records:
             if isinstance(record, Beat):
                 self._beats = [*self._beats[-60:], Beat(None, record.elapsed_s, None, record.accepted, record.reason)]
@@ -94,8 +92,8 @@ class Watched(Default):
                 self._rejected_s = self._rejected_s if record.accepted else record.elapsed_s
             elif isinstance(record, Hrv):
                 if record.lf_ms2 is not None:
-                    hz = variability.bin_hz * np.arange(BINS)
-                    self.density += np.interp(self.density_hz, hz, variability.density)
+                    hz = bands.bin_hz * np.arange(BINS)
+                    self.density += np.interp(self.density_hz, hz, bands.density)
                     self.spectra += 1
             elif isinstance(record, Reading):
                 self._add_column(record)

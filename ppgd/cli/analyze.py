@@ -30,6 +30,7 @@ def analyze(
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the records to DIR/<file stem>/.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object for each summary.")] = False,
     report: Annotated[bool, Option("--report", help="Also draw report.html there; DIR defaults to here.")] = False,
+    intervals: Annotated[bool, Option("--intervals", help="Also write intervals.txt there, for Kubios.")] = False,
     decimal: Annotated[Decimal | None, Option(help="Settles whether 2,48 is one number or two.")] = None,
     dates: Annotated[Dates | None, Option(help="Settles what 04/03/2026 means.")] = None,
 ) -> None:
@@ -45,7 +46,9 @@ def analyze(
 
     comma = None if decimal is None else decimal is Decimal.COMMA
     hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None)
-    batch = Batch(hints, METHODS if method == "all" else [method], out, report, as_json, worth_compiling(files))
+    batch = Batch(
+        hints, METHODS if method == "all" else [method], out, report, intervals, as_json, worth_compiling(files)
+    )
     status = 0
     for file in files:
         try:

@@ -23,6 +23,7 @@ from ppgd.recordings.recording import supported
 from ppgd.records import Reading, Record
 from ppgd.sinks.logs.writer import SAMPLES, Logs
 from ppgd.sinks.mqtt.publisher import Publisher
+from ppgd.sinks.starts import Starts
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +36,11 @@ class Service:
     def __init__(self, config: Config) -> None:
         self._config, faults = config, Faults()
         self._source, self._clock = Source(config.serial, faults), WallClock(faults)
-        self._pipeline = OpenPipeline(RATE_HZ, fir=config.signal.fir, jit=False)
+        self._pipeline = OpenPipeline(RATE_HZ, fir=config.signal.fir, jit=False, all_records=True)
         self._publisher, self._logs = Publisher(config, faults), Logs(config.log, faults)
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
         self._wave = Wave(self._pipeline, self._clock, self._publisher if config.mqtt.wave else None)
-        self._raw_rows = sample_log.Formatter()
+        self._raw_rows, self._starts = sample_log.Formatter(), Starts()
         self._crash: BaseException | None = None
         self._stopping, self._reported_s = False, 0.0
 
@@ -70,7 +71,7 @@ class Service:
         log.info(
             "ppgd %s is publishing on ppgd/%s/ and logging in %s", __version__, self._config.sensor, self._logs.folder
         )
-        self._publisher.backlog.restore(self._logs.folder)
+        self._publisher.backlogs.restore(self._logs.folder)
         self._save_cursor()
         self._logs.start()
         stack.callback(self._logs.stop)
@@ -108,8 +109,9 @@ class Service:
             record.time = self._clock.time_of(record.elapsed_s)
             if isinstance(record, Reading):
                 self._health.reading = record
+        self._starts.date(records)
         self._logs.add_records(records)
         self._publisher.publish(records)
 
     def _save_cursor(self) -> None:
-        self._logs.cursor = self._publisher.backlog.cursor()
+        self._logs.cursor = self._publisher.backlogs.cursor()

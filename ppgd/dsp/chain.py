@@ -7,7 +7,7 @@ from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.outbox import NEARLY_FULL
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
 from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, tones, tracker
-from ppgd.dsp.vitals import variability
+from ppgd.dsp.vitals import bands, vitals
 from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, resume
@@ -40,7 +40,7 @@ class Chain(State):
     network: network.Network
     judge: quality.Judge
     reporter: reporter.Reporter
-    variability: variability.Variability
+    vitals: vitals.Vitals
     outbox: outbox.Outbox
 
 
@@ -51,6 +51,7 @@ def new_chain(design: fir.Design) -> Chain:
     fft.prepare(chain.transform)
     spectrum.prepare(chain.spectrum)
     network.prepare(chain.network)
+    bands.prepare(chain.vitals.variability.bands)
     outbox.prepare(chain.outbox)
     chain.history.now, chain.history.last_data, chain.reporter.tick = -1, NEVER, NEVER
     chain.judge.absent_s = FOLLOWING_S + 1
@@ -131,8 +132,7 @@ def _each_second(chain: Chain, second: int) -> None:
         if judge.period:
             _select_beats(chain, judge.period)
         _report_beats(chain, history.now)
-    if second % variability.EVERY_S == 0:
-        variability.report(chain.variability, float(second), chain.transform, chain.outbox)
+    vitals.each_second(chain.vitals, second, judge.present, quality.given_bpm(judge), chain.transform, chain.outbox)
 
 
 @kernel
@@ -157,15 +157,14 @@ def _measure(chain: Chain) -> None:
 
 @kernel
 def _flush(chain: Chain) -> None:
-    """Report the beats still on their way, and the variability up to the end."""
-    end_s = (chain.history.now + 1) / RATE_HZ
+    """Report the beats still on their way, and the last measurement."""
     present, chain.judge.present = chain.judge.present, False
     for _ in range(FLUSH):
         _each_tick(chain, math.nan)
     if present:
         _select_beats(chain, chain.judge.period)
         _report_beats(chain, -NEVER)
-    variability.report(chain.variability, end_s, chain.transform, chain.outbox)
+    vitals.close(chain.vitals, chain.transform, chain.outbox)
 
 
 @kernel
@@ -180,5 +179,12 @@ def _select_beats(chain: Chain, period: float) -> None:
 @kernel
 def _report_beats(chain: Chain, now: int) -> None:
     reporter.report(
-        chain.reporter, chain.beats, chain.rhythm, chain.polarity.falling, now, chain.variability, chain.outbox
+        chain.reporter,
+        chain.beats,
+        chain.rhythm,
+        chain.polarity.falling,
+        now,
+        chain.history,
+        chain.vitals,
+        chain.outbox,
     )

@@ -14,7 +14,7 @@ from ppgd.dsp.kernels.state import pack, unpack, view
 from ppgd.dsp.wave.fir import Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
-from ppgd.records import Hrv, Record
+from ppgd.records import Record
 
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
 
@@ -28,21 +28,22 @@ class Pipeline:
     """Turns a pulse waveform into readings, beats and variability.
 
     It is causal, and the records do not depend on how the input is cut into blocks. `jit=False` runs the same code
-    without numba, as happens anyway where numba cannot load.
+    without numba, as happens anyway where numba cannot load. `all_records=True` adds breathing and measurements.
     """
 
-    def __init__(self, rate_hz: float, *, fir: Design = "kaiser", jit: bool = True) -> None:
+    def __init__(self, rate_hz: float, *, fir: Design = "kaiser", jit: bool = True, all_records: bool = False) -> None:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
         self._compiled = compiled() if jit else None
         self._state: Any = unpack(chain.Chain, _new_packed(fir)) if self._compiled else chain.new_chain(fir)
         self._tune(rate_hz)
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
-        self._closing: Hrv | None = None
+        self._finished = False
+        view(self._state).vitals.all_records = all_records
 
     def feed(self, samples: ArrayLike, elapsed_s: ArrayLike | None = None) -> list[Record]:
         """Take the next samples, in any units. NaN is a missing one. `elapsed_s` gives the times of uneven samples."""
-        if self._closing:
+        if self._finished:
             raise ValueError("this pipeline is finished: make a new one for more samples")
         values = np.require(np.atleast_1d(samples), np.float64, ["C", "A", "W"])
         if values.ndim != 1:
@@ -62,14 +63,12 @@ class Pipeline:
 
     def finish(self) -> list[Record]:
         """End the input, and return the records that were still on their way."""
-        if self._closing:
+        if self._finished:
             return []
+        self._finished = True
         end = (self._origin_s + self._count / self.rate_hz) * RATE_HZ - 0.5
         records = self._run(np.array([math.nan]), np.array([end]), last=False)
-        *beats, closing = self._run(np.empty(0), np.empty(0), last=True)
-        assert isinstance(closing, Hrv)
-        self._closing = closing
-        return records + beats
+        return records + self._run(np.empty(0), np.empty(0), last=True)
 
     def _tune(self, rate_hz: float) -> None:
         self.rate_hz = rate_hz
@@ -100,11 +99,6 @@ class OpenPipeline(Pipeline):
         return stages
 
     @property
-    def closing(self) -> Hrv | None:
-        """After `finish`, the variability up to the very end."""
-        return self._closing
-
-    @property
     def is_compiled(self) -> bool:
         return self._compiled is not None
 
@@ -122,5 +116,5 @@ class OpenPipeline(Pipeline):
         stages = self.stages
         now, delay = stages.history.now, int(stages.reporter.delay)
         first = max(round(after_s * RATE_HZ) + delay, now - MASK)
-        wave, sign = stages.history.wave, 1 - 2 * stages.polarity.falling
+        wave, sign = stages.history.wave, 1 - 2 * stages.reporter.polarity  # the last beat's, so noise cannot flip it
         return (first - delay) / RATE_HZ, [sign * float(wave[tick & MASK]) for tick in range(first, now + 1)]

@@ -19,7 +19,6 @@ from ppgd.simulation.simulator import Simulator
 Timed = tuple[float, bytes]  # when to print, in seconds from the start, and what
 STEP_S = 0.02
 LINGER_S = 0.5  # closing the terminal throws away what has not been read
-FINGER_OFF_S = 10
 
 
 class Board:
@@ -52,11 +51,11 @@ class Board:
                 os.write(self._master, data)
 
 
-def generated(simulator: Simulator, lift_every_s: float | None = None) -> Iterator[Timed]:
+def generated(simulator: Simulator, lift_every_s: float | None = None, lifted_s: float = 10) -> Iterator[Timed]:
     step_s = max(1, round(STEP_S * simulator.rate_hz)) / simulator.rate_hz
     for step in count():
         at_s = step * step_s
-        simulator.finger = not lift_every_s or at_s % (lift_every_s + FINGER_OFF_S) < lift_every_s
+        simulator.finger = not lift_every_s or at_s % (lift_every_s + lifted_s) < lift_every_s
         yield at_s, b"".join(b"%d\r\n" % value for value in simulator.take(step_s))
 
 

@@ -21,7 +21,8 @@ from ppgd.simulation.board import Board, generated
 from ppgd.simulation.simulator import Simulator
 
 HOST = "127.0.0.1"
-LIFT_EVERY_S = 45
+LIFT_EVERY_S, LIFTED_S = 70, 20  # long enough for a breathing rate, and for the measurement to end
+TOPICS = ("availability", "bpm", "reading", "breathing", "measurement")
 PageServer = Callable[[Broker, str, int], Coroutine[Any, Any, object]]
 
 
@@ -37,10 +38,13 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
         wait_for(_start_broker(port))
         settings = Mqtt(f"mqtt://{HOST}:{port}")
         logs = stack.enter_context(tempfile.TemporaryDirectory(prefix="ppgd-demo-"))
-        print(f"A simulated finger at 72 BPM, lifted for 10 s after each {LIFT_EVERY_S} s. Ctrl-C ends the demo.")
+        print(
+            f"A simulated finger at 72 BPM, lifted for {LIFTED_S} s after each {LIFT_EVERY_S} s. Ctrl-C ends the demo."
+        )
         print("Try these beside it:")
         print(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
         print(f"  tail -F {logs}/readings.csv")
+        print(f"  ppgd history --log-dir {logs}")
         if serve_page:
             with suppress(Failure):  # the demo does without the page
                 web_port = free_port(8080)
@@ -49,10 +53,10 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
         print(flush=True)
 
         subscriber = Connection(Broker(settings), on_message=_print)
-        subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in ("availability", "bpm", "reading")])
+        subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
         stack.callback(subscriber.close, politely=True)
         board = Board()
-        threading.Thread(target=board.play, args=[generated(Simulator(), LIFT_EVERY_S)], daemon=True).start()
+        threading.Thread(target=board.play, args=[generated(Simulator(), LIFT_EVERY_S, LIFTED_S)], daemon=True).start()
         options = ["--config=/dev/null", "--name=demo", f"--port={board.port}", f"--broker={settings.broker}"]
         command = [sys.executable, "-m", "ppgd", "run", *options, f"--log-dir={logs}"]
         daemon = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
@@ -86,6 +90,7 @@ async def _start_broker(port: int) -> None:
 
 
 def _print(message: MQTTMessage) -> None:
-    """A reading is shown only when it has no rate, to say why."""
-    if not message.topic.endswith("/reading") or b'"bpm":null' in message.payload:
+    """A reading is shown only when it has no rate, to say why, and a breathing record only when it has one."""
+    unknown = b'"bpm":null' in message.payload or b'"breaths_per_min":null' in message.payload
+    if {"reading": unknown, "breathing": not unknown}.get(message.topic.rpartition("/")[2], True):
         print(message.topic, message.payload.decode(errors="replace"), flush=True)

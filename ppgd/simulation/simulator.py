@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-BREATH_HZ = 0.25
 SYSTOLE_S = 0.16  # from the start of a beat to its peak, at rest
 OPTICAL_LEVEL, AMBIENT_LEVEL = 90_000, 1500  # counts, with a finger and without
-WANDER = ((0.031, 6.0), (0.083, 2.5), (BREATH_HZ, 0.8))  # Hz, and size against the pulse's height
+WANDER = ((0.013, 12.0), (0.037, 5.0))  # Hz, and size against the pulse's height
+OPTICAL_BREATH = 0.8  # the same for breathing
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Simulator:
     height: float = 280.0  # counts
     second_wave: float = 0.35  # of the height
     variability: float = 0.03  # of the interval
+    breaths_per_min: float = 15.0  # 0 for a pulse with no breathing in it
     noise: float = 2.0  # counts
     seed: int = 0
     optical: bool = False  # as a MAX3010x: a large level that wanders, with the pulse downwards
@@ -40,17 +41,18 @@ class Simulator:
         self._taken += count
         signal = 512 + self._hiss.normal(0, self.noise, count)
         if self.finger:
-            breath = np.sin(2 * np.pi * BREATH_HZ * times)
+            breath = np.sin(2 * np.pi * self.breaths_per_min / 60 * times)
             signal += self.height * (self._pulses(times) * (1 + 0.08 * breath) + 0.06 * breath - 0.3)
         if self.optical:
             wander = self.height * sum(size * np.sin(2 * np.pi * hz * times) for hz, size in WANDER)
+            wander += self.height * OPTICAL_BREATH * np.sin(2 * np.pi * self.breaths_per_min / 60 * times)
             return np.round((OPTICAL_LEVEL + wander if self.finger else AMBIENT_LEVEL) - signal)
         return np.clip(np.round(signal), 0, 1023)
 
     def _plan_beats(self, start_s: float, end_s: float) -> None:
         self._beats = [beat for beat in self._beats if beat[0] > start_s - 3]
         while self._next_beat_s < end_s + 0.5:
-            breath = math.sin(2 * math.pi * BREATH_HZ * self._next_beat_s)
+            breath = math.sin(2 * math.pi * self.breaths_per_min / 60 * self._next_beat_s)
             interval = 60 / self.bpm * (1 + self.variability * (breath + 0.5 * self._rhythm.standard_normal()))
             self._beats.append((self._next_beat_s, min(1.2, (interval / 0.83) ** 0.7)))
             self._next_beat_s += interval

@@ -1,12 +1,14 @@
 """Records as CSV text. No cell can hold a comma, a quote or a user's text, so none needs escaping."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 from msgspec import convert, json
 from msgspec.structs import astuple
 
-from ppgd.records import Reading, Record
+from ppgd.records import Record
 
+R = TypeVar("R", bound=Record)
 _ENCODER = json.Encoder()
 
 
@@ -19,7 +21,7 @@ def rows(records: Iterable[Record]) -> str:
     return _ENCODER.encode_lines(map(astuple, records)).translate(None, b'[]"').replace(b"null", b"").decode()
 
 
-def parse_reading(row: str) -> Reading:
-    """Raises ValueError if the row is not a reading."""
-    cells = zip(Reading.__struct_fields__, row.rstrip("\n").split(","), strict=True)
-    return convert({key: cell or None for key, cell in cells}, Reading, strict=False)
+def parse(kind: type[R], row: str) -> R:
+    """Raises ValueError if the row is not of that kind."""
+    cells = zip(kind.__struct_fields__, row.rstrip("\r\n").split(","), strict=True)
+    return convert({key: cell or None for key, cell in cells}, kind, strict=False)

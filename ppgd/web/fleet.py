@@ -10,12 +10,14 @@ from msgspec import Meta, Struct
 
 from ppgd.records import Status
 
-TOPICS = ("reading", "beat", "wave", "availability")
+TOPICS = ("reading", "beat", "wave", "breathing", "measurement", "availability")
+RETAINED = ("measurement", "availability")
 MOST_SENSORS = 2000
 LONGEST_NAME, LONGEST_PAYLOAD = 64, 32_000
-TREND_S = 300
+TREND_S, MOST_BEATS = 300, 480  # two minutes of beats at the fastest
 Event = dict[str, Any]
 Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
+Amount = Annotated[float, Meta(ge=0, lt=100_000)]
 
 
 class _Reading(Struct):
@@ -27,6 +29,7 @@ class _Reading(Struct):
 class _Beat(Struct):
     elapsed_s: Number
     accepted: int
+    interval_ms: Annotated[float, Meta(ge=100, le=10_000)] | None = None
 
 
 class _Wave(Struct):
@@ -35,13 +38,28 @@ class _Wave(Struct):
     values: list[Number]
 
 
-DECODERS = {"reading": _Reading, "beat": _Beat, "wave": _Wave}
+class _Breathing(Struct):
+    breaths_per_min: Amount | None = None
+
+
+class _Measurement(Struct):
+    duration_s: Amount
+    mean_bpm: Amount
+    time: Annotated[str, Meta(max_length=40)] | None = None
+    rmssd_ms: Amount | None = None
+    breaths_per_min: Amount | None = None
+
+
+DECODERS = {"reading": _Reading, "beat": _Beat, "wave": _Wave, "breathing": _Breathing, "measurement": _Measurement}
 
 
 @dataclass
 class Sensor:
     online: bool = False
     trend: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=TREND_S))
+    intervals: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=MOST_BEATS))
+    beat_s: float = 0.0  # when the last of them came
+    measurement: Event | None = None
 
 
 class Fleet:
@@ -62,19 +80,36 @@ class Fleet:
                 fields = msgspec.to_builtins(msgspec.json.decode(payload, type=DECODERS[kind]))
             except (ValueError, RecursionError, msgspec.DecodeError):
                 return None
-        if (retained and kind != "availability") or not self._has_room_for(name):
+        if (retained and kind not in RETAINED) or not self._has_room_for(name):
             return None
         sensor = self.sensors.setdefault(name, Sensor())
         sensor.online = fields.get("online", sensor.online or kind == "reading")
         if kind == "reading":
             sensor.trend.append((time.monotonic(), fields["bpm"]))
+        elif kind == "beat":
+            if sensor.intervals and fields["elapsed_s"] < sensor.intervals[-1][0]:  # its daemon has started again
+                sensor.intervals.clear()
+            sensor.intervals.append((fields["elapsed_s"], fields["interval_ms"]))
+            sensor.beat_s = time.monotonic()
+        elif kind == "measurement":
+            sensor.measurement = fields
         return {"kind": kind, "name": name, **fields}
 
     def snapshot(self) -> list[Event]:
         """For a page that has just connected. It holds no current rate: that comes with the next reading."""
         now_s = time.monotonic()
-        trends = {name: [(round(now_s - at_s, 1), bpm) for at_s, bpm in s.trend] for name, s in self.sensors.items()}
-        return [{"kind": "known", "name": n, "online": s.online, "trend": trends[n]} for n, s in self.sensors.items()]
+        return [
+            {
+                "kind": "known",
+                "name": name,
+                "online": sensor.online,
+                "trend": [(round(now_s - at_s, 1), bpm) for at_s, bpm in sensor.trend],
+                "intervals": list(sensor.intervals),
+                "beat_age_s": round(now_s - sensor.beat_s, 1),
+                "measurement": sensor.measurement,
+            }
+            for name, sensor in self.sensors.items()
+        ]
 
     def _has_room_for(self, name: str) -> bool:
         if name not in self.sensors and len(self.sensors) >= MOST_SENSORS:

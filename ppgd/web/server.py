@@ -28,6 +28,8 @@ MOST_BATCHES = 20  # waiting for one page, which is cut off rather than shown ol
 PAGES = {
     "": ("index.html", "text/html"),
     "page.js": ("page.js", "text/javascript"),
+    "plot.js": ("plot.js", "text/javascript"),
+    "pacer.js": ("pacer.js", "text/javascript"),
     "page.css": ("page.css", "text/css"),
 }
 HEADERS = {

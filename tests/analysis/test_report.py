@@ -42,7 +42,7 @@ def test_report_of_nothing(tmp_path, content):
 
 def test_watching_changes_nothing_and_keeps_little():
     samples, watched = np.tile(eventful(), 18), Watched(100, jit=True)
-    assert watched.feed(Block(samples)) + watched.finish() == run(samples)
+    assert watched.feed(Block(samples)) + watched.finish() == run(samples, all_records=True)
     assert len(watched.columns) <= MOST_COLUMNS
     assert sum(column.seconds for column in watched.columns) == 3600
 

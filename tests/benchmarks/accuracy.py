@@ -95,6 +95,11 @@ def main(root, *names):
             methods[folder.name] = {name: score_set(records, published(name)) for name in PUBLISHED}
     for table in filter(None, (scores, methods)):
         print_table({name: {tool: cell(figures) for tool, figures in row.items()} for name, row in table.items()})
+    for kind in ("hrv", "breath"):
+        keys = (f"{kind}_right", f"{kind}_wrong")
+        rows = {name: row for name, row in scores.items() if keys[0] in row["ppgd"]}
+        if rows:
+            print_table({name: {tool: cell(each, keys) for tool, each in row.items()} for name, row in rows.items()})
     print_calibration(pairs)
     for name, row in scores.items():
         print(name, *(f"{key} {value:.2f}" for key, value in row["ppgd"].items()))

@@ -11,9 +11,9 @@ SECONDS = 64
 SAMPLE_RATES_HZ = (25, 30, 50, 50, 64, 100, 100, 100, 125, 200)
 
 
-def excerpt(rng, record, seconds=SECONDS):
+def excerpt(rng, record, seconds=SECONDS, most_pace=1.35):
     """A stretch at 100 Hz, played faster or slower, and scaled to beats of about unit height."""
-    pace = log_uniform(rng, 0.72, 1.3)
+    pace = log_uniform(rng, 1 / most_pace, most_pace)
     length_s = min(seconds, int((record.times_s[-1] - 1) / pace))
     start_s = rng.uniform(0, record.times_s[-1] - length_s * pace)
     known = np.isfinite(record.values)
@@ -57,7 +57,14 @@ def breath(rng, samples):
 
 
 def amplifier(rng, samples):
-    return band(samples, rng.uniform(0.3, 1), rng.uniform(4, 8), order=rng.choice([1, 1, 2]))
+    """A hobby sensor's, some of which leave little of a pulse but its harmonics."""
+    passed = band(samples, log_uniform(rng, 0.4, 2.5), rng.uniform(4, 8), order=rng.choice([1, 1, 2]))
+    return passed * band(samples, 0.7, 5).std() / (passed.std() + 1e-9)
+
+
+def smoothing(rng, samples):
+    """A sensor that filters heavily, and leaves a rounded pulse."""
+    return signal.sosfilt(signal.butter(rng.choice([2, 4]), rng.uniform(2.5, 7), fs=RATE_HZ, output="sos"), samples)
 
 
 def rail(rng, samples):
@@ -101,11 +108,12 @@ def knocks(rng, samples):
 
 
 CHANCES = {swell: 0.35, amplifier: 0.2, wander: 0.3, breath: 0.2, ripple: 0.1, gait: 0.16, knocks: 0.12, rail: 0.15}
+AT_REST = {swell: 0.4, breath: 0.25, smoothing: 0.3, amplifier: 0.4, rail: 0.12}
 
 
-def disturbed(rng, samples, ref):
+def disturbed(rng, samples, ref, chances=CHANCES):
     """`samples` are at 100 Hz, with beats of about unit height."""
-    for change, chance in CHANCES.items():
+    for change, chance in chances.items():
         if rng.random() < chance and ref.get("bpm"):
             samples = change(rng, samples)
     rate_hz = rng.choice(SAMPLE_RATES_HZ) * rng.choice([1, rng.uniform(0.96, 1.02)])

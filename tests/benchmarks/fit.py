@@ -24,9 +24,19 @@ from tests.benchmarks.scoring import is_right
 NAMES = list(Evidence.__annotations__)
 # How much each set counts. In slow and fast, the ECG often says nothing of the pulse.
 SHARES = {"bidmc": 3, "pulsesensor_model": 5, "fibrillation": 4, "slow": 1, "fast": 0.7, "motion": 1.5}
-SHARES |= {"watch_active": 1.5, "wrist_exercise": 1.5, "hobby_ecg": 0.3, "on_off": 0.2, "clip_walk": 0.5}
+SHARES |= {
+    "watch_active": 1.5,
+    "wrist_exercise": 1.5,
+    "hobby_ecg": 0.3,
+    "on_off": 0.2,
+    "clip_walk": 0.5,
+    "disturbed": 2,
+}
+CLEAN = ("bidmc", "pulsesensor", "clip_sit", "watch_rest", "phone_hypoxia")
 VARIED_SHARE, VARIANTS = 0.6, 120  # for each set, beside the records as they are
-EPOCHS, BATCH, LEARNING_RATE, DECAY = 30, 512, 0.006, 0.06
+EPOCHS, BATCH, LEARNING_RATE, DECAY = 60, 512, 0.006, 0.02
+SEED = 0
+BLUR = 0.14  # noise on the inputs, in deviations, so that no sensor is known by a detail
 HEADER = '''"""The network's weights, and the order of its inputs. Written by `make fit`."""
 
 from ppgd.dsp.kernels.state import kernel
@@ -63,6 +73,9 @@ def examples(folder):
                 chosen = [records[i % len(records)] for i in range(int(VARIANTS * share))]
                 varied = (disturbances.disturbed(rng, *disturbances.excerpt(rng, record)) for record in chosen)
                 yield source, share * VARIED_SHARE, varied
+            if name in CLEAN:
+                played = (disturbances.excerpt(rng, records[i % len(records)], most_pace=1.7) for i in range(400))
+                yield source, 3, (disturbances.disturbed(rng, *each, disturbances.AT_REST) for each in played)
             if name in ("bidmc", "pulsesensor", "clip_sit", "fibrillation"):
                 yield source, 1, (disturbances.on_off(rng, records[i % len(records)]) for i in range(150))
 
@@ -79,7 +92,7 @@ def examples(folder):
     yield "generated", 2, (disturbances.swollen(rng, record) for record in made_up(synthetic.pulse, 400))
     yield "generated", 0.7, (synthetic.hum(rng) for _ in range(120))
     yield "generated", 2, rough(made_up(synthetic.pulse, 600))
-    yield "generated", 1, made_up(synthetic.step, 400)
+    yield "generated", 2, made_up(synthetic.step, 600)
     yield "generated", 1.2, made_up(synthetic.bigeminy, 300)
     yield "generated", 1, (synthetic.generator(rng) for _ in range(300))
     yield "generated", 4, (synthetic.interference(rng) for _ in range(800))
@@ -110,7 +123,7 @@ def answers(table):
 
 def fit(table):
     """AdamW on the cross-entropy. Returns the two layers, flat, as `network.prepare` takes them."""
-    rng, inputs = np.random.default_rng(0), table[NAMES].to_numpy(np.float32)
+    rng, inputs = np.random.default_rng(SEED), table[NAMES].to_numpy(np.float32)
     mean, deviation = inputs.mean(0), inputs.std(0) + 1e-6
     inputs, (truths, counts) = _with_bias((inputs - mean) / deviation), answers(table)
     shapes = [(network.INPUTS + 1, network.UNITS), (network.UNITS + 1, network.OUTPUTS)]
@@ -119,6 +132,7 @@ def fit(table):
     batches = rng.choice(len(table), (EPOCHS * 1000, BATCH), p=table.weight / table.weight.sum())
     for step, batch in enumerate(batches):
         given = inputs[batch]
+        given[:, :-1] += BLUR * rng.standard_normal((BATCH, network.INPUTS), np.float32)
         units = _with_bias(np.maximum(given @ first, 0))
         error = (expit(units @ second) - truths[batch]) * counts[batch]
         gradients = given.T @ (error @ second[:-1].T * (units[:, :-1] > 0)), units.T @ error

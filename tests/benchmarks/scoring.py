@@ -55,6 +55,17 @@ def score_beats(found, ref):
     return {"f1": 200 * hits / (hits + scored(truth).sum() + extras), "aae": errors.mean()}
 
 
+def score_series(name, given, truths, floor, share=0):
+    """Right and wrong for a slower figure, which `given` has by second."""
+    if not truths or given is None:
+        return {}
+    verdicts = [abs(given[t] - truth) <= max(floor, share * truth) for t, truth in truths if t in given]
+    right, wrong = sum(verdicts), len(verdicts) - sum(verdicts)
+    return {f"{name}_right": 100 * right / len(truths), f"{name}_wrong": 100 * wrong / len(truths)}
+
+
 def score(found, ref):
     has_beats = len(found.beats_s) or not found.rates  # a spectral method gives rates alone
-    return score_rates(found.rates, ref) | (score_beats(found.beats_s, ref) if has_beats else {})
+    figures = score_rates(found.rates, ref) | (score_beats(found.beats_s, ref) if has_beats else {})
+    figures |= score_series("hrv", found.rmssd_ms, ref.get("rmssd"), 10, 0.25)
+    return figures | score_series("breath", found.breaths_per_min, ref.get("breathing"), 2)

@@ -1,5 +1,7 @@
 """ppgd, the published methods and the peers, each as a function from a record to what it found there."""
 
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import heartpy
@@ -7,7 +9,7 @@ import neurokit2
 import numpy as np
 from scipy import signal
 
-from ppgd import Beat, Reading
+from ppgd import Beat, Measurement
 from ppgd.analysis.methods.published import Published
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.rate import network
@@ -20,17 +22,26 @@ PEER_RATE_HZ, PEER_BAND_HZ = 100, (0.5, 8)
 class Found(NamedTuple):
     rates: dict  # by second
     beats_s: list
+    rmssd_ms: dict | None = None
+    breaths_per_min: dict | None = None
     records: list = ()
 
 
 def _found(records):
-    rates = {r.elapsed_s: r.bpm for r in records if isinstance(r, Reading) and r.bpm}
-    return Found(rates, [r.elapsed_s for r in records if isinstance(r, Beat) and r.accepted], records)
+    def known(field):
+        return {
+            r.elapsed_s: value
+            for r in records
+            if type(r) is not Measurement and (value := getattr(r, field, None)) is not None
+        }
+
+    beats_s = [r.elapsed_s for r in records if isinstance(r, Beat) and r.accepted]
+    return Found(known("bpm"), beats_s, known("rmssd_ms"), known("breaths_per_min"), records)
 
 
 def by_ppgd(record, layers=()):
     """`layers` replace the network's own weights."""
-    pipeline = OpenPipeline(supported(record.rate_hz))
+    pipeline = OpenPipeline(supported(record.rate_hz), all_records=True)
     if layers:
         network.prepare(pipeline.stages.network, *layers)
     return _found(pipeline.feed(record.values, record.times_s) + pipeline.finish())
@@ -54,32 +65,56 @@ def _prepared(record):
     return signal.sosfiltfilt(sections, -samples if record.ref.get("inverted") else samples), PEER_RATE_HZ
 
 
-def _peer(find):
-    """A peer's rate is that of its accepted intervals in the last 8 s."""
+def _peer(find, spread, breathing, record):
+    """A peer's rate is that of its accepted intervals in the last 8 s. Its slower figures are its own, by window."""
+    samples, rate_hz = _prepared(record)
+    try:
+        peaks, accepted = find(samples, rate_hz)
+    except Exception:  # they raise when they find nothing
+        return Found({}, [])
+    times_s = np.asarray(peaks) / rate_hz
+    intervals_s, usable, rates = np.diff(times_s), accepted[1:] & accepted[:-1], {}
+    for t in range(1, int(len(samples) / rate_hz) + 1):
+        if (inside := usable & (times_s[:-1] > t - 8) & (times_s[1:] <= t)).any():
+            rates[t] = 60 / intervals_s[inside].mean()
 
-    def run(record):
-        samples, rate_hz = _prepared(record)
-        try:
-            peaks, accepted = find(samples, rate_hz)
-        except Exception:  # they raise when they find nothing
-            return Found({}, [])
-        times_s = np.asarray(peaks) / rate_hz
-        intervals_s, usable, rates = np.diff(times_s), accepted[1:] & accepted[:-1], {}
-        for t in range(1, int(len(samples) / rate_hz) + 1):
-            if (inside := usable & (times_s[:-1] > t - 8) & (times_s[1:] <= t)).any():
-                rates[t] = 60 / intervals_s[inside].mean()
-        return Found(rates, times_s[accepted])
+    def by_window(measure, key, window_s):
+        found = {}
+        for t, _ in record.ref.get(key) or []:
+            with suppress(Exception):
+                if np.isfinite(
+                    value := measure(samples[max(0, int((t - window_s) * rate_hz)) : int(t * rate_hz)], rate_hz)
+                ):
+                    found[t] = value
+        return found
 
-    return run
+    return Found(rates, times_s[accepted], by_window(spread, "rmssd", 300), by_window(breathing, "breathing", 60))
 
 
-@_peer
-def by_heartpy(samples, rate_hz):
+def _heartpy_peaks(samples, rate_hz):
     working, _ = heartpy.process(samples, rate_hz, bpmmax=220)
     return working["peaklist"], np.array(working["binary_peaklist"], bool)
 
 
-@_peer
-def by_neurokit(samples, rate_hz):
+def _heartpy_measure(key, scale):
+    return lambda samples, rate_hz: scale * heartpy.process(samples, rate_hz, bpmmax=220)[1][key]
+
+
+def _neurokit_peaks(samples, rate_hz):
     peaks = neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, rate_hz), rate_hz)["PPG_Peaks"]
     return peaks, np.ones(len(peaks), bool)
+
+
+def _neurokit_rmssd(samples, rate_hz):
+    _, peaks = neurokit2.signal_fixpeaks(_neurokit_peaks(samples, rate_hz)[0], rate_hz, method="Kubios")
+    return 1000 * np.sqrt(np.mean(np.diff(peaks, 2) ** 2)) / rate_hz
+
+
+def _neurokit_breathing(samples, rate_hz):
+    rate = neurokit2.signal_rate(_neurokit_peaks(samples, rate_hz)[0], rate_hz, len(samples))
+    _, found = neurokit2.rsp_peaks(neurokit2.ecg_rsp(rate, rate_hz), rate_hz)
+    return 60 * rate_hz / np.mean(np.diff(found["RSP_Troughs"]))
+
+
+by_heartpy = partial(_peer, _heartpy_peaks, _heartpy_measure("rmssd", 1), _heartpy_measure("breathingrate", 60))
+by_neurokit = partial(_peer, _neurokit_peaks, _neurokit_rmssd, _neurokit_breathing)

@@ -43,9 +43,14 @@ def test_topics_and_logs_agree_and_sigterm_flushes(rig):
     assert waves[-1]["elapsed_s"] == approx(waves[-2]["elapsed_s"] + len(waves[-2]["values"]) / 100)
 
     late = Subscriber(rig.broker.port)
-    wait_for(lambda: len(late.messages) == 3)
+    wait_for(lambda: len(late.messages) == 4)
     late.close()
-    retained = {"ppgd/test/availability", "ppgd/test/health", "homeassistant/device/ppgd_test/config"}
+    retained = {
+        "ppgd/test/availability",
+        "ppgd/test/health",
+        "ppgd/test/measurement",
+        "homeassistant/device/ppgd_test/config",
+    }
     assert {topic for topic, *_ in late.messages} == retained
 
 

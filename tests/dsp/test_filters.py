@@ -65,6 +65,14 @@ def test_fft_is_numpys():
     assert powers[:, 1:] == approx(abs(np.fft.rfft([first, second]))[:, 1:128] ** 2)
 
 
+def test_long_fft_is_numpys():
+    state, points, powers = new_state(fft.Transform), np.random.default_rng(0).normal(size=512), np.zeros(128)
+    fft.prepare(state)
+    state.first, state.second = points[::2].tolist(), points[1::2].tolist()
+    fft.long_powers(state, powers)
+    assert powers == approx(abs(np.fft.rfft(points))[:128] ** 2)
+
+
 def test_spline_is_scipys():
     x, y, bend = [0, 1, 2.5, 6, 7], [3, 1, 4, 1, 5], [0.0] * 5
     spline.fit(x, y, 5, bend, [0.0] * 5)

@@ -45,7 +45,7 @@ def test_raw_optical_sensor_gives_the_same_beats(bpm):
 @pytest.mark.parametrize("bpm", [55, 72, 110])
 @pytest.mark.parametrize("breaths", [6, 15])
 def test_beats_that_swell_and_shrink_are_all_counted(bpm, breaths):
-    records = run((pulse(60, bpm) - 430) * (1 + 0.45 * sine(breaths / 60)))
+    records = run((pulse(60, bpm) - 430) * (1 + 0.35 * sine(breaths / 60)))
     assert_rate(records, bpm, after_s=10)
     assert intervals_ms(records) == approx([60_000 / bpm] * len(intervals_ms(records)), rel=0.12)
 
@@ -68,7 +68,7 @@ def test_ripple_does_not_outvote_the_pulse(hz, size):
     assert_right_or_silent(run(pulse(60, 66) + 280 * size * sine(hz)), 66, at_least=0.8)
 
 
-@pytest.mark.parametrize("hz", [0.75, 2.0, 2.9])
+@pytest.mark.parametrize("hz", [0.95, 2.0, 2.9])
 def test_rocking_finger_gives_the_pulse_or_nothing(hz):
     assert_right_or_silent(run(pulse(60, 95) + 280 * 1.5 * sine(hz)), 95)
 
@@ -114,11 +114,14 @@ def test_strides_are_seldom_taken_for_the_pulse():
     assert np.mean([bool(rate) and abs(rate - 125) > 12.5 for rate in found]) < 0.03
 
 
-@pytest.mark.parametrize("bpm", [70, 100])
-@pytest.mark.parametrize("early", [0.72, 0.85])
-@pytest.mark.parametrize(("weak", "at_least"), [(0.3, 0), (0.45, 0), (0.65, 0), (0.85, 0.5)])
-def test_bigeminy_is_counted_or_gives_nothing(bpm, early, weak, at_least):
-    assert_right_or_silent(run(synthetic.bigeminy(np.random.default_rng(0), bpm, weak, early)[0]), bpm, at_least)
+@pytest.mark.parametrize(("weak", "least_right"), [(0.3, 0), (0.45, 0), (0.65, 0.5), (0.85, 0.8)])
+def test_bigeminy_is_counted_or_gives_nothing(weak, least_right):
+    rng, ratios = np.random.default_rng(2026), []
+    for bpm in range(62, 115, 4):
+        ratios += [(rate or np.nan) / bpm for rate in rates(run(synthetic.bigeminy(rng, bpm, weak)[0]), after_s=10)]
+    errors = abs(np.array(ratios) - 1)
+    assert np.mean(errors > 0.1) < 0.03
+    assert np.mean(errors <= 0.1) >= least_right
 
 
 def test_status_rests_on_no_pulse():

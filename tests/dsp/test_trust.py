@@ -149,3 +149,4 @@ def test_real_pulsesensor_recordings(index, rate_hz, bpm):
     assert max(rate or 0 for rate in rates(records)) < 1.4 * bpm
     if index == 1:
         assert set(rates(records, until_s=25)) == {None}
+        assert np.mean([bool(rate) for rate in rates(records, after_s=50)]) > 0.8

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ppgd import Beat, Hrv
+from ppgd import Beat, Hrv, Pipeline
 from ppgd.dsp.vitals.intervals import Intervals
-from tests.signals import beats, pulse, run
+from tests.signals import beats, only, pulse, run
 
 
 def series(lf_ms=0.0, hf_ms=0.0, noise_ms=0.0, seconds=299, mean_ms=800):
@@ -33,6 +33,60 @@ def test_known_content(lf_ms, hf_ms, mean_ms):
     assert hrv.vlf_ms2 < 5
 
 
+def swinging(hz, size_ms, mean_ms=800, phase=0.0):
+    times_s = [0.0]
+    while times_s[-1] < 299:
+        times_s.append(times_s[-1] + round(mean_ms + size_ms * np.sin(2 * np.pi * hz * times_s[-1] + phase)) / 1000)
+    return np.array(times_s)
+
+
+@pytest.mark.parametrize(
+    ("hz", "band"),
+    [(0.005, "vlf"), (0.01, "vlf"), (0.03, "vlf"), (0.05, "lf"), (0.14, "lf"), (0.16, "hf"), (0.38, "hf")],
+)
+@pytest.mark.parametrize("mean_ms", [600, 1000])
+def test_each_band_is_within_a_tenth(hz, band, mean_ms):
+    found = [getattr(measured(swinging(hz, 40, mean_ms, phase)), f"{band}_ms2") for phase in np.arange(0, 3.2, 0.4)]
+    assert found == approx([40**2 / 2] * 8, rel=0.1)
+
+
+@pytest.mark.parametrize("mean_ms", [650, 850, 1100])
+def test_slow_deep_breathing_survives(mean_ms):
+    hrv = measured(times_s := swinging(0.1, 150, mean_ms))
+    assert hrv.left_out_pct == 0
+    assert hrv.rmssd_ms == approx(1000 * np.sqrt(np.mean(np.diff(times_s, 2) ** 2)), rel=0.01)
+
+
+def test_deep_breathing_that_starts_midway_survives():
+    quiet = series(hf_ms=8, seconds=220)
+    assert measured(np.r_[quiet, quiet[-1] + swinging(0.1, 150)[1:95]]).left_out_pct < 2  # only at the jump
+
+
+@pytest.mark.parametrize(("size_ms", "hz"), [(15, 0.25), (150, 0.1)])
+def test_early_beats_are_left_out(size_ms, hz):
+    clean = swinging(hz, size_ms)
+    early = clean.copy()
+    early[40::53] -= 0.28
+    assert measured(early).rmssd_ms == approx(measured(clean).rmssd_ms, rel=0.1)
+    assert 1 < measured(early).left_out_pct < 6
+    assert measured(early).span_s < measured(clean).span_s - 3
+
+
+def test_no_figure_where_too_much_is_left_out():
+    times_s = swinging(0.25, 15)
+    times_s[5::9] -= 0.25
+    hrv = measured(times_s)
+    assert (hrv.sdnn_ms, hrv.rmssd_ms, hrv.lf_ms2, hrv.left_out_pct) == (None, None, None, approx(22, abs=2))
+
+
+@pytest.mark.parametrize(("rate_hz", "noise"), [(10, 2), (100, 25)])
+def test_no_figure_where_beat_times_are_coarse_or_noisy(rate_hz, noise):
+    samples, pipeline = pulse(120, 71, rate_hz=rate_hz, noise=noise, variability=0), Pipeline(max(20, rate_hz))
+    last = only(Hrv, pipeline.feed(samples, np.arange(len(samples)) / rate_hz))[-1]
+    assert last.span_s > 60
+    assert last.rmssd_ms is None
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_against_neurokit():
     times_s = series(40, 30, 20)
@@ -53,7 +107,7 @@ def test_no_difference_is_taken_across_a_hole():
 def test_each_figure_waits_for_enough_signal():
     records = run(np.r_[pulse(300), np.zeros(33_000)])
     known = {r.elapsed_s: (r.rmssd_ms, r.lf_ms2, r.vlf_ms2).count(None) for r in records if isinstance(r, Hrv)}
-    assert [known[second] for second in (30, 90, 120, 240, 300, 600, 630)] == [2, 2, 1, 1, 0, 3, 3]
+    assert [known[second] for second in (30, 90, 120, 240, 300, 330, 630)] == [2, 2, 1, 1, 0, 3, 3]
     at_300 = next(r for r in records if isinstance(r, Hrv) and r.elapsed_s == 300)
     intervals_ms = [beat.interval_ms for beat in beats(records) if beat.interval_ms]
     assert at_300.sdnn_ms == approx(np.std(intervals_ms, ddof=1), rel=0.01)

@@ -5,19 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgd.records import Reading, Status
+from ppgd.records import Hrv, Reading, Status
 from ppgd.sinks.logs import archive
 from ppgd.sinks.logs.archive import CURSOR_FILE
 from ppgd.sinks.logs.file import LogFile
-from ppgd.sinks.mqtt.backlog import Backlog
-from ppgd.sinks.rows import header, parse_reading, rows
+from ppgd.sinks.mqtt.backlog import Backlogs
+from ppgd.sinks.rows import header, parse, rows
 
 READINGS = [Reading(f"2026-03-04T10:00:{s:02}.000+01:00", s, 72.5, Status.OK, 0.9, None, 72.0) for s in range(9)]
 HEADER, ROWS = header(Reading), [rows([reading]) for reading in READINGS]
 
 
 def test_rows_read_back():
-    assert list(map(parse_reading, ROWS)) == READINGS
+    assert [parse(Reading, row) for row in ROWS] == READINGS
 
 
 @given(st.integers(0, 300), st.sampled_from([0, 1, 70_000]))
@@ -35,6 +35,21 @@ def test_foreign_file_is_set_aside(tmp_path):
     LogFile(tmp_path / "readings.csv", HEADER, 1e6).prepare()
     assert (tmp_path / "readings.foreign-1.csv").read_text() == "mine"
     assert (tmp_path / "readings.csv").read_text() == HEADER
+
+
+@pytest.mark.parametrize("old_rows", ["", "2026-03-04T10:00:30.000+01:00,30,41.0,,,,,,\n"])
+def test_log_with_fewer_columns_is_rotated_whole(tmp_path, old_rows):
+    old = "time,elapsed_s,sdnn_ms,rmssd_ms,pnn50_pct,vlf_ms2,lf_ms2,hf_ms2,lf_hf\n" + old_rows
+    (tmp_path / "hrv.csv").write_text(old + "2026-03\0\0")
+    LogFile(tmp_path / "hrv.csv", header(Hrv), 1e6).prepare()
+    assert [path.read_text() for path in archive.files(tmp_path, "hrv")] == [old, header(Hrv)]
+
+
+def test_measurements_are_the_last_to_be_pruned(tmp_path):
+    for kind in ("measurements", "readings", "breathing", "hrv", "beats", "samples"):
+        (tmp_path / f"{kind}-000001-2026-03-04.csv.gz").write_bytes(bytes(100))
+    archive.tidy(tmp_path, 100)
+    assert [path.name for path in tmp_path.iterdir()] == ["measurements-000001-2026-03-04.csv.gz"]
 
 
 @pytest.mark.parametrize("leftover", [archive.PARTIAL, "hrv-000001-2026-03-04.csv.gz"])
@@ -63,12 +78,12 @@ def test_pruning_goes_by_kind_then_number_and_spares_other_files(tmp_path):
 
 @pytest.mark.parametrize(("confirmed", "capacity", "owed"), [(0, 99, 0), (2, 99, 2), (6, 99, 6), (2, 3, 6)])
 def test_backlog_is_found_again_across_a_rotation(tmp_path, confirmed, capacity, owed):
-    before, after = Backlog(99), Backlog(capacity)
-    for number in map(before.add, ROWS[:6]):
+    before, after = Backlogs(99), Backlogs(capacity)
+    for number in map(before.readings.add, ROWS[:6]):
         if number <= confirmed:
-            del before.owed[number]
+            del before.readings.owed[number]
     (tmp_path / CURSOR_FILE).write_text(before.cursor())
     (tmp_path / "readings-000001-2026-03-04.csv.gz").write_bytes(gzip.compress("".join([HEADER, *ROWS[:4]]).encode()))
     (tmp_path / "readings.csv").write_text("".join([HEADER, *ROWS[4:], "2026-03\0\0"]))
     after.restore(tmp_path)
-    assert list(after.owed.values()) == ROWS[owed:]
+    assert list(after.readings.owed.values()) == ROWS[owed:]

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import urllib.error
 import urllib.request
@@ -48,6 +49,31 @@ def test_card_follows_the_sensor_and_never_keeps_a_stale_number(rig, page):
     assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in requests)
 
 
+def test_breathing_measurement_and_pacer(rig, page):
+    rig.start(speed=10)
+    serve(rig, port := free_port())
+    page.goto(f"http://127.0.0.1:{port}")
+    expect(page.locator(".measurement")).to_have_text("None yet")
+    expect(page.locator(".breaths")).to_have_text("15")
+    wait_for(lambda: page.locator(".intervals").evaluate(INKED) > 2000)
+    assert (page.locator(".pacer").evaluate(INKED), page.locator("#pace").input_value()) == (0, "6")
+    page.get_by_label("Breathing pacer").check()
+    slow = wait_for(lambda: page.locator(".pacer").evaluate(INKED))
+    page.get_by_label("a minute").fill("20")
+    wait_for(lambda: page.locator(".pacer").evaluate(INKED) > 2 * slow)
+    for cue in ("Breathe in", "Breathe out"):
+        wait_for(lambda cue=cue: page.locator(".cue").inner_text() == cue)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+    rig.board.simulator.finger = False
+    result = re.compile(r"7\d\sBPM\sover.*RMSSD\s\d+\sms · 15\sbreaths/min")
+    expect(page.locator(".measurement")).to_have_text(result)
+    expect(page.locator(".breaths")).not_to_contain_text("1")
+    serve(rig, port := free_port())
+    page.goto(f"http://127.0.0.1:{port}")
+    expect(page.locator(".measurement")).to_have_text(result)
+
+
 def test_whatever_the_broker_sends_stays_text(rig, page):
     rig.start_broker()
     publish, name, port = rig.heard.client.publish, "<img src=x onerror=alert(1)>", free_port()
@@ -58,8 +84,9 @@ def test_whatever_the_broker_sends_stays_text(rig, page):
     expect(page.locator("h2")).to_have_text([name])
     junk = ["", "null", "[" * 20_000, b"\xff", '{"status": "<b>"}', '{"status": "ok", "bpm": "1"}', '{"values": 3}']
     junk.append(json.dumps({"elapsed_s": 1e300, "rate_hz": 0, "values": [1]}))
+    junk.append(json.dumps({"time": "<img src=x>", "duration_s": 1, "mean_bpm": 1}))
     for payload in junk:
-        for topic in ("reading", "beat", "wave"):
+        for topic in ("reading", "beat", "wave", "breathing", "measurement"):
             publish(f"ppgd/{name}/{topic}", payload)
     publish("ppgd/__proto__/reading", '{"status": "ok", "bpm": 61.2}')
     expect(page.locator(".ok .bpm")).to_have_text(["61"])

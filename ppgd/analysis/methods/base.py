@@ -4,15 +4,16 @@ from abc import ABC, abstractmethod
 
 from ppgd.analysis.methods import DEFAULT
 from ppgd.dsp.pipeline import OpenPipeline
+from ppgd.dsp.vitals import variability
 from ppgd.faults import INTERFERENCE
 from ppgd.recordings.recording import Block, supported
-from ppgd.records import Hrv, Record
+from ppgd.records import Record
 
 
 class Method(ABC):
     name: str
     # Known after `finish`:
-    closing: Hrv | None = None  # the variability up to the very end
+    variability: dict[str, float]  # the figures that are known
     mean_bpm: float | None = None  # if the method has its own way to average
     frames_dropped: int | None = None  # if it has its own test of contact
     notes: tuple[str, ...] = ()
@@ -28,14 +29,14 @@ class Default(Method):
     name = DEFAULT
 
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
-        self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None)
+        self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None, all_records=True)
 
     def feed(self, block: Block) -> list[Record]:
         return self.pipeline.feed(block.values, block.elapsed_s)
 
     def finish(self) -> list[Record]:
         records = self.pipeline.finish()
-        self.closing = self.pipeline.closing
+        self.variability = variability.known(self.pipeline.stages.vitals.overall)
         if seconds := self.pipeline.stages.judge.interfered_s:
             self.notes = (f"for {seconds} s, {INTERFERENCE}",)
         return records

@@ -42,6 +42,7 @@ class Published(Method):
         if name not in PUBLISHED:
             raise InputError(f"there is no method {name!r}: choose from {', '.join((DEFAULT, *PUBLISHED))}")
         self.name, self._rate_hz, self._blocks = name, rate_hz or 1.0, list[Block]()
+        self.variability = {}
 
     def feed(self, block: Block) -> list[Record]:
         self._blocks.append(block)
@@ -94,7 +95,7 @@ class Published(Method):
             if second <= seconds:
                 records.append(_reading(second, float(60_000 / recent_ms.mean()) if len(recent_ms) else None, None))
                 records += [intervals.report(second)] if second % EVERY_S == 0 else []
-        self.closing = intervals.report(seconds)
+        self.variability = intervals.means(seconds)
         return records
 
 

@@ -9,7 +9,7 @@ from ppgd.dsp.wave.history import MASK, History
 LOOKAHEAD = 27  # ticks of wave that must follow an edge before it is judged
 ALONE = 14  # an edge is the steepest point within this many ticks, which is over half of the shortest beat
 CREST = 8  # ticks from the steepest point to about the top
-LIFT_WEIGHT = 0.6  # of the height above the moving average, in an edge's score
+LIFT_WEIGHT = 0.64  # of the height above the moving average, in an edge's score
 LEAST_SCORE = 0.2  # of its slope: an edge far down in a trough still counts for something
 AVERAGE_PACE = 0.009  # a tick: the moving average spans about a beat
 SHAPE_POINTS = 13  # enough to tell an upstroke from a knock

@@ -1,13 +1,14 @@
 """Reports each beat once: a clear one as soon as it is seen, and a doubtful one when what follows has settled it."""
 
+import math
+
 from ppgd.dsp.beats.selection import CLEAR, FASTEST, Beats
 from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.rhythm import LONGEST_INTERVAL, Rhythm
-from ppgd.dsp.vitals import variability
-from ppgd.dsp.vitals.variability import Variability
-from ppgd.dsp.wave.history import RATE_HZ
+from ppgd.dsp.vitals.vitals import Vitals, add_beat
+from ppgd.dsp.wave.history import RATE_HZ, History
 from ppgd.records import Beat
 
 ON_TIME = 0.7  # of the usual interval: a second wave comes sooner
@@ -28,7 +29,14 @@ class Reporter(State):
 
 @kernel
 def report(
-    reporter: Reporter, beats: Beats, rhythm: Rhythm, polarity: int, now: int, hrv: Variability, outbox: Outbox
+    reporter: Reporter,
+    beats: Beats,
+    rhythm: Rhythm,
+    polarity: int,
+    now: int,
+    history: History,
+    vitals: Vitals,
+    outbox: Outbox,
 ) -> None:
     settled = beats.count
     while settled and not _is_certain(beats, settled - 1, rhythm.usual, now):
@@ -46,9 +54,10 @@ def report(
             row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
         follows = i > 0 and beats.items[i - 1].tick == reporter.tick and pick.whole_since == reporter.whole_since
         believed = pick.tick - reporter.tick <= min(rhythm.longest, LONGEST_INTERVAL)
-        if accepted and reporter.accepted and follows and believed:
-            row.interval_ms = interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10)
-            variability.add(hrv, elapsed_s, interval_ms)
+        if accepted:
+            known = reporter.accepted and follows and believed
+            row.interval_ms = interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
+            add_beat(vitals, history, pick, elapsed_s, interval_ms)
         reporter.tick, reporter.elapsed_s, reporter.whole_since = pick.tick, elapsed_s, pick.whole_since
         reporter.polarity, reporter.accepted = polarity, accepted
 

@@ -14,8 +14,9 @@ from ppgd.dsp.wave.history import MASK, History
 
 SLOWEST = 200  # ticks between beats at 30 BPM
 FASTEST = 22  # ticks: a little under the 25 of 240 BPM
-CLEAR = 0.55  # of the usual score: a beat, unless a stronger edge is too near
+CLEAR = 0.48  # of the usual score: a beat, unless a stronger edge is too near
 REFRACTORY = 0.585  # of the usual interval: a second wave comes sooner
+REBOUND = 0.8  # of a beat's score: a weaker edge that comes before `SOONEST` is part of that beat
 SHORT = 0.38  # the quantile of the intervals that is taken as usual, so that missed beats do not lengthen it
 FAINT = 0.11  # of the usual slope, beyond what the second wave explains: enough where a beat is due
 FAINT_EARLY = 0.36  # the same, where no beat is due
@@ -61,6 +62,7 @@ def select(beats: Beats, edges: Edges, history: History, sign: float, start: int
     """Leave in `beats` the beats from tick `start` on. `period` is the usual interval if that is known, or 0."""
     _size_up(beats, edges, start)
     _keep_apart(beats, FASTEST)
+    _drop_rebounds(beats, start)
     _keep_apart(beats, REFRACTORY * max(period, _short_interval(beats)))
     _add_faint(beats, history, sign, max(period, _short_interval(beats)))
     count = 0
@@ -116,6 +118,18 @@ def _keep_apart(beats: Beats, refractory: float) -> None:
                 continue
             beats.items[last].chosen = False
         last = i
+
+
+@kernel
+def _drop_rebounds(beats: Beats, start: int) -> None:
+    """A hobby amplifier swings back after each beat, often steeply enough to pass the threshold."""
+    tick, size = start, 1.0  # a beat may have just left the window
+    for i in range(beats.count):
+        pick = beats.items[i]
+        if pick.tick - tick < SOONEST and pick.size < REBOUND * size:
+            pick.chosen = False
+        if pick.chosen:
+            tick, size = pick.tick, pick.size
 
 
 @kernel

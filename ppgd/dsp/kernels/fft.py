@@ -39,15 +39,37 @@ def clear(transform: Transform) -> None:
 @kernel
 def powers(transform: Transform, first: list[float], second: list[float]) -> None:
     """Fill in the squared magnitudes from bin 1 on. The signals go in as real and imaginary parts, and are used up."""
+    _transform(transform)
+    for k in range(1, BINS):
+        p, q, r, s = _mirrored(transform, k)
+        first[k] = 0.25 * ((p + r) * (p + r) + (q - s) * (q - s))
+        second[k] = 0.25 * ((q + s) * (q + s) + (p - r) * (p - r))
+
+
+@kernel
+def long_powers(transform: Transform, into: list[float]) -> None:
+    """The lowest bins of one signal of twice the size, whose even and odd points are the two signals."""
+    _transform(transform)
+    for k in range(BINS):
+        p, q, r, s = _mirrored(transform, k)
+        cosine, sine = math.cos(math.pi * k / SIZE), math.sin(math.pi * k / SIZE)
+        real, imaginary = p + r + (q + s) * cosine - (p - r) * sine, q - s - (p - r) * cosine - (q + s) * sine
+        into[k] = 0.25 * (real * real + imaginary * imaginary)
+
+
+@kernel
+def _transform(transform: Transform) -> None:
     real, imaginary = transform.first, transform.second
     for pair in range(PASSES // 2):
         _butterflies(transform, 2 * pair, real, imaginary, transform.real, transform.imaginary)
         _butterflies(transform, 2 * pair + 1, transform.real, transform.imaginary, real, imaginary)
-    for k in range(1, BINS):
-        low, high = transform.shuffled[k] & (SIZE - 1), transform.shuffled[SIZE - k] & (SIZE - 1)
-        p, q, r, s = real[low], imaginary[low], real[high], imaginary[high]
-        first[k] = 0.25 * ((p + r) * (p + r) + (q - s) * (q - s))
-        second[k] = 0.25 * ((q + s) * (q + s) + (p - r) * (p - r))
+
+
+@inline_kernel
+def _mirrored(transform: Transform, k: int) -> tuple[float, float, float, float]:
+    """Bins `k` and `-k`, each as its real and imaginary part."""
+    low, high = transform.shuffled[k] & (SIZE - 1), transform.shuffled[-k & (SIZE - 1)] & (SIZE - 1)
+    return transform.first[low], transform.second[low], transform.first[high], transform.second[high]
 
 
 @inline_kernel

@@ -13,9 +13,12 @@ from ppgd.records import Reading, Status
 READING = code(Reading)
 OK, ACQUIRING, NO_PULSE, WEAK, NOISY, NO_DATA = map(code, Status)
 FOUND = 3.5  # log-odds of a pulse: noise gets thousands of tries a day
+FOUND_AGAIN = 5.0  # the same over two seconds, while the window still holds a pulse that may have gone
 LOST = 0.0  # it takes less to keep a pulse than to find one
 LAPSE_S = 2  # after a longer silence the finger may have left, so the pulse must be as sure as when it was found
 TRUSTED = 0.7  # the least chance of being right at which a rate is given
+CONTINUITY = 2.0  # log-odds for carrying on a steady run of rates, which the network does not see
+RUN_S, CLOSE = 4, 0.03  # the shortest such run, and how near to it both rates must be
 BEATS_FIRST = 1.0  # log-odds: the beats' rate is the finer of the two
 HARMONIC = 0.1  # how near the tracked rate must be to twice that of the beats, to be their second harmonic
 SURPLUS = 1.2  # times the tracked rate: beats that are faster include edges that are no beats
@@ -34,11 +37,14 @@ INTERFERENCE_S = 4  # for so long it must seem so, to be said or taken back
 
 
 class Judge(State):
+    pulse_odds: float  # a second ago
+    found: bool  # sure enough to take up a pulse
     present: bool
     absent_s: int
     signal_s: int
     bpm: float  # the last rate given
     period: float  # ticks between beats at that rate, while it overrules faster beats, and otherwise 0
+    rated_s: int  # for how long before it rates had been given without a break
     unrated_s: int  # since then
     sudden_s: int
     hint: float  # the running chance of a pulse
@@ -63,14 +69,14 @@ def decide(
     by_beats, by_spectrum = _within_limits(by_beats), _within_limits(by_spectrum)
     beats_odds = odds[BY_BEATS] if by_beats > 0 else -math.inf
     spectrum_odds = odds[BY_SPECTRUM] if by_spectrum > 0 else -math.inf
-    bpm, chance = by_spectrum, _chance(spectrum_odds)
+    bpm, log_odds = by_spectrum, spectrum_odds
     if beats_odds + BEATS_FIRST >= spectrum_odds:
-        bpm, chance = by_beats, _chance(beats_odds)
-        too_many = False
+        bpm, log_odds, too_many = by_beats, beats_odds, False
         by_spectrum = by_spectrum / 2 if abs(by_spectrum / 2 - bpm) < HARMONIC * bpm else by_spectrum
-    judge.unrated_s += 1
+    chance = _chance(log_odds + (CONTINUITY if _continues(judge, by_beats, by_spectrum) else 0.0))
+    judge.rated_s, judge.unrated_s = 0 if judge.unrated_s else judge.rated_s + 1, judge.unrated_s + 1
     row = post(outbox, READING, second)
-    sure = odds[PULSE] > FOUND or (judge.present and judge.unrated_s <= LAPSE_S)
+    sure = judge.present and (judge.unrated_s <= LAPSE_S or judge.found)
     if sure and chance >= TRUSTED and not _is_sudden(judge, bpm):
         judge.bpm, judge.unrated_s, judge.sudden_s = bpm, 0, 0
         judge.period = 60 * RATE_HZ / bpm if too_many else 0.0
@@ -84,16 +90,24 @@ def decide(
 def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox) -> None:
     """The reading when samples have stopped, or have only just begun."""
     judge.present = judge.hinted = judge.interfered = False
-    judge.absent_s, judge.hint, judge.interference_s = DISTURBED_S + 1, 0.0, 0
+    judge.absent_s, judge.hint, judge.interference_s, judge.rated_s = DISTURBED_S + 1, 0.0, 0, 0
     judge.signal_s = judge.signal_s + 1 if has_data else 0
     row = post(outbox, READING, second)
     row.status, row.quality = ACQUIRING if has_data else NO_DATA, 0.0
 
 
 @kernel
+def given_bpm(judge: Judge) -> float:
+    """The latest reading's rate, or 0."""
+    return judge.bpm if judge.present and judge.unrated_s == 0 else 0.0
+
+
+@kernel
 def _follow(judge: Judge, odds: list[float]) -> None:
     judge.signal_s += 1
-    judge.present = odds[PULSE] > (LOST if judge.present else FOUND)
+    lately = judge.bpm > 0 and judge.unrated_s < SETTLING_S
+    judge.found = (odds[PULSE] + judge.pulse_odds) / 2 > FOUND_AGAIN if lately else odds[PULSE] > FOUND
+    judge.present, judge.pulse_odds = odds[PULSE] > LOST and (judge.present or judge.found), odds[PULSE]
     judge.absent_s = 0 if judge.present else judge.absent_s + 1
     judge.period = judge.period if judge.present and judge.unrated_s < SETTLING_S else 0.0
     judge.hint += HINT_PACE * (_chance(odds[PULSE]) - judge.hint)
@@ -105,6 +119,12 @@ def _follow(judge: Judge, odds: list[float]) -> None:
     if judge.interference_s == INTERFERENCE_S:
         judge.interfered, judge.interference_s = not judge.interfered, 0
     judge.interfered_s += judge.interfered
+
+
+@kernel
+def _continues(judge: Judge, by_beats: float, by_spectrum: float) -> bool:
+    running = judge.unrated_s == 0 and judge.rated_s >= RUN_S
+    return running and abs(by_beats - judge.bpm) < CLOSE * judge.bpm and abs(by_spectrum - by_beats) < CLOSE * judge.bpm
 
 
 @kernel

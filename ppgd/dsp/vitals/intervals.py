@@ -2,23 +2,35 @@
 
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.state import new_state
-from ppgd.dsp.vitals import variability
+from ppgd.dsp.vitals import bands, tachogram, variability
 from ppgd.records import Beat, Hrv
 
 
 class Intervals:
     def __init__(self) -> None:
-        self._state, self._transform = new_state(variability.Variability), new_state(fft.Transform)
-        self._outbox = new_state(outbox.Outbox)
+        self._state, self._means = new_state(variability.Variability), new_state(variability.Means)
+        self._transform, self._outbox = new_state(fft.Transform), new_state(outbox.Outbox)
+        self._averaged_s = 0
+        bands.prepare(self._state.bands)
         fft.prepare(self._transform)
         outbox.prepare(self._outbox)
 
     def add(self, beat: Beat) -> None:
         if beat.interval_ms is not None:
-            variability.add(self._state, beat.elapsed_s, beat.interval_ms)
+            tachogram.add(self._state.tachogram, beat.elapsed_s, beat.interval_ms, 0.0)
 
     def report(self, now_s: int) -> Hrv:
-        variability.report(self._state, now_s, self._transform, self._outbox)
+        if now_s - self._averaged_s >= tachogram.WINDOW_S:
+            self.means(now_s)
+        variability.estimate(self._state, now_s, self._transform)
+        variability.describe(self._state, outbox.post(self._outbox, outbox.code(Hrv), now_s))
         (hrv,) = outbox.drain(self._outbox)
         assert isinstance(hrv, Hrv)
         return hrv
+
+    def means(self, now_s: int) -> dict[str, float]:
+        """Each figure that is known, over all that has been added."""
+        variability.estimate(self._state, now_s, self._transform)
+        variability.add_to(self._means, self._state, now_s - self._averaged_s)
+        self._averaged_s = now_s
+        return variability.known(self._means)

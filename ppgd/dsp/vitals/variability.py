@@ -1,162 +1,108 @@
-"""Heart-rate variability over the accepted intervals of the last 5 minutes.
-
-The spectrum is Welch's: intervals are joined by a cubic spline, and cut into three half-overlapping Hann windows.
-"""
+"""Pulse-rate variability over the normal intervals of the last 5 minutes, where they can support a figure."""
 
 import math
 from typing import Annotated
 
-from ppgd.dsp.kernels import fft, spline
-from ppgd.dsp.kernels.fft import BINS, SIZE, Transform
+from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.maths import rounded
-from ppgd.dsp.kernels.outbox import Outbox, Row, code, post
+from ppgd.dsp.kernels.outbox import Row
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.records import Hrv
+from ppgd.dsp.vitals import bands, tachogram
+from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ, Bands
+from ppgd.dsp.vitals.tachogram import Tachogram
 
-WINDOW_S = 300  # the standard length of a short-term recording
 EVERY_S = 30  # a tenth of the window is new each time
-CAPACITY = 1536  # intervals: 330 s at the fastest beat that can be picked
-ENOUGH_FOR_TIME_S = 20  # several breaths, which drive the differences
-ENOUGH_FOR_BANDS_S, ENOUGH_FOR_VLF_S = 110, 260  # the standard 2 and 5 minutes, less a start
-LONGEST_HOLE_S = 10  # a cycle of the LF band; the spectrum uses only what follows a longer one
-LEAST_COVER = 0.8  # of the span: with less, the lines across holes shape the spectrum
-ADJOINING_S = 0.01  # a smaller hole between two intervals is only rounding
+ENOUGH_S = 20  # several breaths, which drive the differences
+ENOUGH_FOR_VLF_S = 260  # the standard 5 minutes, less a start
+MOST_LEFT_OUT_PCT = 10.0  # beyond it, those that remain are no fair sample
+LEAST_PAIRS = 0.5  # of the intervals: with fewer neighbours, the differences are no fair sample either
 LARGE_STEP_MS = 50  # as pNN50 is defined
-VLF_HZ, LF_HZ, HF_HZ, TOP_HZ = 0.0033, 0.04, 0.15, 0.4  # the standard band edges
-HANN_POWER = 0.375  # a Hann window's mean square
-HRV = code(Hrv)
+NOISE_MS = 200.0  # for each unit of unlikeness: about what misplaced upstrokes add to RMSSD, in quadrature
+MOST_UNLIKENESS = 0.2  # so that a few knocks do not pass for steady noise
+HARMLESS_MS, HARMLESS_SHARE = 19.0, 0.4  # such noise is borne up to the larger of this, and this share of RMSSD
+FIGURES = ("sdnn_ms", "rmssd_ms", "pnn50_pct", "vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf")
+SDNN, RMSSD, PNN50, VLF, LF, HF, LF_HF = range(COUNT := len(FIGURES))
 
 
 class Variability(State):
-    count: int
-    times_s: Annotated[list[float], CAPACITY]  # where each interval ends
-    intervals_ms: Annotated[list[float], CAPACITY]
-    bend: Annotated[list[float], CAPACITY]
-    work: Annotated[list[float], CAPACITY]
-    series: Annotated[list[float], 2 * SIZE]
-    density: Annotated[list[float], BINS]  # ms²/Hz
-    powers: Annotated[list[float], BINS]
-    spare: Annotated[list[float], BINS]
-    bin_hz: float
+    tachogram: Tachogram
+    bands: Bands
+    figures: Annotated[list[float], COUNT]  # NaN where unknown
+    span_s: float
+    left_out_pct: float
+
+
+class Means(State):
+    """Of each figure over several windows."""
+
+    totals: Annotated[list[float], COUNT]
+    weights: Annotated[list[float], COUNT]
 
 
 @kernel
-def add(state: Variability, time_s: float, interval_ms: float) -> None:
-    if state.count < CAPACITY:
-        state.times_s[state.count], state.intervals_ms[state.count] = time_s, interval_ms
-        state.count += 1
-
-
-@kernel
-def report(state: Variability, now_s: float, transform: Transform, outbox: Outbox) -> None:
-    _forget_before(state, now_s - WINDOW_S)
-    row = post(outbox, HRV, now_s)
-    _report_spread(state, row)
-    span_s = _estimate_density(state, transform)
+def estimate(state: Variability, now_s: float, transform: Transform) -> None:
+    tachogram.update(state.tachogram, now_s)
+    figures = state.figures
+    for i in range(COUNT):
+        figures[i] = math.nan
+    span_s = bands.estimate(state.bands, state.tachogram, transform) if _estimate_spread(state) else 0.0
     if span_s > 0:
-        lf, hf = _band(state, LF_HZ, HF_HZ), _band(state, HF_HZ, TOP_HZ)
-        row.lf_ms2, row.hf_ms2 = rounded(lf, 10), rounded(hf, 10)
-        if hf > 0:
-            row.lf_hf = rounded(lf / hf, 1000)
-        if span_s >= ENOUGH_FOR_VLF_S:
-            row.vlf_ms2 = rounded(_band(state, VLF_HZ, LF_HZ), 10)
+        figures[LF], figures[HF] = bands.power(state.bands, LF_HZ, HF_HZ), bands.power(state.bands, HF_HZ, TOP_HZ)
+        figures[LF_HF] = figures[LF] / figures[HF] if figures[HF] > 0 else math.nan
+        figures[VLF] = bands.power(state.bands, 0.0, LF_HZ) if span_s >= ENOUGH_FOR_VLF_S else math.nan
 
 
 @kernel
-def _forget_before(state: Variability, start_s: float) -> None:
-    kept = 0
-    for i in range(state.count):
-        if state.times_s[i] > start_s:
-            state.times_s[kept], state.intervals_ms[kept] = state.times_s[i], state.intervals_ms[i]
-            kept += 1
-    state.count = kept
+def describe(state: Variability, row: Row) -> None:
+    figures = state.figures
+    row.sdnn_ms, row.rmssd_ms = rounded(figures[SDNN], 100), rounded(figures[RMSSD], 100)
+    row.pnn50_pct, row.lf_hf = rounded(figures[PNN50], 100), rounded(figures[LF_HF], 1000)
+    row.vlf_ms2, row.lf_ms2, row.hf_ms2 = rounded(figures[VLF], 10), rounded(figures[LF], 10), rounded(figures[HF], 10)
+    row.span_s, row.left_out_pct = rounded(state.span_s, 10), rounded(state.left_out_pct, 10)
 
 
 @kernel
-def _hole_before(state: Variability, i: int) -> float:
-    """Seconds between the start of an interval and the end of the one before."""
-    return state.times_s[i] - state.intervals_ms[i] / 1000 - state.times_s[i - 1]
+def add_to(means: Means, state: Variability, weight: float) -> None:
+    for i in range(COUNT):
+        if not math.isnan(state.figures[i]):
+            means.totals[i] += weight * state.figures[i]
+            means.weights[i] += weight
 
 
 @kernel
-def _report_spread(state: Variability, row: Row) -> None:
-    total = squares = steps = 0.0
-    pairs = large = 0
-    for i in range(state.count):
-        total += state.intervals_ms[i]
-    for i in range(state.count):
-        departure = state.intervals_ms[i] - total / state.count
-        squares += departure * departure
-        if i and _hole_before(state, i) < ADJOINING_S:
-            step = state.intervals_ms[i] - state.intervals_ms[i - 1]
-            steps += step * step
-            pairs += 1
-            large += abs(step) > LARGE_STEP_MS
-    if total >= 1000 * ENOUGH_FOR_TIME_S and 2 * pairs >= state.count:
-        row.sdnn_ms = rounded(math.sqrt(squares / (state.count - 1)), 100)
-        row.rmssd_ms = rounded(math.sqrt(steps / pairs), 100)
-        row.pnn50_pct = rounded(100 * large / pairs, 100)
+def clear(means: Means) -> None:
+    for i in range(COUNT):
+        means.totals[i] = means.weights[i] = 0.0
 
 
 @kernel
-def _estimate_density(state: Variability, transform: Transform) -> float:
-    """Returns the seconds that the estimate rests on, or 0 if there are too few."""
-    if state.count < 3:
-        return 0.0
-    first, holes_s = state.count - 1, 0.0
-    while first > 0 and _hole_before(state, first) < LONGEST_HOLE_S:
-        holes_s += _hole_before(state, first)
-        first -= 1
-    span_s = state.times_s[state.count - 1] - state.times_s[first]
-    if span_s < ENOUGH_FOR_BANDS_S or holes_s > (1 - LEAST_COVER) * span_s:
-        return 0.0
-    _resample(state, first, span_s / (2 * SIZE))
-    state.bin_hz = 2 / span_s
-    fft.clear(transform)
-    _taper(state, 0, transform, transform.first)
-    _taper(state, SIZE, transform, transform.second)
-    fft.powers(transform, state.density, state.powers)
-    for k in range(BINS):
-        state.density[k] += state.powers[k]
-    fft.clear(transform)
-    _taper(state, BINS, transform, transform.first)
-    fft.powers(transform, state.powers, state.spare)
-    scale = 2 / (3 * HANN_POWER * SIZE * SIZE * state.bin_hz)  # one-sided, over three windows
-    for k in range(BINS):
-        state.density[k] = (state.density[k] + state.powers[k]) * scale
-    return span_s
+def mean(means: Means, figure: int) -> float:
+    return means.totals[figure] / means.weights[figure] if means.weights[figure] else math.nan
+
+
+def known(means: Means) -> dict[str, float]:
+    return {name: round(float(mean(means, i)), 3) for i, name in enumerate(FIGURES) if means.weights[i]}
 
 
 @kernel
-def _resample(state: Variability, first: int, step_s: float) -> None:
-    times_s, intervals_ms = state.times_s, state.intervals_ms
-    spline.fit(times_s, intervals_ms, state.count, state.bend, state.work)
-    i = first
-    for k in range(2 * SIZE):
-        at = times_s[first] + k * step_s
-        while times_s[i + 1] < at:
-            i += 1
-        if _hole_before(state, i + 1) > ADJOINING_S:  # a spline would swing wide across a hole
-            part = (at - times_s[i]) / (times_s[i + 1] - times_s[i])
-            state.series[k] = intervals_ms[i] + part * (intervals_ms[i + 1] - intervals_ms[i])
-        else:
-            state.series[k] = spline.value_at(times_s, intervals_ms, state.bend, i, at)
-
-
-@kernel
-def _taper(state: Variability, start: int, transform: Transform, into: list[float]) -> None:
-    total = 0.0
-    for k in range(SIZE):
-        total += state.series[start + k]
-    for k in range(SIZE):
-        cosine = transform.cosine[k] if k < BINS else -transform.cosine[k - BINS]
-        into[k] = (state.series[start + k] - total / SIZE) * 0.5 * (1 - cosine)
-
-
-@kernel
-def _band(state: Variability, low_hz: float, high_hz: float) -> float:
-    total = 0.0
-    for k in range(1, BINS):
-        overlap_hz = min(high_hz, (k + 0.5) * state.bin_hz) - max(low_hz, (k - 0.5) * state.bin_hz)
-        total += state.density[k] * max(0.0, overlap_hz)
-    return total
+def _estimate_spread(state: Variability) -> bool:
+    """Returns whether the intervals support any figure."""
+    items, count = state.tachogram.items, state.tachogram.count
+    total = squares = steps = unlikeness = 0.0
+    normal = pairs = large = 0
+    for i in range(count):
+        if items[i].normal:
+            normal, total, squares = normal + 1, total + items[i].ms, squares + items[i].ms * items[i].ms
+            unlikeness += min(items[i].unlikeness, MOST_UNLIKENESS)
+            if tachogram.adjoins(state.tachogram, i) and items[i - 1].normal:
+                step = items[i].ms - items[i - 1].ms
+                pairs, steps, large = pairs + 1, steps + step * step, large + (abs(step) > LARGE_STEP_MS)
+    state.span_s, state.left_out_pct = total / 1000, 100 * (count - normal) / count if count else math.nan
+    if state.span_s < ENOUGH_S or state.left_out_pct > MOST_LEFT_OUT_PCT or pairs < LEAST_PAIRS * count:
+        return False
+    rmssd_ms = math.sqrt(steps / pairs)
+    if NOISE_MS * unlikeness / normal > max(HARMLESS_MS, HARMLESS_SHARE * rmssd_ms):
+        return False
+    state.figures[SDNN] = math.sqrt(max(0.0, squares - total * total / normal) / (normal - 1))
+    state.figures[RMSSD], state.figures[PNN50] = rmssd_ms, 100 * large / pairs
+    return True

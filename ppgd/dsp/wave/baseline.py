@@ -18,6 +18,7 @@ FALL_HZ = 0.06  # the same on the way down: slow, so that neighbouring beats are
 DAMPING = 1.4  # twice the damping ratio: near Butterworth's, which does not ring
 ECHO = 3.0  # times the input's range: an output so large is the filter's own answer to a step
 SPAN = 200  # ticks: holds a beat at the slowest rate
+STEP_SPAN = 160  # ticks: holds most of such a beat, and is soon past a step
 STRIDE = 5  # ticks: fine enough to catch the extremes
 
 
@@ -49,9 +50,8 @@ def adapt(baseline: Baseline, history: History) -> None:
     )
     moved_hz = baseline.corner_hz + excess * (RISE_HZ if excess > 0 else FALL_HZ)
     baseline.corner_hz = clamp(moved_hz, LOWEST_HZ, HIGHEST_HZ)
-    now = history.now & MASK
-    if abs(history.pulse[now]) > ECHO * _range(history, history.wave, SPAN - RATE_HZ // 2):
-        restart(baseline, history.wave[now])
+    if abs(history.pulse[(history.now - REACH) & MASK]) > ECHO * _range(history, history.wave, STEP_SPAN):
+        restart(baseline, history.wave[history.now & MASK])
         history.whole_since = history.now
 
 

@@ -7,6 +7,9 @@ import gzip
 import os
 import re
 import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ppgd import records
@@ -14,7 +17,7 @@ from ppgd import records
 KINDS = ("samples", *(kind.stem for kind in records.KINDS.values()))  # in the order in which they are given up
 NAME = re.compile(rf"({'|'.join(KINDS)})-(\d{{6,}})-\d{{4}}-\d\d-\d\d\.csv(\.gz)?")
 PARTIAL = ".compressing"
-CURSOR_FILE = "backfill.json"  # marks the oldest logged reading that the broker is still owed
+CURSOR_FILE = "backfill.json"  # marks the oldest logged records that the broker is still owed
 
 
 def rotated(folder: Path, kind: str) -> list[Path]:
@@ -22,6 +25,20 @@ def rotated(folder: Path, kind: str) -> list[Path]:
     found = {path: match for path in folder.glob(f"{kind}-*") if (match := NAME.fullmatch(path.name))}
     files = [path for path in found if path.is_file() and not path.is_symlink()]
     return sorted(files, key=lambda path: (_number(path), path.name))
+
+
+def files(folder: Path, kind: str) -> list[Path]:
+    """The rotated files and the current one, oldest first. One that is being compressed comes once."""
+    return [*{_number(path): path for path in rotated(folder, kind)}.values(), folder / f"{kind}.csv"]
+
+
+def lines(path: Path) -> Iterator[str]:
+    """Its whole rows, as far as they can be read."""
+    with (
+        suppress(OSError, EOFError, zlib.error),
+        (gzip.open if path.suffix == ".gz" else open)(path, "rt", errors="replace") as file,
+    ):
+        yield from (line for line in file if line[0].isdigit() and line[-1] == "\n")
 
 
 def retire(path: Path, day: str) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -13,8 +14,8 @@ PAGE = 1 << 16
 
 
 class LogFile:
-    def __init__(self, path: Path, header: str, max_bytes: float) -> None:
-        self.path = path
+    def __init__(self, path: Path, header: str, max_bytes: float, rotated: Callable[[], object] = lambda: None) -> None:
+        self.path, self._rotated = path, rotated
         self._header, self._max_bytes = header.encode(), max_bytes
         self._handle: int | None = None
         self._day = b""  # of its first row
@@ -30,28 +31,29 @@ class LogFile:
         handle = self._handle = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o644)
         try:
             start = os.pread(handle, PAGE, 0)
-            if not self._header.startswith(start[: len(self._header)].rstrip(b"\0")):
-                self._set_aside()
-                return self.prepare()
             self._day = day[1] if (day := DAY.search(start)) else b""
-            size = _repair(handle)
-            return size or self._write(self._header, 0)
+            if self._header.startswith(start[: len(self._header)].rstrip(b"\0")):
+                return _repair(handle) or self._write(self._header, 0)
+            if self._header.startswith(start.partition(b"\n")[0] + b","):  # an earlier release's, with fewer columns
+                _repair(handle)
+                self._rotate(self._day)
+            else:
+                self._set_aside()
+            return self.prepare()
         except OSError:
             self.close()
             raise
 
-    def append(self, rows: bytes) -> bool:
-        """All of the rows or none. Returns whether the file was rotated first."""
+    def append(self, rows: bytes) -> None:
+        """All of the rows or none."""
         size = self.prepare()
         day = found[1] if (found := DAY.search(rows)) else self._day
         full = size > len(self._header) and size + len(rows) > self._max_bytes
-        if rotate := full or self._day not in (day, b""):
-            self.close()
-            archive.retire(self.path, (self._day or day or b"0000-00-00").decode())
+        if full or self._day not in (day, b""):
+            self._rotate(self._day or day)
             size = self.prepare()
         self._write(rows, size)
         self._day = day
-        return rotate
 
     def sync(self) -> None:
         if self._handle is not None and self._unsynced:
@@ -77,6 +79,11 @@ class LogFile:
             self.close()
             raise
         return size + written
+
+    def _rotate(self, day: bytes) -> None:
+        self.close()
+        archive.retire(self.path, (day or b"0000-00-00").decode())
+        self._rotated()
 
     def _set_aside(self) -> None:
         """It is not this log, so it is neither added to nor ever pruned."""

@@ -21,6 +21,7 @@ WRITE_S, SYNC_S, TIDY_S = 0.5, 5.0, 600.0
 STALLED_S = 5.0
 QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 8 hours of readings
 PIECE_BYTES = 1 << 16
+CURSOR_BYTES = 512  # a sector
 FILE_SHARE = 1 / 10  # of the cap, at which a file is rotated before its day is over
 
 
@@ -33,16 +34,17 @@ class Logs:
         self.folder = settings.folder
         self._dropped = Counter[str]()  # rows, by file
         self._pruned = 0
-        self.cursor = ""  # the backlog's, to be saved with the rows
+        self.cursor = ""  # the backlogs', to be saved with the rows
         self._faults, self._max_bytes = faults, settings.max_mb * 1e6
         headers = {kind.file: header(record) for record, kind in KINDS.items()}
         headers |= {SAMPLES: sample_log.HEADER + "\n"} if settings.samples else {}
-        self._files = [
-            LogFile(self.folder / name, text, self._max_bytes * FILE_SHARE) for name, text in headers.items()
-        ]
         self._queues = {name: deque[bytearray]() for name in headers}
         self._queued = Counter[str]()
         self._lock, self._wake, self._untidy = threading.Lock(), threading.Event(), threading.Event()
+        self._files = [
+            LogFile(self.folder / name, text, self._max_bytes * FILE_SHARE, self._untidy.set)
+            for name, text in headers.items()
+        ]
         self._folder_handle: int | None = None
         self._stopping, self._saved, self._progress_s = False, "", time.monotonic()
         self._writer = threading.Thread(target=self._write_until_stopped, name="logs", daemon=True)
@@ -135,8 +137,7 @@ class Logs:
             with self._lock:
                 piece = queue.popleft()
             try:
-                if file.append(bytes(piece)):
-                    self._untidy.set()
+                file.append(bytes(piece))
             except OSError:
                 with self._lock:
                     queue.appendleft(piece)
@@ -151,7 +152,7 @@ class Logs:
             # One small write in place: it cannot tear, and it needs no room on a full disk.
             handle = os.open(self.folder / archive.CURSOR_FILE, os.O_WRONLY | os.O_CREAT, 0o644)
             try:
-                os.write(handle, cursor.encode().rjust(256))
+                os.write(handle, cursor.encode().rjust(CURSOR_BYTES))
             finally:
                 os.close(handle)
             self._saved = cursor

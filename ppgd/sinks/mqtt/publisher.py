@@ -1,4 +1,7 @@
-"""Publishes records. Live topics carry only what is new: a reading that misses its moment goes out on `backfill`."""
+"""Publishes records. Live topics carry only what is new: a reading that misses its moment goes out on `backfill`.
+
+A measurement is news whenever it arrives, so it waits for its own topic.
+"""
 
 import threading
 import time
@@ -12,39 +15,41 @@ from ppgd.broker import Broker, Connection, Refused
 from ppgd.config import Config
 from ppgd.errors import Failure
 from ppgd.faults import Faults
-from ppgd.records import KINDS, Reading, Record
+from ppgd.records import KINDS, Measurement, Reading, Record
 from ppgd.sinks.mqtt import discovery
-from ppgd.sinks.mqtt.backlog import Backlog
-from ppgd.sinks.rows import parse_reading, rows
+from ppgd.sinks.mqtt.backlog import Backlog, Backlogs
+from ppgd.sinks.rows import parse, rows
 
 RETRY_S = 1.0
 BRIEF_S = 1.5  # two daemons with one name push each other off once for each retry
 SLOW_S = 0.9  # with a reading unconfirmed for this long, more would only arrive stale
 DEAD_S = 5.0
 MOST_IN_FLIGHT = 2000
+MEASUREMENTS_AT_ONCE = 5  # so that weeks of them do not hold up the live topics
 
 
 class Publisher:
     """The supervisor thread connects. Everything else is for the service loop, and never blocks."""
 
     def __init__(self, config: Config, faults: Faults) -> None:
-        self.backlog = Backlog(round(config.mqtt.backfill_hours * 3600))
+        self.backlogs = Backlogs(round(config.mqtt.backfill_hours * 3600))
         self._dropped = self._backfilled = 0
         self._config, self._faults, self._broker = config, faults, Broker(config.mqtt)
         self._base = f"ppgd/{config.sensor}/"
         self._offered: Connection | None = None  # by the supervisor
         self._connection: Connection | None = None  # in use by the loop
-        self._in_flight: dict[int, tuple[MQTTMessageInfo, float]] = {}  # by backlog number
+        self._in_flight: dict[tuple[Backlog, int], tuple[MQTTMessageInfo, float]] = {}
         self._health, self._allowance, self._tended_s = b"", 0.0, time.monotonic()
         self._announce, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
 
     def health(self) -> dict[str, int]:
+        readings = self.backlogs.readings
         return {
             "dropped_messages": self._dropped,
-            "backfill_waiting": max(0, len(self.backlog.owed) - len(self._in_flight)),
+            "backfill_waiting": max(0, len(readings.owed) - sum(of is readings for of, _ in self._in_flight)),
             "backfill_sent": self._backfilled,
-            "backfill_expired": self.backlog.expired,
+            "backfill_expired": readings.expired,
         }
 
     def start(self) -> None:
@@ -64,7 +69,10 @@ class Publisher:
             if isinstance(record, Reading):
                 if record.bpm is not None:
                     self.send("bpm", record.bpm)
-                self._send_reading("reading", self.backlog.add(rows([record])), record)
+                self._send_owed("reading", self.backlogs.readings, self.backlogs.readings.add(rows([record])), record)
+            elif isinstance(record, Measurement):
+                self.backlogs.measurements.add(rows([record]))
+                self._send_measurements()
             else:
                 self.send(KINDS[type(record)].topic, record)
 
@@ -92,9 +100,9 @@ class Publisher:
             if self._announce.is_set():
                 self._announce.clear()
                 self._introduce()
-            waiting = (item for item in self.backlog.owed.items() if item[0] not in self._in_flight)
-            for number, row in list(islice(waiting, int(self._allowance))):
-                self._send_reading("backfill", number, parse_reading(row))
+            self._send_measurements()
+            for number, reading in self._waiting(self.backlogs.readings, int(self._allowance)):
+                self._send_owed("backfill", self.backlogs.readings, number, reading)
                 self._allowance -= 1
                 self._backfilled += 1
 
@@ -106,16 +114,24 @@ class Publisher:
     def _longest_wait_s(self, now_s: float) -> float:
         return next((now_s - sent_s for _, sent_s in self._in_flight.values()), 0.0)
 
-    def _send_reading(self, topic: str, number: int, reading: Reading) -> None:
+    def _waiting(self, backlog: Backlog, most: int) -> list[tuple[int, Record]]:
+        unsent = (item for item in backlog.owed.items() if (backlog, item[0]) not in self._in_flight)
+        return [(number, parse(backlog.kind, row)) for number, row in islice(unsent, most)]
+
+    def _send_measurements(self) -> None:
+        for number, measurement in self._waiting(self.backlogs.measurements, MEASUREMENTS_AT_ONCE):
+            self._send_owed(KINDS[Measurement].topic, self.backlogs.measurements, number, measurement, retain=True)
+
+    def _send_owed(self, topic: str, backlog: Backlog, number: int, record: Record, retain: bool = False) -> None:
         if connection := self._usable():
-            info = connection.client.publish(self._base + topic, json.encode(reading), qos=1)
-            self._in_flight[number] = info, time.monotonic()
+            info = connection.client.publish(self._base + topic, json.encode(record), qos=1, retain=retain)
+            self._in_flight[backlog, number] = info, time.monotonic()
 
     def _confirm(self, now_s: float) -> None:
-        for number, (info, _) in list(self._in_flight.items()):
+        for (backlog, number), (info, _) in list(self._in_flight.items()):
             if not info.rc and info.is_published():
-                del self._in_flight[number]
-                self.backlog.owed.pop(number, None)
+                del self._in_flight[backlog, number]
+                backlog.owed.pop(number, None)
         if self._connection and self._longest_wait_s(now_s) > DEAD_S:
             self._connection.ended.set()
 

@@ -1,9 +1,14 @@
 // Draws a card for each sensor. Whatever came from the broker is only ever set as text.
 
+import { cue, drawPacer } from "./pacer.js";
+import { extent, plot } from "./plot.js";
+
 const STALE_S = 3.5;
+const BREATHING_STALE_S = 13;
 const WAVE_S = 6;
 const WAVE_LAG_S = 0.5; // blocks arrive a few times a second, and the trace glides in between
 const TREND_S = 300;
+const INTERVALS_S = 120;
 const WORDS = {
   ok: ["Pulse found", ""],
   acquiring: ["Listening", "Keep still for a few seconds."],
@@ -26,6 +31,7 @@ class Card {
   constructor(name) {
     this.element = document.getElementById("card").content.firstElementChild.cloneNode(true);
     Object.assign(this, { name, online: true, reading: null, readAt: 0, trend: [], points: [], beats: [], head: 0 });
+    Object.assign(this, { breathing: null, breathingAt: 0, measurement: null, intervals: [], beatHead: 0 });
     this.element.card = this;
     this.set("h2", name);
     const list = document.getElementById("cards");
@@ -42,14 +48,23 @@ class Card {
     if (event.kind === "known") {
       this.online = event.online;
       this.trend = event.trend.map(([age, bpm]) => [at - age, bpm]);
+      Object.assign(this, { measurement: event.measurement, intervals: event.intervals });
+      this.beatHead = (event.intervals.at(-1)?.[0] ?? 0) + event.beat_age_s - at;
     } else if (event.kind === "availability") {
       this.online = event.online;
       if (!event.online) this.reading = null;
     } else if (event.kind === "reading") {
       Object.assign(this, { online: true, reading: event, readAt: at });
       this.trend = [...this.trend.slice(-TREND_S), [at, event.bpm]];
-    } else if (event.kind === "beat" && event.accepted) {
-      this.beats = [...this.beats.slice(-40), event.elapsed_s];
+    } else if (event.kind === "beat") {
+      if (event.accepted) this.beats = [...this.beats.slice(-40), event.elapsed_s];
+      const kept = this.intervals.filter(([t]) => t < event.elapsed_s && t > event.elapsed_s - INTERVALS_S);
+      this.intervals = [...kept.slice(-1000), [event.elapsed_s, event.interval_ms]];
+      this.beatHead = event.elapsed_s + WAVE_LAG_S - at;
+    } else if (event.kind === "breathing") {
+      Object.assign(this, { breathing: event.breaths_per_min, breathingAt: at });
+    } else if (event.kind === "measurement") {
+      this.measurement = event;
     } else if (event.kind === "wave") {
       const fresh = event.values.map((value, i) => [event.elapsed_s + i / event.rate_hz, value]);
       const kept = this.points.filter(([t]) => t < event.elapsed_s && t > event.elapsed_s - WAVE_S - 1);
@@ -68,6 +83,11 @@ class Card {
     this.set(".status", WORDS[status][0]);
     this.set(".hint", WORDS[status][1]);
     this.element.querySelector("meter").value = fresh ? this.reading.quality : 0;
+    const breathing = bpm && Math.abs(now() - this.breathingAt) < BREATHING_STALE_S ? this.breathing : null;
+    this.set(".breaths", breathing ? breathing.toFixed(0) : "––");
+    this.set(".cue", cue(now()));
+    this.set(".measured", this.measurement ? started(this.measurement.time) : "");
+    this.set(".measurement", this.measurement ? describe(this.measurement) : "None yet");
   }
 
   drawWave() {
@@ -77,33 +97,33 @@ class Card {
     plot(this.element.querySelector(".wave"), points, end - WAVE_S, end, { marks });
   }
 
+  drawIntervals() {
+    const end = now() + this.beatHead;
+    const points = this.intervals.filter(([t, ms]) => ms && t > end - INTERVALS_S).map(([t, ms]) => [t, 60000 / ms]);
+    this.set(".swing", range(points));
+    plot(this.element.querySelector(".intervals"), points, end - INTERVALS_S, end, { leastSpan: 12, gap: 2.5 });
+  }
+
   drawTrend() {
     const points = this.trend.filter(([t, bpm]) => bpm && t > now() - TREND_S);
-    const [low, high] = extent(points);
-    this.set(".range", points.length ? `${low.toFixed(0)} to ${high.toFixed(0)}` : "");
+    this.set(".range", range(points));
     plot(this.element.querySelector(".trend"), points, now() - TREND_S, now(), { leastSpan: 12, gap: 1.7 });
   }
 }
 
-const extent = (points) => [Math.min, Math.max].map((pick) => pick(...points.map(([, value]) => value)));
+const range = (points) => (points.length ? extent(points).map(Math.round).join(" to ") : "");
 
-function plot(canvas, points, start, end, { marks = [], leastSpan = 1e-9, gap = 0.2 }) {
-  const [width, height, margin] = [canvas.clientWidth, canvas.clientHeight, 5];
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-  const [low, high] = extent(points);
-  const x = (t) => ((t - start) / (end - start)) * width;
-  const y = (value) => height / 2 - ((value - (low + high) / 2) / Math.max(high - low, leastSpan)) * (height - 2 * margin);
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  Object.assign(pen, { strokeStyle: getComputedStyle(canvas).color, lineWidth: 2, lineJoin: "round", lineCap: "round" });
-  points.forEach(([t, value], i) => pen[i && t - points[i - 1][0] < gap ? "lineTo" : "moveTo"](x(t), y(value)));
-  pen.stroke();
-  pen.fillStyle = getComputedStyle(document.body).color;
-  for (const [t, value] of marks) {
-    pen.beginPath();
-    pen.arc(x(t), y(value), 3.5, 0, 2 * Math.PI);
-    pen.fill();
-  }
+function started(time) {
+  const date = new Date(time ?? NaN);
+  return isNaN(date) ? "" : date.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+}
+
+function describe({ mean_bpm, duration_s, rmssd_ms, breaths_per_min }) {
+  const length = duration_s < 120 ? `${Math.round(duration_s)} s` : `${Math.round(duration_s / 60)} min`;
+  const facts = [`${mean_bpm.toFixed(0)} BPM over ${length}`];
+  if (rmssd_ms !== null) facts.push(`RMSSD ${rmssd_ms.toFixed(0)} ms`);
+  if (breaths_per_min !== null) facts.push(`${breaths_per_min.toFixed(0)} breaths/min`);
+  return facts.map((fact) => fact.replaceAll(" ", "\u00a0")).join(" · ");
 }
 
 function receive(message) {
@@ -140,7 +160,10 @@ function refresh() {
   if (element.textContent !== notice) element.textContent = notice;
   for (const card of cards.values()) {
     card.write();
-    if (card.visible) card.drawTrend();
+    if (!card.visible) continue;
+    card.drawTrend();
+    card.drawIntervals();
+    drawPacer(card.element.querySelector(".pacer"), now() - INTERVALS_S, now());
   }
 }
 

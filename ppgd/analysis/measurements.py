@@ -1,0 +1,22 @@
+"""Measurements as a table, for the terminal and for the report."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from ppgd.records import Measurement
+
+HEADINGS = ("start", "length", "BPM", "range", "coverage", "SDNN ms", "RMSSD ms", "breaths/min")
+
+
+def cells(each: Measurement) -> tuple[str, ...]:
+    """A start is on the clock of its own day and place, or else counted from the recording's beginning."""
+    start = f"{datetime.fromisoformat(each.time):%Y-%m-%d %H:%M:%S}" if each.time else timedelta(seconds=each.elapsed_s)
+    rates = f"{each.mean_bpm:.1f}", f"{each.min_bpm:.0f}-{each.max_bpm:.0f}", f"{each.coverage_pct:.0f}%"
+    more = ("-" if value is None else f"{value:.1f}" for value in (each.sdnn_ms, each.rmssd_ms, each.breaths_per_min))
+    return str(start), f"{each.duration_s // 60}:{each.duration_s % 60:02}", *rates, *more
+
+
+def table(measurements: Sequence[Measurement]) -> list[str]:
+    rows = [HEADINGS, *map(cells, measurements)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

@@ -1,0 +1,44 @@
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ppgd.cli import options
+from ppgd.errors import InputError
+
+SERVICE_LOGS = Path("/var/log/ppgd")
+
+
+def history(
+    config: options.Config = None,
+    log_dir: Annotated[
+        str | None, Option(metavar="DIR", help="The logs. Default: the service's, or else your own.")
+    ] = None,
+    since: Annotated[str | None, Option(metavar="DATE", help="Leave out those before it, such as 2026-03-04.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object for each measurement.")] = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw rate and RMSSD: .png, .svg or .pdf.")] = None,
+) -> None:
+    """Show the logged measurements, oldest first."""
+    import msgspec
+
+    from ppgd.analysis.history import draw, logged
+    from ppgd.analysis.measurements import table
+    from ppgd.config import AUTO, load
+
+    try:
+        first = None if since is None else datetime.fromisoformat(since)
+    except ValueError:
+        raise InputError(f"--since {since!r} is not a date: write it as 2026-03-04, or 2026-03-04T07:30") from None
+    settings = load(config, {"log.dir": log_dir}).log
+    folder = SERVICE_LOGS if settings.dir == AUTO and SERVICE_LOGS.is_dir() else settings.folder
+    found, damaged = logged(folder, first)
+    if damaged:
+        print(f"ppgd: damaged rows left out: {damaged}", file=sys.stderr)
+    if not found:
+        print(f"ppgd: no measurement in {folder}" + (f" since {since}" if since else " yet"), file=sys.stderr)
+    else:
+        print(*([msgspec.json.encode(each).decode() for each in found] if as_json else table(found)), sep="\n")
+    if plot:
+        draw(found, plot)

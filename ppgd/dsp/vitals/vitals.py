@@ -1,0 +1,108 @@
+"""Runs variability and breathing for as long as a measurement lasts, and starts them afresh for the next."""
+
+import math
+
+from ppgd.dsp.beats.selection import FOOT, Pick
+from ppgd.dsp.kernels.fft import Transform
+from ppgd.dsp.kernels.outbox import Outbox, code, post
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.vitals import breathing, measurement, tachogram, variability
+from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S, Spell
+from ppgd.dsp.wave.history import LENGTH, MASK, RATE_HZ, History
+from ppgd.records import Breathing, Hrv
+
+HRV, BREATHING = code(Hrv), code(Breathing)
+LIFTING_S = 3  # a rate can outlast the finger by this much, and the lift can pass for a beat
+LEVEL_POINTS = 24  # in one beat: their mean holds none of its harmonics that matter
+
+
+class Vitals(State):
+    all_records: bool  # breathing and measurements too
+    spell: Spell
+    gone_s: int  # for which there has been no pulse
+    overall: variability.Means  # over every measurement
+    averaged_s: int  # up to when the variability is in the means
+    variability: variability.Variability
+    breathing: breathing.Breathing
+
+
+@kernel
+def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, interval_ms: float) -> None:
+    """An accepted beat, whose interval may be unknown."""
+    vitals.spell.later_beats += 1
+    if math.isnan(interval_ms):
+        return
+    tachogram.add(vitals.variability.tachogram, elapsed_s, interval_ms, math.sqrt(1 - pick.likeness))
+    if vitals.all_records:
+        breathing.add(vitals.breathing, breathing.INTERVAL, elapsed_s, interval_ms)
+        breathing.add(vitals.breathing, breathing.HEIGHT, elapsed_s, pick.slope)
+        length = interval_ms * RATE_HZ / 1000
+        for back in (length / 2, 0.0):  # twice a beat, or fast breathing would alias
+            start = pick.exact_tick - FOOT - back - length
+            if start > history.now - LENGTH:
+                level = _level(history, start, length)
+                breathing.add(vitals.breathing, breathing.BASELINE, elapsed_s - back / RATE_HZ, level)
+
+
+@kernel
+def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transform: Transform, outbox: Outbox) -> None:
+    """`bpm` is 0 if this second's reading has no rate."""
+    spell = vitals.spell
+    vitals.gone_s = 0 if present else vitals.gone_s + 1
+    if bpm:
+        vitals.averaged_s = vitals.averaged_s if spell.rates else second
+        measurement.add_rate(spell, second, bpm)
+    running = present and spell.rates > 0
+    if second % variability.EVERY_S == 0:
+        row = post(outbox, HRV, second)
+        if running:
+            variability.estimate(vitals.variability, second, transform)
+            variability.describe(vitals.variability, row)
+        else:
+            tachogram.update(vitals.variability.tachogram, second)
+    if second % breathing.EVERY_S == 0 and vitals.all_records:
+        row = post(outbox, BREATHING, second)
+        row.quality = 0.0
+        if running:
+            breathing.estimate(vitals.breathing, second, transform)
+            breathing.describe(vitals.breathing, row)
+            measurement.add_breathing(spell, vitals.breathing.per_min)
+    if vitals.gone_s == GONE_S or (spell.rates and second - spell.first_s + 1 == LONGEST_S):
+        close(vitals, transform, outbox)
+    elif bpm and second - vitals.averaged_s >= tachogram.WINDOW_S:
+        _average(vitals, transform)
+
+
+@kernel
+def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
+    """End the measurement, if there is one."""
+    if vitals.spell.rates >= FEWEST_RATES:
+        if vitals.gone_s:
+            tachogram.forget_after(vitals.variability.tachogram, vitals.spell.last_s - LIFTING_S)
+        _average(vitals, transform)
+        if vitals.all_records:
+            measurement.report(vitals.spell, outbox)
+    vitals.spell.rates = 0
+    tachogram.forget_after(vitals.variability.tachogram, -math.inf)
+    breathing.clear(vitals.breathing)
+
+
+@kernel
+def _average(vitals: Vitals, transform: Transform) -> None:
+    """Each window counts for the seconds that are new in it."""
+    now_s = vitals.spell.last_s
+    variability.estimate(vitals.variability, now_s, transform)
+    variability.add_to(vitals.spell.variability, vitals.variability, now_s - vitals.averaged_s)
+    variability.add_to(vitals.overall, vitals.variability, now_s - vitals.averaged_s)
+    vitals.averaged_s = now_s
+
+
+@kernel
+def _level(history: History, start: float, length: float) -> float:
+    """The mean of the wave, before any high-pass, over one whole beat."""
+    total = 0.0
+    for k in range(LEVEL_POINTS):
+        at = start + k * length / LEVEL_POINTS
+        tick = math.floor(at)
+        total += history.wave[tick & MASK] + (at - tick) * (history.wave[(tick + 1) & MASK] - history.wave[tick & MASK])
+    return total / LEVEL_POINTS

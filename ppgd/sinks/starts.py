@@ -1,0 +1,21 @@
+"""A measurement is made up to an hour after its start, by when the clock may have stepped. So it takes the `time` of
+the reading that it began with."""
+
+from collections import deque
+
+from ppgd.dsp.vitals.measurement import LONGEST_S
+from ppgd.records import Measurement, Reading, Record
+
+
+class Starts:
+    def __init__(self) -> None:
+        self._times = deque[tuple[int, str | None]](maxlen=LONGEST_S)
+
+    def date(self, records: list[Record]) -> None:
+        """The readings must have their times."""
+        for record in records:
+            if isinstance(record, Reading) and record.bpm:
+                self._times.append((record.elapsed_s, record.time))
+            elif isinstance(record, Measurement):
+                record.time = dict(self._times)[record.elapsed_s]
+                self._times.clear()

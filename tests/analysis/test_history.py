@@ -1,0 +1,83 @@
+import gzip
+import json
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ppgd import Measurement, analyze
+from ppgd.sinks.rows import header, rows
+from tests.rig import ppgd, table
+from tests.signals import pulse
+
+MORNINGS = [
+    Measurement(f"2026-03-0{day}T07:30:00.000+01:00", 5, 61, 60.0 + day, 58.0, 72.0, 100.0, 64, 50.0, 40.0 + day, None)
+    for day in range(1, 6)
+]
+
+
+@pytest.fixture
+def logs(tmp_path):
+    texts = [header(Measurement) + rows(part) for part in (MORNINGS[:2], MORNINGS[2:4], MORNINGS[4:])]
+    (tmp_path / "measurements-000001-2026-03-01.csv.gz").write_bytes(gzip.compress(texts[0].encode()))
+    (tmp_path / "measurements-000002-2026-03-03.csv").write_text(texts[1])
+    (tmp_path / "measurements-000002-2026-03-03.csv.gz").write_bytes(gzip.compress(texts[1].encode()))
+    (tmp_path / "measurements.csv").write_text(texts[2] + "2026-03-06T,junk\n2026-03\0\0")
+    return tmp_path
+
+
+def history(logs, *options):
+    return ppgd("history", "--config=/dev/null", f"--log-dir={logs}", *options)
+
+
+def test_table_has_rotated_ones_too(logs):
+    result = history(logs)
+    lines = [line.split() for line in result.stdout.splitlines()]
+    assert [line[0] for line in lines[1:]] == [each.time[:10] for each in MORNINGS]
+    assert lines[1] == ["2026-03-01", "07:30:00", "1:01", "61.0", "58-72", "100%", "50.0", "41.0", "-"]
+    assert result.stderr == "ppgd: damaged rows left out: 1\n"
+
+
+def test_json_since_and_plot(logs):
+    result = history(logs, "--json", "--since=2026-03-04", f"--plot={logs}/days.png")
+    assert [Measurement(**json.loads(line)) for line in result.stdout.splitlines()] == MORNINGS[3:]
+    assert (logs / "days.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("option", "code", "cause"),
+    [
+        ("--since=last week", 2, "is not a date"),
+        ("--log-dir=/absent", 2, "cannot read the log folder /absent"),
+        ("--plot=days.doc", 2, "end its name with .png"),
+        ("--since=2027-01-01", 0, "no measurement in"),
+    ],
+)
+def test_says_what_is_wrong(logs, option, code, cause):
+    result = history(logs, option)
+    assert (result.returncode, cause in result.stderr) == (code, True)
+
+
+def test_analyze_lists_measurements_and_writes_intervals(tmp_path):
+    samples, start = np.r_[pulse(70, 60), pulse(20, finger=False), pulse(70, 90)], datetime(2026, 3, 4, 7, tzinfo=UTC)
+    stamped = (
+        f"{(start + timedelta(seconds=i / 100)).isoformat(timespec='milliseconds')},{v:.0f}\n"
+        for i, v in enumerate(samples)
+    )
+    (path := tmp_path / "two.csv").write_text("time,ppg\n" + "".join(stamped))
+    printed = ppgd("analyze", path, "--intervals", cwd=tmp_path).stdout
+    logged, analysis = table(tmp_path / "two/measurements.csv"), analyze(path)
+    assert [float(row["mean_bpm"]) for row in logged] == approx([60, 90], abs=1)
+    assert [datetime.fromisoformat(row["time"]) for row in logged] == [
+        start + timedelta(seconds=each.elapsed_s) for each in analysis.measurements
+    ]
+    assert all(row["mean_bpm"] in printed for row in logged)
+    assert (analysis.summary.measurements, analysis.summary.breaths_per_min) == (2, approx(15, abs=0.5))
+    intervals_ms = np.loadtxt(tmp_path / "two/intervals.txt")
+    assert intervals_ms.tolist() == [beat.interval_ms for beat in analysis.beats if beat.interval_ms]
+
+
+def test_summary_keeps_the_variability_of_a_finger_that_has_left():
+    alone, left = analyze(pulse(130), 100).summary, analyze(np.r_[pulse(130), pulse(400, finger=False)], 100).summary
+    assert (left.rmssd_ms, left.hf_ms2) == approx((alone.rmssd_ms, alone.hf_ms2), rel=0.05)

@@ -1,0 +1,54 @@
+"""A measurement is logged and delivered, whatever is going on when it ends."""
+
+from pytest import approx
+
+from tests.rig import Subscriber, table, wait_for
+
+
+def logged(rig):
+    return table(rig.logs / "measurements.csv")
+
+
+def heard(rig):
+    """Each once: the subscriber gets the retained one again whenever it reconnects."""
+    return list({each["time"]: each for each in rig.heard["measurement"]}.values())
+
+
+def measure(rig, bpm):
+    count = len(logged(rig))
+    rig.board.simulator.bpm, rig.board.simulator.finger = bpm, True
+    rig.wait_for_rows(25)
+    rig.board.simulator.finger = False
+    wait_for(lambda: len(logged(rig)) > count)
+
+
+def test_through_an_outage_a_shutdown_and_a_restart(rig):
+    rig.start(speed=20)
+    wait_for(lambda: rig.heard.latest("breathing").get("breaths_per_min"))
+    measure(rig, 72)
+    (first,) = wait_for(lambda: heard(rig))
+    assert first["time"] == next(r["time"] for r in rig.heard["reading"] if r["bpm"])
+    assert {key: "" if value is None else str(value) for key, value in first.items()} == logged(rig)[0]
+
+    rig.broker.stop()
+    measure(rig, 90)
+    rig.broker.start()
+    wait_for(lambda: len(heard(rig)) == 2)
+
+    rig.broker.stop()
+    measure(rig, 110)
+    rig.board.simulator.bpm, rig.board.simulator.finger = 55, True
+    rig.wait_for_rows(25)
+    rig.stop_daemon()
+    rig.broker.start()
+    rig.start_daemon("--rate=100")
+    rig.wait_for_rate(55)
+    rig.wait_for_rows(15)
+    rig.stop_daemon()
+
+    wait_for(lambda: len(heard(rig)) == 5)
+    assert [m["mean_bpm"] for m in heard(rig)] == approx([72, 90, 110, 55, 55], abs=2)
+    assert [m["time"] for m in heard(rig)] == [row["time"] for row in logged(rig)]
+    late = Subscriber(rig.broker.port)
+    assert wait_for(lambda: late["measurement"]) == heard(rig)[-1:]
+    late.close()

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from ppgd import Breathing
+from tests.signals import bumps, only, pulse, run
+
+
+def breaths(samples, after_s=60, rate_hz=100):
+    found = only(Breathing, run(samples, rate_hz, all_records=True))
+    return [record.breaths_per_min for record in found if record.elapsed_s >= after_s]
+
+
+@pytest.mark.parametrize("bpm", [58, 77, 110])
+@pytest.mark.parametrize("per_min", [4, 6, 10, 15, 24, 32, 40])
+def test_any_breathing_rate(bpm, per_min):
+    assert breaths(pulse(120, bpm, breaths_per_min=per_min)) == approx([per_min] * 7, abs=0.5)
+
+
+@pytest.mark.parametrize("way", ["baseline", "height", "interval"])
+def test_each_way_alone_gives_the_rate(way):
+    breath = np.sin(2 * np.pi * 14 / 60 * np.arange(12_000) / 100)
+    wave = bumps(120, 75 * (1 + 0.06 * breath * (way == "interval"))) - 470
+    found = breaths(wave * (1 + 0.2 * breath * (way == "height")) + 30 * breath * (way == "baseline"))
+    assert found == approx([14] * 7, abs=0.5)
+
+
+@pytest.mark.parametrize("options", [{}, {"variability": 0, "noise": 0}, {"noise": 15}, {"optical": True}], ids=str)
+@pytest.mark.parametrize("bpm", [52, 71, 97, 130])
+def test_pulse_with_no_breathing_gives_none(bpm, options):
+    assert set(breaths(pulse(300, bpm, breaths_per_min=0, **options), after_s=0)) == {None}
+
+
+def test_change_is_followed():
+    found = breaths(np.r_[pulse(120, breaths_per_min=18), pulse(120, breaths_per_min=6)])
+    assert (found[:7], found[-5:]) == (approx([18] * 7, abs=0.5), approx([6] * 5, abs=0.5))
+
+
+def test_one_record_every_ten_seconds_and_none_outlives_the_finger():
+    found = only(Breathing, run(np.r_[pulse(75), pulse(45, finger=False)], all_records=True))
+    assert [record.elapsed_s for record in found] == list(range(10, 121, 10))
+    assert [record.elapsed_s for record in found if record.breaths_per_min] == [50, 60, 70]
+    assert all((record.quality >= 0.75) == bool(record.breaths_per_min) for record in found)
