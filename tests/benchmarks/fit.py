@@ -35,7 +35,7 @@ SHARES |= {
 CLEAN = ("bidmc", "pulsesensor", "clip_sit", "watch_rest", "phone_hypoxia")
 VARIED_SHARE, VARIANTS = 0.6, 120  # for each set, beside the records as they are
 EPOCHS, BATCH, LEARNING_RATE, DECAY = 60, 512, 0.006, 0.02
-SEED = 0
+SEED = 1
 BLUR = 0.14  # noise on the inputs, in deviations, so that no sensor is known by a detail
 HEADER = '''"""The network's weights, and the order of its inputs. Written by `make fit`."""
 

@@ -18,7 +18,7 @@ MOST_LEFT_OUT_PCT = 10.0  # beyond it, those that remain are no fair sample
 LEAST_PAIRS = 0.5  # of the intervals: with fewer neighbours, the differences are no fair sample either
 LARGE_STEP_MS = 50  # as pNN50 is defined
 NOISE_MS = 200.0  # for each unit of unlikeness: about what misplaced upstrokes add to RMSSD, in quadrature
-MOST_UNLIKENESS = 0.2  # so that a few knocks do not pass for steady noise
+MOST_UNLIKENESS = 0.25  # beyond it a beat is misshapen, and its time too unsure for a difference
 HARMLESS_MS, HARMLESS_SHARE = 19.0, 0.4  # such noise is borne up to the larger of this, and this share of RMSSD
 FIGURES = ("sdnn_ms", "rmssd_ms", "pnn50_pct", "vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf")
 SDNN, RMSSD, PNN50, VLF, LF, HF, LF_HF = range(COUNT := len(FIGURES))
@@ -93,16 +93,22 @@ def _estimate_spread(state: Variability) -> bool:
     for i in range(count):
         if items[i].normal:
             normal, total, squares = normal + 1, total + items[i].ms, squares + items[i].ms * items[i].ms
-            unlikeness += min(items[i].unlikeness, MOST_UNLIKENESS)
-            if tachogram.adjoins(state.tachogram, i) and items[i - 1].normal:
-                step = items[i].ms - items[i - 1].ms
+            if tachogram.adjoins(state.tachogram, i) and items[i - 1].normal and _well_shaped(state.tachogram, i):
+                step, unlikeness = items[i].ms - items[i - 1].ms, unlikeness + items[i].unlikeness
                 pairs, steps, large = pairs + 1, steps + step * step, large + (abs(step) > LARGE_STEP_MS)
     state.span_s, state.left_out_pct = total / 1000, 100 * (count - normal) / count if count else math.nan
     if state.span_s < ENOUGH_S or state.left_out_pct > MOST_LEFT_OUT_PCT or pairs < LEAST_PAIRS * count:
         return False
     rmssd_ms = math.sqrt(steps / pairs)
-    if NOISE_MS * unlikeness / normal > max(HARMLESS_MS, HARMLESS_SHARE * rmssd_ms):
+    if NOISE_MS * unlikeness / pairs > max(HARMLESS_MS, HARMLESS_SHARE * rmssd_ms):
         return False
     state.figures[SDNN] = math.sqrt(max(0.0, squares - total * total / normal) / (normal - 1))
     state.figures[RMSSD], state.figures[PNN50] = rmssd_ms, 100 * large / pairs
     return True
+
+
+@kernel
+def _well_shaped(intervals: Tachogram, i: int) -> bool:
+    """Whether the three beats are, that bound interval `i` and the one before."""
+    items = intervals.items
+    return max(items[max(0, i - 2)].unlikeness, items[i - 1].unlikeness, items[i].unlikeness) <= MOST_UNLIKENESS
