@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 
-.PHONY: demo test test-boot lint bench accuracy fit soak release pins
+.PHONY: demo test test-boot test-lowest lint bench accuracy fit soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
@@ -15,7 +16,11 @@ test: .venv/.dev
 	$(BIN)/pytest -n 6 --dist worksteal
 
 test-boot: .venv/.dev
-	$(BIN)/pytest tests/boot
+	$(BIN)/pytest -n 2 --dist loadfile tests/boot
+
+test-lowest: $(LOWEST)/.done
+	$(LOWEST)/bin/python -m ppgd.jit
+	$(LOWEST)/bin/pytest -n 6 --dist worksteal --ignore tests/daemon --ignore tests/deploy --ignore tests/test_accuracy.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check
@@ -52,4 +57,11 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet 'pip>=25.1'
 	$(INSTALL) --editable '.[all$(SYSTEMD)]' --group dev
+	@touch $@
+
+$(LOWEST)/.done: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tests/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet 'pip>=25.1'
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[all$(SYSTEMD)]' --group test
 	@touch $@

@@ -56,7 +56,7 @@ prepare_user_and_config() {
 }
 
 build_release() {
-    local extras=systemd pip=("$release/bin/pip" install --quiet --prefer-binary --use-pep517)
+    local jit extras=systemd pip=("$release/bin/pip" install --quiet --prefer-binary --only-binary "numpy,scipy")
     if $web; then extras+=,web; fi
     if [[ $(getconf LONG_BIT) == 64 ]]; then
         pip+=(--constraint "$SOURCE/constraints.txt")
@@ -66,12 +66,16 @@ build_release() {
     fi
     echo "Installing into $release"
     /usr/bin/python3 -m venv "$release"
-    "${pip[@]}" "${SOURCE}[$extras]"
-    echo "Checking the config and compiling the signal chain, which takes a few minutes on a small Pi"
-    as_service -c 'import sys, ppgd.config, ppgd.errors, ppgd.daemon.service
-try: ppgd.config.load()
-except ppgd.errors.Failure as error: sys.exit(str(error))'
-    as_service -m ppgd.jit
+    # Debian 12's pip takes no 32-bit wheel on a 64-bit kernel, and would build numpy and scipy for hours.
+    "${pip[@]}" 'pip>=25.1'
+    "${pip[@]}" --use-pep517 "${SOURCE}[$extras]"
+    jit=$(as_service -c 'import sys, ppgd.config, ppgd.errors, ppgd.daemon.service
+try: print(ppgd.config.load().signal.jit)
+except ppgd.errors.Failure as error: sys.exit(str(error))')
+    if [[ $jit == True ]]; then
+        echo "Compiling the signal chain, which takes a few minutes on a small Pi"
+        as_service -m ppgd.jit
+    fi
 }
 
 as_service() {

@@ -3,24 +3,40 @@
 import socket
 import ssl
 import threading
-from collections.abc import Callable
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, LogLevel
+from paho.mqtt.enums import CallbackAPIVersion, LogLevel, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ppgd.config import Mqtt, address
 from ppgd.errors import ConfigError, Failure
+from ppgd.faults import Faults
 
 ANSWER_S = 4
 KEEPALIVE_S = 15
-LOGIN_REFUSED = {134, 135}
+RETRY_S = 1.0
+BRIEF_S = 1.5  # two clients with one name push each other off once for each retry
+PUSHED_OFF = "does another sensor have the same name, or does its ACL deny a topic?"
+WINDOW = 20  # unconfirmed messages, unless the broker takes fewer
+OTHER_VERSION, BAD_LOGIN, NOT_AUTHORISED = 132, 134, 135  # MQTT 5's reason codes
+V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 
 
 class Refused(Failure):
     """A login or a certificate was turned down, by either side."""
+
+
+class Session(NamedTuple):
+    """What a client brings to each of its connections."""
+
+    client_id: str = ""
+    will: tuple[str, str] | None = None
+    on_message: Callable[[MQTTMessage], object] = lambda _: None
 
 
 class Broker:
@@ -29,6 +45,7 @@ class Broker:
     def __init__(self, settings: Mqtt) -> None:
         self.address = address(settings.broker)
         self.username, self.tls = settings.username, None
+        self._has_spoken_5 = False
         try:
             self.password = settings.password()
         except OSError as error:
@@ -37,48 +54,93 @@ class Broker:
             key = "mqtt.ca_file"
             try:
                 self.tls = ssl.create_default_context(cafile=settings.ca_file or None)
+                if settings.ca_file:  # Python 3.13 would refuse a CA with no key usage, as Mosquitto's manual makes it
+                    self.tls.verify_flags &= ~ssl.VERIFY_X509_STRICT
                 key = "mqtt.cert_file, mqtt.key_file"
                 if settings.cert_file:
                     self.tls.load_cert_chain(settings.cert_file, settings.key_file or None, password=lambda: "")
             except OSError as error:
                 raise ConfigError(f"{key}: not usable as PEM without a passphrase ({error.strerror})") from None
 
+    def __str__(self) -> str:
+        return f"the broker at {self.address}"
+
+    def connect(self, session: Session) -> "Connection":
+        """By MQTT 5 if it can, since only that tells when a message is denied. Raises Failure."""
+        connection = Connection(self, session, V5, WINDOW)
+        if connection.other_version or (connection.unanswered and not self._has_spoken_5):
+            connection = Connection(self, session, V311, WINDOW)
+        elif connection.window < WINDOW:  # paho cannot narrow it once connected
+            connection.close(politely=True)
+            connection = Connection(self, session, V5, connection.window)
+        if connection.failure:
+            raise connection.failure
+        self._has_spoken_5 |= connection.tells_denials
+        return connection
+
+    def connections(self, session: Session, faults: Faults, stop: threading.Event) -> Iterator["Connection"]:
+        """One after another, each once the last has ended. The last is left open."""
+        refused, first = False, True
+        while not stop.is_set():
+            try:
+                connection = self.connect(session)
+            except Failure as error:
+                # An outage shows in several ways, and is said once. A refusal is news.
+                was_refused, refused = refused, isinstance(error, Refused)
+                faults.report("broker", str(error), replace=refused and not was_refused)
+            else:
+                faults.clear("broker", f"connected to {self}", always=first)
+                refused = first = False
+                began_s = time.monotonic()
+                yield connection
+                connection.ended.wait()
+                brief = session.client_id and time.monotonic() - began_s < BRIEF_S
+                if not stop.is_set():
+                    connection.close()
+                    faults.report("broker", f"lost {self}: {PUSHED_OFF if brief else 'trying again'}")
+            stop.wait(RETRY_S)
+
 
 class Connection:
     """Never reconnects: a client that did would send what it had queued, long after it was news."""
 
-    def __init__(
-        self,
-        broker: Broker,
-        client_id: str = "",
-        will: tuple[str, str] | None = None,
-        on_message: Callable[[MQTTMessage], object] = lambda _: None,
-    ) -> None:
-        """Returns once the broker has accepted it, and otherwise raises Failure."""
+    def __init__(self, broker: Broker, session: Session, version: MQTTProtocolVersion, window: int) -> None:
+        """Returns once the broker has answered. Unless it has accepted, `failure` says why."""
         self.ended = threading.Event()
-        self._where = f"the broker at {broker.address}"
+        self.receipts = deque[tuple[int, ReasonCode]]()  # for each message published, by its id
+        self.window, self.tells_denials, self.round_trip_s = window, version == V5, 0.0
+        self.other_version = self.unanswered = False  # an older broker may hang up on MQTT 5, or wait for more
+        self._where = str(broker)
         self._answered, self._refusal, self._tls_error = threading.Event(), "", ""
-        client = self.client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_message = lambda _client, _data, message: on_message(message)  # type: ignore[assignment]
-        client.on_log = self._on_log
-        client.connect_timeout = ANSWER_S
+        client = Client(CallbackAPIVersion.VERSION2, session.client_id, protocol=version, reconnect_on_failure=False)
+        self.client = client
+        client.on_connect, client.on_disconnect, client.on_log = self._on_connect, self._on_disconnect, self._on_log
+        client.on_message = lambda _client, _data, message: session.on_message(message)  # type: ignore[assignment]
+        client.on_publish = lambda _client, _data, number, reason, _: self.receipts.append((number, reason))
+        client.connect_timeout, client.max_inflight_messages = ANSWER_S, window
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls:
             client.tls_set_context(broker.tls)
-        if will:
-            client.will_set(*will, qos=1, retain=True)
+        if session.will:
+            client.will_set(*session.will, qos=1, retain=True)
+        self.failure = self._greet(broker)
+
+    def _greet(self, broker: Broker) -> Failure | None:
         try:
-            client.connect(broker.address.host, broker.address.port, KEEPALIVE_S if not broker.tls else 2 * ANSWER_S)
+            self.client.connect(broker.address.host, broker.address.port, 2 * ANSWER_S if broker.tls else KEEPALIVE_S)
         except OSError as error:
-            raise self._explain(error) from None
-        client.loop_start()
+            return self._explain(error)
+        asked_s = time.monotonic()
+        self.client.loop_start()
         answered = self._answered.wait(ANSWER_S)
-        if not answered or self._refusal or self.ended.is_set():
+        self.round_trip_s = time.monotonic() - asked_s
+        self.unanswered = not self._refusal and (self.ended.is_set() or not answered)
+        if self._refusal or self.unanswered:
             self.close()
-            raise Refused(self._refusal) if self._refusal else self._explain_silence(answered, broker)
-        client.on_log = None
+            return Refused(self._refusal) if self._refusal else self._explain_silence(answered, broker)
+        self.client.on_log = None
+        return None
 
     def close(self, politely: bool = False) -> None:
         """Without `politely` the broker sends the last will."""
@@ -91,10 +153,13 @@ class Connection:
                 socket.socket.shutdown(link, socket.SHUT_RDWR)
         with suppress(AttributeError):  # paho's, when the thread ends just as it is being stopped
             self.client.loop_stop()
-        self.client.on_connect = self.client.on_disconnect = self.client.on_log = None  # frees its sockets now
+        client = self.client
+        client.on_connect = client.on_disconnect = client.on_publish = client.on_log = None  # frees its sockets now
 
     def _on_connect(self, client: Client, data: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
-        if reason.value in LOGIN_REFUSED:
+        self.other_version = reason.value == OTHER_VERSION
+        self.window = min(self.window, getattr(properties, "ReceiveMaximum", WINDOW))
+        if reason.value in (BAD_LOGIN, NOT_AUTHORISED):
             self._refusal = f"{self._where} refused the login: check mqtt.username and the password"
         elif reason.is_failure:
             self._refusal = f"{self._where} refused the connection: {reason}"

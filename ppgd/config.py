@@ -59,6 +59,7 @@ class Mqtt(Struct, frozen=True):
 class HomeAssistant(Struct, frozen=True):
     discovery: bool = True
     prefix: str = "homeassistant"
+    interval_s: Annotated[float, Meta(ge=1, le=3600)] = 5
 
 
 class Log(Struct, frozen=True):

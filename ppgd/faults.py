@@ -7,7 +7,7 @@ from collections import Counter, defaultdict, deque
 
 log = logging.getLogger(__name__)
 
-TOPICS = ("port", "signal", "interference", "rate", "overflow", "broker", "log", "clock")
+TOPICS = ("port", "signal", "interference", "rate", "overflow", "broker", "delivery", "log", "clock")
 MESSAGES, PERIOD_S = 12, 600  # for each topic, so that a fault that comes and goes cannot fill the journal
 INTERFERENCE = (
     "the signal looks like interference from a lamp or the mains: cover the sensor, insulate its back, "
@@ -27,14 +27,15 @@ class Faults:
         with self._lock:
             return "; ".join(self._active[topic] for topic in topics or TOPICS if topic in self._active) or None
 
-    def report(self, topic: str, message: str, replace: bool = True) -> None:
+    def report(self, topic: str, message: str, replace: bool = True, again: bool = True) -> None:
+        """While the fault lasts, a new message takes the old one's place if `replace`, and is said if `again`."""
         with self._lock:
-            if topic not in self._active:
+            if new := topic not in self._active:
                 self.count(topic)
             elif self._active[topic] == message or not replace:
                 return
             self._active[topic] = message
-            if self.may_speak(topic):
+            if (new or again) and self.may_speak(topic):
                 log.warning("%s", message)
 
     def clear(self, topic: str, message: str, always: bool = False) -> None:

@@ -1,6 +1,7 @@
 """Real parts for system tests: a Mosquitto, a subscriber, a board on a pseudo-terminal, and the daemon's process."""
 
 import csv
+import fcntl
 import getpass
 import json
 import os
@@ -8,6 +9,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import termios
 import threading
 import time
 import tty
@@ -18,7 +20,10 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from ppgd.records import Reading, iso_time
 from ppgd.simulation.simulator import Simulator
+from ppgd.sinks.rows import header, rows
+from tests.relay import Relay
 
 ROOT = Path(__file__).parents[1]
 PPGD = [sys.executable, "-m", "ppgd"]
@@ -140,6 +145,11 @@ class Board:
                 os.close(self._slave)
                 self.master = None
 
+    def unlock(self):
+        """As a real port is when its reader dies."""
+        if self.master is not None:
+            fcntl.ioctl(self._slave, termios.TIOCNXCL)
+
     def write(self, data):
         """Waits while the terminal is full, unless nobody reads it."""
         with self._lock:
@@ -177,6 +187,19 @@ class Rig:
         self.heard = Subscriber(self.broker.port)
         self.stack.callback(self.heard.close)
 
+    def relay(self, **options):
+        relay = Relay(self.broker.port, **options)
+        self.stack.callback(relay.close)
+        return relay
+
+    def owe(self, count):
+        """Leave the logs as an earlier run would that had delivered none of so many readings."""
+        self.logs.mkdir()
+        owed = [Reading(iso_time(1.7e9 + i), 10_000 + i, 60.0, "ok", 1.0, 60.0, 60.0) for i in range(count)]
+        (self.logs / "readings.csv").write_text(header(Reading) + rows(owed))
+        (self.logs / "backfill.json").write_text(json.dumps({"version": 1, "row": rows(owed[:1]), "delivered": False}))
+        return [reading.elapsed_s for reading in owed]
+
     def flags(self, config=""):
         (self.folder / "config.toml").write_text(config)
         flags = [f"--config={self.folder}/config.toml", "--name=test", f"--port={self.board.link}"]
@@ -192,6 +215,7 @@ class Rig:
     def start_daemon(self, *flags, config="", patch="", **options):
         """`patch` is Python that runs first in the daemon's process, for faults that cannot be caused from outside."""
         starts = self.journal().count("is publishing")
+        self.board.unlock()
         program = [sys.executable, "-c", f"{patch}\nfrom ppgd.cli import main\nmain()"] if patch else PPGD
         self.daemon = self.spawn(*program, "run", *self.flags(config), *flags, **options)
         wait_for(lambda: self.journal().count("is publishing") > starts or self.daemon.poll() is not None)

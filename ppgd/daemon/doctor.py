@@ -14,22 +14,24 @@ import numpy as np
 from numpy.typing import NDArray
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Connection
+from ppgd.broker import Broker, Session
 from ppgd.config import Config
 from ppgd.dialects.clock import disagree
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
+from ppgd.live.holders import Holder, holders
 from ppgd.live.port import PortBusy
 from ppgd.live.source import Source
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading
+from ppgd.sinks.mqtt.deliveries import Deliveries
 
 SIGNAL_S, LONGEST_S, HOPELESS_S = 14, 24, 9
 FLAT_COUNTS, WEAK_COUNTS = 3, 20  # of a converter's steps, from the 2nd to the 98th percentile
 CLIPPED_SHARE, HUM_SHARE = 0.1, 0.2
 ABOVE_PULSE_HZ = 8
-HEALTH_WAIT_S = 2
+HEALTH_WAIT_S = 4
 
 
 class Finding(NamedTuple):
@@ -51,6 +53,8 @@ def examine(config: Config) -> Iterator[Finding]:
     else:
         if problem := faults.current("port"):
             yield Finding("port", False, problem)
+        elif others := list(holders(str(reader.device))):
+            yield _shared(str(reader.device), others)
         else:
             yield Finding("port", True, str(reader.device))
             yield from _listen(source, faults)
@@ -108,13 +112,16 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
 
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
-    said = _retained(config)
+    said, others = _retained(config), list(holders(busy.device))
     try:
         health: dict[str, Any] = json.loads(said["health"]) if said.get("availability") == b"online" else {}
         status, problem = health["status"], health["problem"]
     except (ValueError, KeyError, TypeError):
-        yield Finding("port", False, f"{busy}; if it is the service, see `systemctl status ppgd`")
+        named = f"; it is open in {_listed(others)}" if others else ""
+        yield Finding("port", False, f"{busy}{named}; if it is the service, see `systemctl status ppgd`")
         return
+    if strangers := [holder for holder in others if not holder.locks]:
+        yield _shared(busy.device, strangers)
     yield Finding("port", True, f"{health.get('port')} is held by the running service, which reports:")
     lines = f"{health.get('baud')} baud, dialect {health.get('dialect')!r}, {health.get('rate_hz')} Hz"
     yield Finding("service", not problem, problem or lines)
@@ -124,10 +131,18 @@ def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
     )
 
 
+def _shared(device: str, others: list[Holder]) -> Finding:
+    return Finding("port", False, f"{device} is also open in {_listed(others)}, which takes some of its bytes: stop it")
+
+
+def _listed(others: list[Holder]) -> str:
+    return " and ".join(map(str, others))
+
+
 def _retained(config: Config) -> dict[str, bytes]:
     inbox, said = queue.Queue[MQTTMessage](), dict[str, bytes]()
     with suppress(Failure):
-        connection = Connection(Broker(config.mqtt), on_message=inbox.put)
+        connection = Broker(config.mqtt).connect(Session(on_message=inbox.put))
         connection.client.subscribe([(f"ppgd/{config.sensor}/{topic}", 0) for topic in ("health", "availability")])
         with suppress(queue.Empty):
             while len(said) < 2:
@@ -138,12 +153,21 @@ def _retained(config: Config) -> dict[str, bytes]:
 
 
 def _check_broker(config: Config) -> Finding:
+    """Tries a topic beside the sensor's own, so that no subscriber takes the trial for a reading."""
     try:
-        broker = Broker(config.mqtt)
-        Connection(broker).close(politely=True)
+        broker, faults = Broker(config.mqtt), Faults()
+        connection = broker.connect(Session())
     except Failure as error:
         return Finding("broker", False, str(error))
-    return Finding("broker", True, str(broker.address))
+    deliveries = Deliveries(str(broker), faults)
+    deliveries.take_up(connection)
+    deliveries.send(f"ppgd/{config.sensor}/doctor", b"{}", retain=False)
+    answered = deliveries.wait()
+    connection.close(politely=True)
+    if faults.current() or not answered:
+        return Finding("broker", False, faults.current() or f"{broker} confirms no message: check its ACL")
+    caveat = "" if connection.tells_denials else ", by MQTT 3.1.1, which cannot tell whether its ACL denies a topic"
+    return Finding("broker", True, f"{broker.address}{caveat}")
 
 
 def _check_folder(folder: Path) -> Finding:

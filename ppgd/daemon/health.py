@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from ppgd import __version__
+from ppgd.daemon import time_sync
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.faults import INTERFERENCE, TOPICS, Faults
 from ppgd.live.source import Source
@@ -14,7 +15,7 @@ from ppgd.sinks.mqtt.publisher import Publisher
 
 PUBLISH_S = 5.0
 STUCK_S = 10.0
-NEWS = ("problem", "port", "jit")  # a change in these is published at once
+NEWS = ("problem", "port", "jit", "clock_synced", "mqtt_version")  # a change in these is published at once
 
 
 class Health:
@@ -57,6 +58,7 @@ class Health:
             "status": self.reading.status if self.reading else Status.ACQUIRING,
             "problem": self._faults.current(),
             "jit": self._pipeline.is_compiled,
+            "clock_synced": time_sync.is_synced(),
             **self._source.health(),
             **self._logs.health(),
             **self._publisher.health(),

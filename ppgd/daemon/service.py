@@ -52,7 +52,7 @@ class Service:
         with ExitStack() as stack:
             self._start(stack)
             while not self._stopping:
-                self._turn(TURN_S)
+                self._turn(self._publisher.patience_s(TURN_S))
                 if self._crash:
                     raise self._crash
             self._health.stopping()
@@ -83,7 +83,7 @@ class Service:
     def _turn(self, wait_s: float) -> None:
         blocks = self._source.take(wait_s)
         now_s = time.monotonic()
-        self._publisher.tend(now_s)
+        self._publisher.tend(now_s, self._clock.is_pending())
         if self._config.signal.jit and compiler.is_loaded():
             self._pipeline.compile()
         for samples, arrived_s in blocks:
@@ -96,7 +96,9 @@ class Service:
 
     def _process(self, samples: Samples, arrived_s: float) -> None:
         (values, elapsed_s), rate_hz = samples, self._source.stream.rate_hz
-        self._clock.anchor(float(elapsed_s[-1]), arrived_s, time.time() - time.monotonic())
+        if step_s := self._clock.anchor(float(elapsed_s[-1]), arrived_s, time.time() - time.monotonic()):
+            self._publisher.backlogs.shift(step_s)
+            self._starts.shift(step_s)
         if rate_hz and abs(rate_hz / self._pipeline.rate_hz - 1) > RETUNE:
             self._pipeline.retune(supported(rate_hz))
         if self._config.log.samples:

@@ -1,60 +1,60 @@
-"""Finds the serial port, and keeps it open on a thread that does nothing but read and append."""
+"""Keeps the serial port open and locked, on a thread that does nothing but read and append."""
 
 import errno
+import fcntl
 import logging
 import os
 import select
 import termios
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import serial
-from serial.tools import list_ports
 
 from ppgd.errors import Failure
 from ppgd.faults import Faults
+from ppgd.live.finder import Finder, stable_name
 from ppgd.live.ring import Ring
 
 log = logging.getLogger(__name__)
 
 BAUD_RATES = (115200, 9600, 57600, 250000)
-ARDUINO_VENDORS = {0x2341, 0x2A03}
-STABLE_NAMES = Path("/dev/serial/by-id")
 PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
 RETRY_S = 0.4
+LOOK_S = 2.0  # between looks for its own board, while it reads another
 GATHER_S = 0.16  # lets lines collect, since waking for each costs far more than parsing it
 READ_BYTES = 1 << 16
 BUSY_BYTES = 1024  # a read this large means that more is already waiting
 
 
 class PortBusy(Failure):
-    pass
+    def __init__(self, device: str) -> None:
+        super().__init__(f"{device} is in use by another ppgd or a serial monitor: stop that one first")
+        self.device = device
 
 
-def find_port() -> str:
-    """Opening a port resets what is on it, so only a lone Arduino is taken unasked."""
-    usb = [port for port in list_ports.comports() if port.vid is not None]
-    arduinos = [port for port in usb if port.vid in ARDUINO_VENDORS]
-    if len(arduinos) == 1:
-        return stable_name(arduinos[0].device)
-    if not usb:
-        raise Failure("no board is attached: plug one in, or name its port with --port or serial.port")
-    listed = ", ".join(f"{stable_name(port.device)} ({port.vid:04x}:{port.pid:04x})" for port in arduinos or usb)
-    raise Failure(f"cannot tell which port is the sensor's: set --port or serial.port to one of {listed}")
+class LockedPort(serial.Serial):
+    """pyserial's own lock binds only those who ask for it. The terminal's keeps out all but root."""
 
+    def open(self) -> None:
+        super().open()
+        fcntl.ioctl(self.fileno(), termios.TIOCEXCL)
 
-def stable_name(device: str) -> str:
-    return next((str(link) for link in sorted(STABLE_NAMES.glob("*")) if str(link.resolve()) == device), device)
+    def close(self) -> None:
+        with suppress(*PORT_ERRORS):  # the lock outlasts the close, if another program has the port open
+            fcntl.ioctl(self.fileno(), termios.TIOCNXCL)
+        super().close()
 
 
 def open_port(device: str, baud: int) -> serial.Serial:
     try:
-        return serial.Serial(device, baud, timeout=0, exclusive=True)
+        return LockedPort(device, baud, timeout=0, exclusive=True)
     except PORT_ERRORS as error:
         code = getattr(error, "errno", None)
         if code in (errno.EAGAIN, errno.EBUSY):
-            raise PortBusy(f"{device} is in use by another ppgd or a serial monitor: stop that one first") from None
+            raise PortBusy(device) from None
         if code == errno.ENOENT:
             raise Failure(f"{device} does not exist: plug the board in, or correct the port") from None
         if code in (errno.EACCES, errno.EPERM):
@@ -75,7 +75,7 @@ class PortReader:
         self._wanted, self._fixed_baud, self._ring, self._faults = device, baud is not None, ring, faults
         self._baud_wrong, self._stop = threading.Event(), threading.Event()
         self._port: serial.Serial | None = None
-        self._alias = ""
+        self._finder, self._alias = Finder(), ""
         self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
 
     def start(self) -> None:
@@ -110,7 +110,7 @@ class PortReader:
             self._stop.wait(RETRY_S)
 
     def _open(self) -> serial.Serial:
-        device = self._wanted or find_port()
+        device = self._wanted or self._finder.find()
         try:
             self._port = open_port(device, self.baud)
         except Failure:
@@ -121,15 +121,20 @@ class PortReader:
             self._alias = stable_name(device)
         self.device = self._port.port
         self.openings += 1
-        self._faults.clear("port", f"opened {self.device} at {self.baud} baud", always=self.openings == 1)
+        self._finder.opened()
+        self._faults.clear("port", f"opened {self.device} at {self.baud} baud", always=True)
         return self._port
 
     def _read(self, port: serial.Serial) -> None:
-        data = b""
+        data, looked_s = b"", time.monotonic()
         waiting = select.poll()
         waiting.register(port.fileno(), select.POLLIN)
         while not self._stop.is_set():
             self.progress_s = time.monotonic()
+            if self.progress_s - looked_s > LOOK_S:
+                looked_s = self.progress_s
+                if self._finder.own_is_back():
+                    return
             if self._baud_wrong.is_set():
                 self._baud_wrong.clear()
                 self.baud = port.baudrate = BAUD_RATES[(BAUD_RATES.index(self.baud) + 1) % len(BAUD_RATES)]

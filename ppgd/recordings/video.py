@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -36,9 +36,11 @@ def _frames(file: IO[bytes], recording: Recording) -> Iterator[list[float]]:
     with needing("analysis"):
         import av
 
+    # Before version 19, PyAV raises on metadata that is not UTF-8 unless it is told otherwise.
+    lenient: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     first_s = last_s = None
     try:
-        with av.open(file, "r", format="mov") as container:
+        with av.open(file, "r", format="mov", **lenient) as container:
             if not container.streams.video:
                 raise InputError("it holds no video")
             container.streams.video[0].thread_type = "AUTO"

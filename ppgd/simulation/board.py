@@ -1,6 +1,8 @@
 """A stand-in Arduino: a pseudo-terminal that prints samples at their own pace."""
 
+import fcntl
 import os
+import termios
 import time
 import tty
 from collections.abc import Iterable, Iterator
@@ -18,6 +20,7 @@ from ppgd.simulation.simulator import Simulator
 
 Timed = tuple[float, bytes]  # when to print, in seconds from the start, and what
 STEP_S = 0.02
+TIOCGEXCL = 0x80045440  # which termios lacks
 LINGER_S = 0.5  # closing the terminal throws away what has not been read
 
 
@@ -49,6 +52,15 @@ class Board:
             time.sleep(max(0.0, start_s + at_s - time.monotonic()))
             with suppress(BlockingIOError):  # like a real board, it does not wait for a listener
                 os.write(self._master, data)
+            self._free_stale_lock()
+
+    def _free_stale_lock(self) -> None:
+        """A real port is unlocked when its reader dies. This one is not, since the board holds it open too."""
+        if any(fcntl.ioctl(self._slave, TIOCGEXCL, bytes(4))):
+            with suppress(BlockingIOError):
+                fcntl.flock(self._slave, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.ioctl(self._slave, termios.TIOCNXCL)
+                fcntl.flock(self._slave, fcntl.LOCK_UN)
 
 
 def generated(simulator: Simulator, lift_every_s: float | None = None, lifted_s: float = 10) -> Iterator[Timed]:

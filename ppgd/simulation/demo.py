@@ -14,7 +14,7 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Connection
+from ppgd.broker import Broker, Session
 from ppgd.config import Mqtt
 from ppgd.errors import Failure, needing
 from ppgd.simulation.board import Board, generated
@@ -52,7 +52,7 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
                 print(f"  the live page: http://{HOST}:{web_port}")
         print(flush=True)
 
-        subscriber = Connection(Broker(settings), on_message=_print)
+        subscriber = Broker(settings).connect(Session(on_message=_print))
         subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
         stack.callback(subscriber.close, politely=True)
         board = Board()

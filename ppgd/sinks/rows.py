@@ -1,12 +1,13 @@
 """Records as CSV text. No cell can hold a comma, a quote or a user's text, so none needs escaping."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from typing import TypeVar
 
 from msgspec import convert, json
 from msgspec.structs import astuple
 
-from ppgd.records import Record
+from ppgd.records import Record, iso_time
 
 R = TypeVar("R", bound=Record)
 _ENCODER = json.Encoder()
@@ -25,3 +26,7 @@ def parse(kind: type[R], row: str) -> R:
     """Raises ValueError if the row is not of that kind."""
     cells = zip(kind.__struct_fields__, row.rstrip("\r\n").split(","), strict=True)
     return convert({key: cell or None for key, cell in cells}, kind, strict=False)
+
+
+def shifted(time: str | None, step_s: float) -> str | None:
+    return time and iso_time(datetime.fromisoformat(time).timestamp() + step_s)

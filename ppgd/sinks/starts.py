@@ -5,6 +5,7 @@ from collections import deque
 
 from ppgd.dsp.vitals.measurement import LONGEST_S
 from ppgd.records import Measurement, Reading, Record
+from ppgd.sinks.rows import shifted
 
 
 class Starts:
@@ -19,3 +20,6 @@ class Starts:
             elif isinstance(record, Measurement):
                 record.time = dict(self._times)[record.elapsed_s]
                 self._times.clear()
+
+    def shift(self, step_s: float) -> None:
+        self._times = deque(((second, shifted(time, step_s)) for second, time in self._times), LONGEST_S)

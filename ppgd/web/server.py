@@ -12,7 +12,7 @@ from importlib.resources import files
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Connection
+from ppgd.broker import Broker, Session
 from ppgd.errors import Failure, needing
 from ppgd.faults import Faults
 from ppgd.web.fleet import TOPICS, Event, Fleet
@@ -22,7 +22,7 @@ with needing("web"):
 
 log = logging.getLogger(__name__)
 
-BATCH_S, RETRY_S = 0.1, 1.0
+BATCH_S = 0.1
 MOST_MESSAGES = 20_000  # waiting for the next batch
 MOST_BATCHES = 20  # waiting for one page, which is cut off rather than shown old news
 PAGES = {
@@ -47,20 +47,11 @@ class Relay:
         self._connected = False
 
     def subscribe_forever(self) -> None:
-        faults = Faults()
-        while True:
-            try:
-                connection = Connection(self._broker, on_message=self._receive)
-            except Failure as error:
-                faults.report("broker", str(error), replace=False)
-            else:
-                faults.clear("broker", f"connected to the broker at {self._broker.address}")
-                connection.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
-                self._connected = True
-                connection.ended.wait()
-                self._connected = False
-                connection.close()
-            time.sleep(RETRY_S)
+        for connection in self._broker.connections(Session(on_message=self._receive), Faults(), threading.Event()):
+            connection.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
+            self._connected = True
+            connection.ended.wait()
+            self._connected = False
 
     async def relay_forever(self) -> None:
         while True:

@@ -10,6 +10,7 @@ import resource
 import signal
 import sys
 import time
+from collections import Counter
 
 import psutil
 from tests.system.test_faults import SHIFT, STALL
@@ -115,15 +116,16 @@ class Soak:
         wait_for(lambda: rig.heard.texts("availability")[-1] == "offline")
 
         dropped, logged = rig.heard.latest("health")["dropped_log_samples"], sum(1 for _ in self.rows("samples"))
-        readings = {tuple(row.split(",")[:2]) for row in self.rows("readings")}
-        delivered = {(each["time"], str(each["elapsed_s"])) for each in rig.heard["reading"] + rig.heard["backfill"]}
+        # A step of a clock that was never synchronised corrects the times of what is owed, so rows are told by number.
+        readings = Counter(int(row.split(",")[1]) for row in self.rows("readings"))
+        delivered = Counter(each["elapsed_s"] for each in rig.heard["reading"] + rig.heard["backfill"])
         figures = {
             "Samples sent": board.sent,
             "Samples logged": logged,
             "Samples counted as dropped from the log": dropped,
             "Samples unaccounted for": board.sent - logged - dropped,
-            "Readings logged": len(readings),
-            "Of those, not delivered": len(readings - delivered),
+            "Readings logged": readings.total(),
+            "Of those, not delivered": (readings - delivered).total(),
             "Delivered on `backfill`": len(rig.heard["backfill"]),
             "After the first hour": at_start,
             "At the end": at_end,

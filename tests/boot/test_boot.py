@@ -1,22 +1,23 @@
 """Runs the real installer in a fresh Debian root, and boots that with systemd-nspawn. The tests share it, in order."""
 
+import json
 import os
 import re
 import shutil
 import signal
 import subprocess
-from pathlib import Path
 
 import psutil
 import pytest
 from pytest import approx
 
-from tests.rig import ROOT, need, table, wait_for
+from ppgd.daemon import time_sync
+from tests.boot.debian import bootstrap
+from tests.rig import table, wait_for
 
 pytestmark = pytest.mark.timeout(600)
 
 SUITE = os.environ.get("PPGD_DEBIAN", "bookworm")
-CA_BUNDLE = "/etc/ssl/certs/ca-certificates.crt"
 BOARD_UNIT = """
 [Service]
 User=ppgd
@@ -28,58 +29,15 @@ WantedBy=multi-user.target
 CONFIG = '[serial]\nport = "/run/board-{bpm}/port"\n[mqtt]\nusername = "pi"\n'
 
 
-class Machine:
-    def __init__(self, root):
-        self.root, self.init = root, None
-        self.nspawn = [need("systemd-nspawn", "systemd-container"), "-q", "-D", root, "--register=no", "--keep-unit"]
-
-    def prepare(self, script):
-        """Before boot, with this machine's network and package settings."""
-        passed = [f"--setenv={key}" for key in os.environ if re.match(r"PIP_(CERT|INDEX_URL)|(?i:https?_proxy)", key)]
-        subprocess.run([*self.nspawn, "--pipe", *passed, "sh", "-ec", script], check=True, stdin=subprocess.DEVNULL)
-
-    def run(self, script, check=True):
-        command = ["nsenter", "--all", f"--target={self.init.pid}", "sh", "-ec", script]
-        result = subprocess.run(command, capture_output=True, text=True, env={"PATH": os.defpath + ":/usr/sbin"})
-        assert (result.returncode == 0) == check or check is None, result.stdout + result.stderr
-        return result.stdout + result.stderr
-
-    def show(self, key, unit="ppgd"):
-        return self.run(f"systemctl show --value -p {key} {unit}", check=None).strip()
-
-    def write(self, path, text):
-        (self.root / path.lstrip("/")).write_text(text)
-
-    def bpm(self, name="+"):
-        """As an ordinary user sees it."""
-        return float(self.run(f"runuser -u nobody -- mosquitto_sub -u pi -P secret -t 'ppgd/{name}/bpm' -C 1 -W 60"))
-
-
-def mirror():
-    targets = subprocess.check_output(
-        ["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"], text=True
-    )
-    return targets.split()[:1]
-
-
 @pytest.fixture(scope="module")
 def machine(tmp_path_factory):
-    if os.geteuid():
-        pytest.skip("needs root")
     root = tmp_path_factory.mktemp("debian")
-    root.chmod(0o755)
-    machine = Machine(root)
-    base = ["--variant=minbase", "--include=systemd,dbus,ca-certificates"]
-    subprocess.run([need("debootstrap"), *base, SUITE, root, *mirror()], check=True, stdout=subprocess.DEVNULL)
-    for path in (CA_BUNDLE, "/etc/hosts", *map(str, Path("/etc/apt/apt.conf.d").glob("*prox*"))):
-        shutil.copy(path, root / path.lstrip("/"))
-    shutil.copytree(ROOT, root / "src", ignore=shutil.ignore_patterns(".*", "__pycache__"))
-
+    machine = bootstrap(root, SUITE, "systemd,dbus")
     machine.prepare(
         "/src/deploy/install.sh --web\n"
         # The booted machine has no network, so upgrades there install from these.
         "/opt/ppgd/current/bin/pip wheel -q --use-pep517 -w /wheels -c /src/constraints.txt "
-        "'/src[systemd,web]' hatchling\n"
+        "'/src[systemd,web]' hatchling pip\n"
         "printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf\n"
         "mosquitto_passwd -c -b /etc/mosquitto/users pi secret; chown mosquitto /etc/mosquitto/users"
     )
@@ -106,12 +64,21 @@ def test_bpm_appears_with_no_one_logged_in(machine):
     assert machine.bpm() == approx(66, abs=2)
     wait_for(lambda: ",ok," in machine.run("runuser -u nobody -- tail -n 1 /var/log/ppgd/readings.csv"))
     wait_for(lambda: re.search(r'Status: "6\d BPM"', machine.run("systemctl status ppgd")))
-    assert '"jit":true' in machine.run("mosquitto_sub -u pi -P secret -t 'ppgd/+/health' -C 1")
+    health = json.loads(machine.run("mosquitto_sub -u pi -P secret -t 'ppgd/+/health' -C 1"))
+    assert (health["jit"], health["clock_synced"]) == (True, time_sync.is_synced())
     assert "dialout" in machine.run("id ppgd")
     journal = machine.run("journalctl -u ppgd -o verbose")
     assert "CODE_FUNC=" in journal
     assert "compiling" not in journal
     assert "secret" not in journal
+
+
+def test_pip_takes_32_bit_wheels_on_a_64_bit_kernel(machine):
+    as_on_such_a_pi = (
+        "import sysconfig; sysconfig.get_platform = lambda: 'linux-armv8l';"
+        "from pip._vendor.packaging import tags; print(*tags.platform_tags())"
+    )
+    assert "linux_armv7l" in machine.run(f'/opt/ppgd/current/bin/python -c "{as_on_such_a_pi}"').split()
 
 
 def test_web_page_is_served(machine):
@@ -156,6 +123,13 @@ def test_upgrade_keeps_config_and_logs(machine):
     assert '"version":"99.0"' in machine.run('mosquitto_sub -u pi -P secret -t "ppgd/$(uname -n)/health" -C 1 -W 9')
     logs = machine.run("cd /var/log/ppgd; zcat -f readings*")
     assert first["time"] in logs
+
+
+def test_nothing_is_compiled_when_the_config_says_so(machine):
+    machine.write("/etc/ppgd/config.toml", "signal.jit = false\n" + CONFIG.format(bpm=66))
+    assert "Compiling" not in machine.run("rm -r /var/cache/ppgd/*; /src/deploy/install.sh")
+    assert machine.bpm() == approx(66, abs=2)
+    assert not machine.run("find /var/cache/ppgd -type f")
 
 
 def test_bad_config_does_not_loop(machine):

@@ -1,8 +1,10 @@
+import subprocess
+
 import numpy as np
 import pytest
 
 from ppgd.daemon.doctor import judge_signal
-from tests.rig import ppgd
+from tests.rig import ppgd, wait_for
 from tests.signals import pulse
 
 
@@ -47,6 +49,17 @@ def test_asks_the_service_that_holds_the_port(rig):
     assert (result.returncode, faults(result)) == (0, [])
     assert "held by the running service" in result.stdout
     assert rig.heard.texts("availability") == ["online"]
+
+
+@pytest.mark.parametrize("service", [False, True])
+def test_another_reader_is_named(rig, service):
+    rig.start_broker()
+    rig.board.plug()
+    cat = rig.spawn("cat", rig.board.link, stdout=subprocess.DEVNULL)
+    if service:
+        rig.start_daemon(config="signal.jit = false")
+        wait_for(lambda: rig.heard["health"])
+    assert f"is also open in 'cat' (process {cat.pid}), which" in faults(ppgd("doctor", *rig.flags()))[0]
 
 
 @pytest.mark.parametrize(

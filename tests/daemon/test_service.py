@@ -107,7 +107,7 @@ def test_analyze_finds_the_daemons_beats_across_a_restart(rig):
 
 def test_home_assistant_is_told_again_when_it_restarts(rig):
     rig.start(speed=5)
-    assert rig.heard["config"] == [discovery.payload("test")]
+    assert rig.heard["config"] == [discovery.payload("test", 5)]
     rig.heard.client.publish("homeassistant/status", "online")
     wait_for(lambda: len(rig.heard["config"]) == 2)
     rig.daemon.kill()

@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 
+from ppgd.daemon import time_sync
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.faults import Faults
 
@@ -11,3 +13,16 @@ def test_logged_time_follows_the_host_for_a_day():
         for elapsed_s in range(1, 86_400, 3):
             clock.anchor(elapsed_s, elapsed_s * pace + rng.exponential(0.05), 1e9)
             assert abs(clock.epoch_of(elapsed_s) - 1e9 - elapsed_s * pace) < 0.5
+
+
+@pytest.mark.parametrize(("synced", "correction_s"), [(False, 500), (None, 500), (True, 0)])
+def test_step_corrects_earlier_times_only_if_the_clock_had_not_been_set(monkeypatch, synced, correction_s):
+    monkeypatch.setattr(time_sync, "is_synced", lambda: synced)
+    clock = WallClock(Faults())
+    assert clock.anchor(1, 1, 1e9) == 0
+    monkeypatch.setattr(time_sync, "is_synced", lambda: True)
+    assert [clock.anchor(2, 2, 1e9), clock.anchor(3, 3, 1e9 + 500), clock.anchor(4, 4, 1e9)] == [0, correction_s, 0]
+
+
+def test_kernel_says_whether_the_clock_is_synchronised():
+    assert time_sync.is_synced() in (True, False)

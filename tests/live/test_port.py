@@ -1,5 +1,8 @@
 import errno
+import fcntl
 import os
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -7,20 +10,25 @@ import serial
 
 from ppgd.errors import Failure
 from ppgd.faults import Faults
-from ppgd.live import port
+from ppgd.live import finder, port
 from ppgd.live.ring import Ring
-from tests.rig import Board, wait_for
+from ppgd.simulation.board import TIOCGEXCL
+from tests.rig import PPGD, Board, wait_for
 
-UNO, MEGA = (SimpleNamespace(device=f"/dev/ttyACM{n}", vid=0x2341, pid=0x43) for n in (0, 1))
-CLONE = SimpleNamespace(device="/dev/ttyUSB0", vid=0x1A86, pid=0x7523)
-BUILT_IN = SimpleNamespace(device="/dev/ttyAMA0", vid=None, pid=None)
+
+def usb(device, vid=0x2341, pid=0x43):
+    return SimpleNamespace(device=str(device), vid=vid, pid=pid, serial_number=str(device))
+
+
+UNO, MEGA, CLONE = usb("/dev/ttyACM0"), usb("/dev/ttyACM1"), usb("/dev/ttyUSB0", 0x1A86, 0x7523)
+BUILT_IN = usb("/dev/ttyAMA0", None, None)
 
 
 def test_lone_arduino_is_taken_by_its_stable_name(monkeypatch, tmp_path):
     (tmp_path / "usb-Arduino_Uno-if00").symlink_to(UNO.device)
-    monkeypatch.setattr(port, "STABLE_NAMES", tmp_path)
-    monkeypatch.setattr(port.list_ports, "comports", lambda: [BUILT_IN, CLONE, UNO])
-    assert port.find_port() == str(tmp_path / "usb-Arduino_Uno-if00")
+    monkeypatch.setattr(finder, "STABLE_NAMES", tmp_path)
+    monkeypatch.setattr(finder.list_ports, "comports", lambda: [BUILT_IN, CLONE, UNO])
+    assert finder.Finder().find() == str(tmp_path / "usb-Arduino_Uno-if00")
 
 
 @pytest.mark.parametrize(
@@ -28,24 +36,82 @@ def test_lone_arduino_is_taken_by_its_stable_name(monkeypatch, tmp_path):
     [([BUILT_IN], "no board is attached"), ([CLONE], r"ttyUSB0 \(1a86:7523\)"), ([UNO, MEGA], "ttyACM0.*ttyACM1")],
 )
 def test_anything_else_is_listed_and_left_alone(monkeypatch, attached, message):
-    monkeypatch.setattr(port.list_ports, "comports", lambda: attached)
+    monkeypatch.setattr(finder.list_ports, "comports", lambda: attached)
     with pytest.raises(Failure, match=message):
-        port.find_port()
+        finder.Finder().find()
+
+
+def test_it_goes_back_to_its_own_board(monkeypatch, tmp_path):
+    boards, listings = [Board(tmp_path / name) for name in ("own", "bystander", "newcomer")], []
+    own, bystander, newcomer = boards
+
+    def comports():
+        listings.append(True)
+        if len(listings) == 2:
+            raise TypeError("as pyserial does when a device goes while it is being read")
+        return [usb(board.link) for board in boards if board.master]
+
+    monkeypatch.setattr(finder.list_ports, "comports", comports)
+    own.plug()
+    reader = port.PortReader(None, None, Ring(100), Faults())
+    reader.start()
+    bystander.plug()
+    own.unplug()
+    wait_for(lambda: len(listings) > 4)
+    assert (reader.device, reader.openings) == (None, 1)
+    newcomer.plug()
+    wait_for(lambda: reader.device == str(newcomer.link))
+    own.plug()
+    wait_for(lambda: reader.device == str(own.link))
+    reader.stop()
+    for board in boards:
+        board.close()
+
+
+def open_as_a_user(device):
+    """Root may open a locked terminal."""
+    device.chmod(0o666)
+    options = {} if os.geteuid() else {"user": "nobody"}
+    return subprocess.run(["head", "-c0", device.resolve()], capture_output=True, text=True, **options)
+
+
+def test_open_port_keeps_other_readers_out(tmp_path):
+    board = Board(tmp_path / "port")
+    board.plug()
+    with port.open_port(str(board.link), 9600):
+        assert "busy" in open_as_a_user(board.link).stderr
+    assert open_as_a_user(board.link).returncode == 0
+    board.close()
+
+
+def test_simulated_board_is_unlocked_when_its_reader_is_killed(tmp_path):
+    link = tmp_path / "port"
+    with subprocess.Popen([*PPGD, "simulate", f"--link={link}"], stdout=subprocess.DEVNULL) as board:
+        try:
+            wait_for(link.exists)
+            handle = os.open(link, os.O_RDONLY | os.O_NOCTTY)
+            die = f"import os; from ppgd.live.port import open_port; p = open_port({str(link)!r}, 9600); os._exit(0)"
+            subprocess.run([sys.executable, "-c", die], check=True)
+            wait_for(lambda: not any(fcntl.ioctl(handle, TIOCGEXCL, bytes(4))))
+            os.close(handle)
+        finally:
+            board.terminate()
 
 
 def test_no_permission_names_the_group(monkeypatch):
     def refuse(*_, **__):
         raise serial.SerialException(errno.EACCES, "denied")
 
-    monkeypatch.setattr(serial, "Serial", refuse)
+    monkeypatch.setattr(serial.Serial, "open", refuse)
     with pytest.raises(Failure, match="dialout"):
         port.open_port("/dev/ttyACM0", 9600)
 
 
 def test_board_named_by_number_is_followed_to_another_number(monkeypatch, tmp_path):
-    monkeypatch.setattr(port, "STABLE_NAMES", tmp_path)
+    monkeypatch.setattr(finder, "STABLE_NAMES", tmp_path)
     board, ring = Board(tmp_path / "usb-Arduino"), Ring(100)
     board.plug()
+    number = os.open(board.link, os.O_RDONLY | os.O_NOCTTY)  # held, so that no other terminal is given it
     reader = port.PortReader(str(board.link.resolve()), None, ring, Faults())
     reader.start()
     elsewhere = Board(tmp_path / "spare")
@@ -56,3 +122,4 @@ def test_board_named_by_number_is_followed_to_another_number(monkeypatch, tmp_pa
     os.write(elsewhere.master, b"512\n")
     assert ring.take(5).data == b"512\n"
     reader.stop()
+    os.close(number)

@@ -15,6 +15,7 @@ STEADY_MS = np.arange(0, 30_000, 33)
 
 def encode(path, colour_at, times_ms=STEADY_MS):
     with av.open(path, "w") as container:
+        container.metadata["title"] = "Cafe pulse"
         stream = container.add_stream("libx264", 30, {"crf": "12", "preset": "ultrafast"}, width=64, height=48)
         stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
         for ms in times_ms:
@@ -35,6 +36,13 @@ def test_frame_rate_that_varies(tmp_path, name):
     analysis = ppgd.analyze(encode(tmp_path / name, finger, times_ms))
     assert [reading.bpm for reading in analysis.readings[9:-1]] == approx([84] * len(analysis.readings[9:-1]), abs=2)
     assert (analysis.summary.column, analysis.summary.frames_dropped) == ("R", 0)
+
+
+def test_metadata_that_is_not_utf8(tmp_path):
+    path = encode(tmp_path / "v.mp4", finger)
+    assert b"Cafe pulse" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"Cafe pulse", b"Caf\xe9 pulse").replace(b"VideoH", b"Vid\xe9oH"))
+    assert ppgd.analyze(path).summary.mean_bpm == approx(84, abs=1.5)
 
 
 def test_lifted_finger(tmp_path):

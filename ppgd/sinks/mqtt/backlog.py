@@ -7,9 +7,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from msgspec import convert
+
 from ppgd.records import KINDS, Measurement, Reading, Record
 from ppgd.sinks.logs import archive
-from ppgd.sinks.rows import parse
+from ppgd.sinks.rows import parse, shifted
 
 MOST_MEASUREMENTS = 1000  # six weeks of a sensor that is never taken off
 
@@ -22,6 +24,8 @@ class Backlog:
         self.owed: OrderedDict[int, str] = OrderedDict()
         self.expired = 0
         self._capacity, self._added, self._newest = capacity, 0, ""
+        self._restored = 0  # the number of the last row from an earlier run
+        self._shifts: list[tuple[int, int, float]] = []  # the first and last row that each step of the clock corrects
 
     def add(self, row: str) -> int:
         self._added += 1
@@ -31,16 +35,30 @@ class Backlog:
             self.expired += self._capacity > 0
         return self._added
 
-    def mark(self) -> dict[str, Any]:
-        """The oldest row that is owed, or else the newest of all."""
-        return {"row": next(iter(self.owed.values()), self._newest), "delivered": not self.owed}
+    def record(self, number: int) -> Record:
+        record = parse(self.kind, self.owed[number])
+        if step_s := sum(step_s for first, last, step_s in self._shifts if first <= number <= last):
+            record.time = shifted(record.time, step_s)
+        return record
 
-    def restore(self, folder: Path, row: str, delivered: bool) -> None:
+    def shift(self, step_s: float) -> None:
+        """Correct the time of every row of this run."""
+        oldest = next(iter(self.owed), self._added + 1)
+        shifts = [*self._shifts, (self._restored + 1, self._added, step_s)]
+        self._shifts = [shift for shift in shifts if shift[1] >= oldest]
+
+    def mark(self) -> dict[str, Any]:
+        """The oldest row that is owed, or else the newest of all. Shifts count rows from it."""
+        oldest, row = next(iter(self.owed.items()), (self._added + 1, self._newest))
+        shifts = [[first - oldest, last - oldest, step_s] for first, last, step_s in self._shifts if last >= oldest]
+        return {"row": row, "delivered": not self.owed} | ({"shifts": shifts} if shifts else {})
+
+    def restore(self, folder: Path, mark: dict[str, Any]) -> None:
         """Take up the logged records that an earlier run left undelivered."""
-        self._newest = row
+        row = self._newest = str(mark["row"])
         found: list[str] = []
         for path in reversed(archive.files(folder, KINDS[self.kind].stem)):
-            rows, reached = _rows_from(path, row, delivered, self._capacity)
+            rows, reached = _rows_from(path, row, bool(mark["delivered"]), self._capacity)
             found = [*rows, *found]
             if reached or len(found) >= self._capacity:
                 break
@@ -49,6 +67,10 @@ class Backlog:
         for each in found[max(0, len(found) - self._capacity) :]:
             if self._time(each):
                 self.add(each)
+        self._restored = self._added
+        if self.owed.get(1) == row:
+            shifts = convert(mark.get("shifts", []), list[tuple[int, int, float]])
+            self._shifts = [(first + 1, min(last + 1, self._added), step_s) for first, last, step_s in shifts]
 
     def _time(self, row: str) -> float:
         """0 for a line that is not a whole record."""
@@ -68,9 +90,12 @@ class Backlogs:
     def restore(self, folder: Path) -> None:
         with suppress(OSError, ValueError, KeyError, TypeError):
             mark = json.loads((folder / archive.CURSOR_FILE).read_text())
-            self.readings.restore(folder, str(mark["row"]), bool(mark["delivered"]))
-            mark = mark["measurement"]
-            self.measurements.restore(folder, str(mark["row"]), bool(mark["delivered"]))
+            self.readings.restore(folder, mark)
+            self.measurements.restore(folder, mark["measurement"])
+
+    def shift(self, step_s: float) -> None:
+        self.readings.shift(step_s)
+        self.measurements.shift(step_s)
 
 
 def _rows_from(path: Path, mark: str, delivered: bool, most: int) -> tuple[deque[str], bool]:

@@ -1,11 +1,23 @@
 """Home Assistant's MQTT device discovery."""
 
+import json
+import math
 import re
 import zlib
 from typing import Any
 
 from ppgd import __version__
 from ppgd.records import Status
+
+WORDS = {
+    Status.OK: "OK",
+    Status.ACQUIRING: "Acquiring",
+    Status.NO_PULSE: "No pulse",
+    Status.WEAK: "Weak signal",
+    Status.NOISY: "Noisy signal",
+    Status.NO_DATA: "No data",
+}
+MISSED, LEAST_EXPIRY_S = 3, 15  # with so many messages missed, an entity is unavailable
 
 
 def device_id(name: str) -> str:
@@ -18,37 +30,55 @@ def topic(prefix: str, name: str) -> str:
     return f"{prefix}/device/{device_id(name)}/config"
 
 
-def payload(name: str) -> dict[str, Any]:
-    def sensor(key: str, label: str, source: str, **more: Any) -> tuple[str, dict[str, Any]]:
-        return key, {
-            "platform": "sensor",
-            "unique_id": f"{device_id(name)}_{key}",
-            "name": label,
-            "state_topic": f"ppgd/{name}/{source}",
-            "value_template": f"{{{{ value_json.{key} }}}}",  # null renders as None, which means unknown
-            "expire_after": 90 if source == "hrv" else 15,
-            **more,
-        }
-
-    number = {"state_class": "measurement", "suggested_display_precision": 0}
-    spread = {"unit_of_measurement": "ms", "icon": "mdi:sine-wave", **number}
-    components = dict(
-        [
-            sensor("bpm", "Heart rate", "reading", unit_of_measurement="bpm", icon="mdi:heart-pulse", **number),
-            sensor("status", "Status", "reading", device_class="enum", options=list(Status)),
-            sensor("quality", "Quality", "reading", state_class="measurement", entity_category="diagnostic"),
-            sensor("rmssd_ms", "Variability (RMSSD)", "hrv", **spread),
-            sensor("sdnn_ms", "Variability (SDNN)", "hrv", **spread),
-        ]
-    )
+def payload(name: str, interval_s: float) -> dict[str, Any]:
+    live = {"state_topic": f"ppgd/{name}/state", "expire_after": max(LEAST_EXPIRY_S, math.ceil(MISSED * interval_s))}
+    kept = {"state_topic": f"ppgd/{name}/measurement"}
+    rate, spread = _number("bpm", "mdi:heart-pulse"), _number("ms", "mdi:sine-wave")
+    breaths = _number("breaths/min", "mdi:lungs")
+    diagnostic = {"entity_category": "diagnostic"}
+    status = {"device_class": "enum", "options": list(WORDS.values())} | _attribute(live, "code", "status")
+    quality = {"state_class": "measurement", "enabled_by_default": False} | diagnostic
+    problem = {"device_class": "problem"} | _attribute(live, "problem", "problem") | diagnostic
+    components = {
+        "bpm": _sensor("Heart rate", "value_json.bpm") | live | rate,
+        "status": _sensor("Status", f"{json.dumps(WORDS)}[value_json.status]") | live | status,
+        "quality": _sensor("Quality", "value_json.quality") | live | quality,
+        "rmssd_ms": _sensor("Variability (RMSSD)", "value_json.rmssd_ms") | live | spread,
+        "sdnn_ms": _sensor("Variability (SDNN)", "value_json.sdnn_ms") | live | spread,
+        "breaths_per_min": _sensor("Breathing rate", "value_json.breaths_per_min") | live | breaths,
+        "pulse": _binary_sensor("Pulse", "value_json.pulse") | live | {"icon": "mdi:heart"},
+        "problem": _binary_sensor("Problem", "value_json.problem") | live | problem,
+        "last_bpm": _sensor("Last heart rate", "value_json.mean_bpm") | kept | rate,
+        "last_rmssd_ms": _sensor("Last variability (RMSSD)", "value_json.rmssd_ms") | kept | spread,
+        "last_time": _sensor("Last measurement", "value_json.time") | kept | {"device_class": "timestamp"},
+    }
     return {
         "device": {
             "identifiers": [device_id(name)],
             "name": f"Pulse {name}",
-            "model": "ppgd",
+            "manufacturer": "ppgd",
+            "model": "Pulse sensor",
             "sw_version": __version__,
         },
         "origin": {"name": "ppgd", "sw_version": __version__},
         "availability_topic": f"ppgd/{name}/availability",
-        "components": components,
+        "components": {key: each | {"unique_id": f"{device_id(name)}_{key}"} for key, each in components.items()},
     }
+
+
+def _sensor(label: str, value: str) -> dict[str, Any]:
+    """Null renders as None, which means unknown."""
+    return {"platform": "sensor", "name": label, "value_template": f"{{{{ {value} }}}}"}
+
+
+def _binary_sensor(label: str, value: str) -> dict[str, Any]:
+    return _sensor(label, f"'ON' if {value} else 'OFF'") | {"platform": "binary_sensor"}
+
+
+def _number(unit: str, icon: str) -> dict[str, Any]:
+    return {"unit_of_measurement": unit, "icon": icon, "state_class": "measurement", "suggested_display_precision": 0}
+
+
+def _attribute(source: dict[str, Any], name: str, field: str) -> dict[str, Any]:
+    template = f"{{{{ {{'{name}': value_json.{field}}} | tojson }}}}"
+    return {"json_attributes_topic": source["state_topic"], "json_attributes_template": template}

@@ -1,31 +1,31 @@
 """Publishes records. Live topics carry only what is new: a reading that misses its moment goes out on `backfill`.
 
-A measurement is news whenever it arrives, so it waits for its own topic.
+A measurement is news whenever it arrives, so it waits for its own topic. What is owed takes only a share of the
+broker's window, so that a live message never waits behind it.
 """
 
 import threading
 import time
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from msgspec import json
-from paho.mqtt.client import MQTTMessage, MQTTMessageInfo
+from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Connection, Refused
+from ppgd.broker import Broker, Connection, Session
 from ppgd.config import Config
-from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.records import KINDS, Measurement, Reading, Record
 from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.backlog import Backlog, Backlogs
-from ppgd.sinks.rows import parse, rows
+from ppgd.sinks.mqtt.deliveries import Deliveries
+from ppgd.sinks.mqtt.state import State
+from ppgd.sinks.rows import rows
 
-RETRY_S = 1.0
-BRIEF_S = 1.5  # two daemons with one name push each other off once for each retry
-SLOW_S = 0.9  # with a reading unconfirmed for this long, more would only arrive stale
-DEAD_S = 5.0
-MOST_IN_FLIGHT = 2000
-MEASUREMENTS_AT_ONCE = 5  # so that weeks of them do not hold up the live topics
+BACKFILL_SHARE, MEASUREMENT_SHARE = 0.6, 0.1  # of the window
+CLOCK_WAIT_S = 60.0  # a network that has brought the broker soon brings the time
+LEAST_WAIT_S = 0.002
 
 
 class Publisher:
@@ -33,21 +33,31 @@ class Publisher:
 
     def __init__(self, config: Config, faults: Faults) -> None:
         self.backlogs = Backlogs(round(config.mqtt.backfill_hours * 3600))
-        self._dropped = self._backfilled = 0
-        self._config, self._faults, self._broker = config, faults, Broker(config.mqtt)
-        self._base = f"ppgd/{config.sensor}/"
+        self._faults, self._broker, self._pace = faults, Broker(config.mqtt), config.mqtt.backfill_per_s
+        self._deliveries = Deliveries(str(self._broker), faults)
+        self._base, home = f"ppgd/{config.sensor}/", config.home_assistant
+        self._availability, self._birth = self._base + "availability", f"{home.prefix}/status"
+        self._device = discovery.topic(home.prefix, config.sensor)
+        self._session = Session(f"ppgd-{config.sensor}", (self._availability, "offline"), self._on_message)
+        self._state = State(home.interval_s) if home.discovery else None
+        # What should stand retained at the broker, and the part of it that is not yet confirmed.
+        self._standing = {self._availability: b"online"}
+        self._unconfirmed: dict[str, bytes] = {}
+        if home.discovery:
+            self._standing[self._device] = json.encode(discovery.payload(config.sensor, home.interval_s))
         self._offered: Connection | None = None  # by the supervisor
-        self._connection: Connection | None = None  # in use by the loop
-        self._in_flight: dict[tuple[Backlog, int], tuple[MQTTMessageInfo, float]] = {}
-        self._health, self._allowance, self._tended_s = b"", 0.0, time.monotonic()
-        self._announce, self._stop = threading.Event(), threading.Event()
+        self._dropped = self._backfilled = 0
+        self._allowance, self._holding = 0.0, False
+        self._tended_s = self._connected_s = time.monotonic()
+        self._announce, self._withdraw, self._stop = threading.Event(), threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
 
-    def health(self) -> dict[str, int]:
-        readings = self.backlogs.readings
+    def health(self) -> dict[str, Any]:
+        connection, readings = self._deliveries.connection, self.backlogs.readings
         return {
+            "mqtt_version": connection and ("5" if connection.tells_denials else "3.1.1"),
             "dropped_messages": self._dropped,
-            "backfill_waiting": max(0, len(readings.owed) - sum(of is readings for of, _ in self._in_flight)),
+            "backfill_waiting": max(0, len(readings.owed) - self._deliveries.count(self._base + "reading")),
             "backfill_sent": self._backfilled,
             "backfill_expired": readings.expired,
         }
@@ -57,124 +67,115 @@ class Publisher:
 
     def stop(self) -> None:
         self._stop.set()
-        if connection := self._usable():
-            farewell = connection.client.publish(self._base + "availability", "offline", qos=1, retain=True)
-            if not farewell.rc:
-                farewell.wait_for_publish(2)
-            self._confirm(time.monotonic())
-            connection.close(politely=not farewell.rc and farewell.is_published())
+        self._holding = False
+        if connection := self._deliveries.usable():
+            self._send_owed("measurement", self.backlogs.measurements, 1)
+            if self._state:
+                self._deliveries.send(self._base + "state", self._state.blank(), retain=False)
+            self._deliveries.send(self._availability, b"offline", retain=True)
+            connection.close(politely=self._deliveries.wait())
 
     def publish(self, records: list[Record]) -> None:
         for record in records:
+            if self._state:
+                self._state.note(record)
             if isinstance(record, Reading):
                 if record.bpm is not None:
                     self.send("bpm", record.bpm)
-                self._send_owed("reading", self.backlogs.readings, self.backlogs.readings.add(rows([record])), record)
+                self._send_one("reading", self.backlogs.readings, self.backlogs.readings.add(rows([record])), record)
+                self._send_state()
             elif isinstance(record, Measurement):
                 self.backlogs.measurements.add(rows([record]))
-                self._send_measurements()
             else:
                 self.send(KINDS[type(record)].topic, record)
 
     def send(self, topic: str, value: Any) -> None:
-        if connection := self._usable():
+        if connection := self._deliveries.usable():
             connection.client.publish(self._base + topic, json.encode(value))
         else:
             self._dropped += 1
 
     def set_health(self, health: dict[str, Any]) -> None:
-        self._health = json.encode(health)
-        self._retain(self._base + "health", self._health)
+        topic = self._base + "health"
+        self._standing[topic] = self._unconfirmed[topic] = json.encode(health)
+        self._retain(topic)
 
-    def tend(self, now_s: float) -> None:
-        """Call before each round of publishing."""
-        if self._connection is not self._offered:
-            self._confirm(now_s)
-            self._connection, self._in_flight = self._offered, {}
+    def tend(self, now_s: float, clock_pending: bool) -> None:
+        """Call before each round of publishing. What is owed waits a while if its times may yet be corrected."""
+        if self._deliveries.connection is not (offered := self._offered):
+            self._deliveries.take_up(offered)
+            self._connected_s = now_s
             self._announce.set()
-        self._confirm(now_s)
-        pace = self._config.mqtt.backfill_per_s
-        self._allowance = min(self._allowance + pace * (now_s - self._tended_s), 1 + pace / 4)
+        self._deliveries.settle()
+        self._holding = clock_pending and now_s - self._connected_s < CLOCK_WAIT_S
+        self._allowance = min(self._allowance + self._pace * (now_s - self._tended_s), 1 + self._pace / 4)
         self._tended_s = now_s
-        if self._usable():
-            if self._announce.is_set():
-                self._announce.clear()
-                self._introduce()
-            self._send_measurements()
-            for number, reading in self._waiting(self.backlogs.readings, int(self._allowance)):
-                self._send_owed("backfill", self.backlogs.readings, number, reading)
-                self._allowance -= 1
-                self._backfilled += 1
+        if self._deliveries.usable():
+            self._introduce()
+            self._send_owed("measurement", self.backlogs.measurements, MEASUREMENT_SHARE)
+            self._allowance -= self._send_owed("backfill", self.backlogs.readings, BACKFILL_SHARE, int(self._allowance))
 
-    def _usable(self) -> Connection | None:
-        if not self._connection or self._connection.ended.is_set() or len(self._in_flight) >= MOST_IN_FLIGHT:
-            return None
-        return self._connection if self._longest_wait_s(time.monotonic()) < SLOW_S else None
-
-    def _longest_wait_s(self, now_s: float) -> float:
-        return next((now_s - sent_s for _, sent_s in self._in_flight.values()), 0.0)
-
-    def _waiting(self, backlog: Backlog, most: int) -> list[tuple[int, Record]]:
-        unsent = (item for item in backlog.owed.items() if (backlog, item[0]) not in self._in_flight)
-        return [(number, parse(backlog.kind, row)) for number, row in islice(unsent, most)]
-
-    def _send_measurements(self) -> None:
-        for number, measurement in self._waiting(self.backlogs.measurements, MEASUREMENTS_AT_ONCE):
-            self._send_owed(KINDS[Measurement].topic, self.backlogs.measurements, number, measurement, retain=True)
-
-    def _send_owed(self, topic: str, backlog: Backlog, number: int, record: Record, retain: bool = False) -> None:
-        if connection := self._usable():
-            info = connection.client.publish(self._base + topic, json.encode(record), qos=1, retain=retain)
-            self._in_flight[backlog, number] = info, time.monotonic()
-
-    def _confirm(self, now_s: float) -> None:
-        for (backlog, number), (info, _) in list(self._in_flight.items()):
-            if not info.rc and info.is_published():
-                del self._in_flight[backlog, number]
-                backlog.owed.pop(number, None)
-        if self._connection and self._longest_wait_s(now_s) > DEAD_S:
-            self._connection.ended.set()
+    def patience_s(self, longest_s: float) -> float:
+        """How soon to tend again, so that a backfill refills its share of the window in time to keep its pace."""
+        connection = self._deliveries.usable()
+        if not (connection and self._deliveries.count(self._base + "backfill")):
+            return longest_s
+        emptied_s = max(connection.round_trip_s, BACKFILL_SHARE * connection.window / self._pace)
+        return min(longest_s, max(LEAST_WAIT_S, emptied_s / 2))
 
     def _introduce(self) -> None:
-        if self._config.home_assistant.discovery:
-            name = self._config.sensor
-            self._retain(
-                discovery.topic(self._config.home_assistant.prefix, name), json.encode(discovery.payload(name))
-            )
-        self._retain(self._base + "availability", b"online")
-        if self._health:
-            self._retain(self._base + "health", self._health)
+        if self._announce.is_set():
+            self._announce.clear()
+            self._unconfirmed = dict(self._standing)
+            if self._state:
+                self._state.introduce()
+        if self._withdraw.is_set():
+            self._withdraw.clear()
+            self._unconfirmed[self._device] = b""
+        self._send_state()  # before `online`, which would bring back the values from before a restart
+        for topic in self._unconfirmed:
+            if self._deliveries.room(topic, 0):
+                self._retain(topic)
 
-    def _retain(self, topic: str, payload: bytes) -> None:
-        if connection := self._usable():
-            connection.client.publish(topic, payload, qos=1, retain=True)
+    def _retain(self, topic: str) -> None:
+        payload = self._unconfirmed[topic]
+
+        def confirm() -> None:
+            if self._unconfirmed.get(topic) == payload:
+                del self._unconfirmed[topic]
+
+        self._deliveries.send(topic, payload, retain=True, confirm=confirm)
+
+    def _send_state(self) -> None:
+        if self._state and self._deliveries.usable() and (payload := self._state.due(self._faults.current())):
+            self._deliveries.send(self._base + "state", payload, retain=False)
+
+    def _send_owed(self, topic: str, backlog: Backlog, share: float, most: int | None = None) -> int:
+        room = 0 if self._holding or not backlog.owed else self._deliveries.room(self._base + topic, share)
+        sent = self._deliveries.keys()
+        unsent = (number for number in backlog.owed if (backlog, number) not in sent)
+        numbers = list(islice(unsent, room if most is None else min(room, most)))
+        for number in numbers:
+            self._send_one(topic, backlog, number, backlog.record(number))
+        return len(numbers)
+
+    def _send_one(self, topic: str, backlog: Backlog, number: int, record: Record) -> None:
+        retain, confirm = isinstance(record, Measurement), partial(self._confirm, topic, backlog, number)
+        self._deliveries.send(self._base + topic, json.encode(record), retain, (backlog, number), confirm)
+
+    def _confirm(self, topic: str, backlog: Backlog, number: int) -> None:
+        backlog.owed.pop(number, None)
+        self._backfilled += topic == "backfill"
 
     def _on_message(self, message: MQTTMessage) -> None:
-        """Home Assistant has restarted, or an older connection's will has overwritten `online`."""
-        ours = message.topic == self._base + "availability"
-        if not message.retain and message.payload == (b"offline" if ours else b"online"):
-            self._announce.set()
+        if message.topic == self._device:
+            if message.retain and message.payload:
+                self._withdraw.set()
+        elif not message.retain and message.payload == (b"online" if message.topic == self._birth else b"offline"):
+            self._announce.set()  # Home Assistant has restarted, or an older connection's will has overwritten `online`
 
     def _supervise(self) -> None:
-        availability, where, refused = self._base + "availability", self._broker.address, False
-        while not self._stop.is_set():
-            try:
-                connection = Connection(
-                    self._broker, f"ppgd-{self._config.sensor}", (availability, "offline"), self._on_message
-                )
-            except Failure as error:
-                # An outage shows in several ways, and is said once. A refusal is news.
-                was_refused, refused = refused, isinstance(error, Refused)
-                self._faults.report("broker", str(error), replace=refused and not was_refused)
-            else:
-                refused = False
-                connection.client.subscribe([(availability, 0), (f"{self._config.home_assistant.prefix}/status", 0)])
-                self._faults.clear("broker", f"connected to the broker at {where}", always=not self._offered)
-                self._offered = connection
-                brief = connection.ended.wait(BRIEF_S)
-                connection.ended.wait()
-                if not self._stop.is_set():
-                    connection.close()
-                    advice = "does another sensor have the same name?" if brief else "readings are kept for backfill"
-                    self._faults.report("broker", f"lost the broker at {where}: {advice}")
-            self._stop.wait(RETRY_S)
+        topics = [self._availability, self._birth if self._state else self._device]
+        for connection in self._broker.connections(self._session, self._faults, self._stop):
+            connection.client.subscribe([(topic, 0) for topic in topics])
+            self._offered = connection

@@ -1,0 +1,60 @@
+"""Finds the sensor's board among the USB ports. Opening a port resets what is on it, so it never probes."""
+
+from collections.abc import Hashable
+from pathlib import Path
+
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
+
+from ppgd.errors import Failure
+
+ARDUINO_VENDORS = {0x2341, 0x2A03}
+STABLE_NAMES = Path("/dev/serial/by-id")
+
+
+class Finder:
+    """Takes a lone Arduino as its own. While that is away it takes a newcomer, but none that was there beside it."""
+
+    def __init__(self) -> None:
+        self._own: Hashable = None
+        self._found: Hashable = None
+        self._bystanders: set[Hashable] | None = set()  # None while a board is open
+
+    def find(self) -> str:
+        usb = _attached()
+        arduinos = {_identity(port): port for port in usb if port.vid in ARDUINO_VENDORS}
+        if self._bystanders is None:
+            self._bystanders = set(arduinos) - {self._found}
+        choices = [self._own] if self._own in arduinos else list(set(arduinos) - self._bystanders)
+        if len(choices) == 1:
+            self._found = choices[0]
+            return stable_name(arduinos[self._found].device)
+        if not usb:
+            raise Failure("no board is attached: plug one in, or name its port with --port or serial.port")
+        ports = arduinos.values() or usb
+        listed = ", ".join(f"{stable_name(port.device)} ({port.vid:04x}:{port.pid:04x})" for port in ports)
+        raise Failure(f"cannot tell which port is the sensor's: set --port or serial.port to one of {listed}")
+
+    def opened(self) -> None:
+        self._own, self._bystanders = self._own or self._found, None
+
+    def own_is_back(self) -> bool:
+        try:
+            return self._found != self._own and self._own in map(_identity, _attached())
+        except Failure:
+            return False
+
+
+def stable_name(device: str) -> str:
+    return next((str(link) for link in sorted(STABLE_NAMES.glob("*")) if str(link.resolve()) == device), device)
+
+
+def _attached() -> list[ListPortInfo]:
+    try:
+        return [port for port in list_ports.comports() if port.vid is not None and port.pid is not None]
+    except Exception as error:  # whatever pyserial makes of a device that vanishes as it is being read
+        raise Failure(f"cannot list the USB ports ({error}): plug the board in again") from None
+
+
+def _identity(port: ListPortInfo) -> Hashable:
+    return (port.vid, port.pid, port.serial_number or stable_name(port.device))

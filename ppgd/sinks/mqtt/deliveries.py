@@ -1,0 +1,108 @@
+"""The messages that await the broker's word, and the topics that it denies."""
+
+import time
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from ppgd.broker import Connection
+from ppgd.faults import Faults
+
+SLOW_S = 3.0  # with a message unconfirmed for this long, more would only arrive stale
+DEAD_S = 6.0
+MOST_IN_FLIGHT = 2000
+PROBE_S, LONGEST_PROBE_S = 1.0, 30.0  # a denied topic is tried ever more rarely, since each try may cost the connection
+
+
+class InFlight(NamedTuple):
+    topic: str
+    key: Hashable
+    sent_s: float
+    confirm: Callable[[], object]
+
+
+class Denial(NamedTuple):
+    reason: str
+    first_s: float
+    next_probe_s: float
+
+
+class Deliveries:
+    """For the service loop alone."""
+
+    def __init__(self, where: str, faults: Faults) -> None:
+        self.connection: Connection | None = None
+        self._where, self._faults = where, faults
+        self._in_flight: dict[int, InFlight] = {}
+        self._denied: dict[str, Denial] = {}
+
+    def take_up(self, connection: Connection | None) -> None:
+        self.settle()
+        self.connection, self._in_flight = connection, {}
+
+    def usable(self) -> Connection | None:
+        if not self.connection or self.connection.ended.is_set() or len(self._in_flight) >= MOST_IN_FLIGHT:
+            return None
+        return self.connection if self._longest_wait_s() < SLOW_S else None
+
+    def keys(self) -> set[Hashable]:
+        return {message.key for message in self._in_flight.values()}
+
+    def count(self, topic: str) -> int:
+        return sum(message.topic == topic for message in self._in_flight.values())
+
+    def room(self, topic: str, share: float) -> int:
+        """How many more may go on a topic that has this share of the window. A denied one is only probed."""
+        if not (connection := self.usable()):
+            return 0
+        most = max(1, int(share * connection.window))
+        if topic in self._denied:
+            most = int(time.monotonic() >= self._denied[topic].next_probe_s)
+        return max(0, most - self.count(topic))
+
+    def send(
+        self, topic: str, payload: bytes, retain: bool, key: Hashable = None, confirm: Callable[[], object] = bool
+    ) -> None:
+        """`confirm` is called if the broker takes it."""
+        if connection := self.usable():
+            number = connection.client.publish(topic, payload, qos=1, retain=retain).mid
+            self._in_flight[number] = InFlight(topic, key, time.monotonic(), confirm)
+
+    def settle(self) -> None:
+        while self.connection and self.connection.receipts:
+            number, reason = self.connection.receipts.popleft()
+            if not (message := self._in_flight.pop(number, None)):
+                continue
+            if reason.is_failure:
+                self._deny(message.topic, str(reason).lower())
+                continue
+            message.confirm()
+            if self._denied.pop(message.topic, None):  # the others may have been mended with it
+                self._denied = {topic: denial._replace(next_probe_s=0) for topic, denial in self._denied.items()}
+        if self.connection and self._longest_wait_s() > DEAD_S:
+            self.connection.ended.set()
+        self._say()
+
+    def wait(self) -> bool:
+        """Returns whether the broker has answered every message."""
+        while self._in_flight and self.usable():
+            time.sleep(0.01)
+            self.settle()
+        return not self._in_flight
+
+    def _deny(self, topic: str, reason: str) -> None:
+        now_s = time.monotonic()
+        first_s = self._denied[topic].first_s if topic in self._denied else now_s
+        self._denied[topic] = Denial(reason, first_s, now_s + min(PROBE_S + now_s - first_s, LONGEST_PROBE_S))
+
+    def _say(self) -> None:
+        if self._denied:
+            reasons = " and ".join(sorted({denial.reason for denial in self._denied.values()}))
+            problem = f"{self._where} denies {', '.join(sorted(self._denied))} ({reasons}): check its ACL"
+            self._faults.report("delivery", problem, again=False)
+        elif self.connection and not self.connection.ended.is_set() and self._longest_wait_s() >= SLOW_S:
+            self._faults.report("delivery", f"{self._where} is too slow for live values: readings go on backfill")
+        else:
+            self._faults.clear("delivery", f"nothing is held up at {self._where} any more")
+
+    def _longest_wait_s(self) -> float:
+        return next((time.monotonic() - message.sent_s for message in self._in_flight.values()), 0.0)

@@ -1,0 +1,58 @@
+"""The `state` message that feeds Home Assistant. Its recorder stores each change, so changes are few and coarse."""
+
+import math
+import time
+
+from msgspec import Struct, json
+from msgspec.structs import replace
+
+from ppgd.records import Breathing, Hrv, Measurement, Reading, Record, Status
+
+SUBSCRIBED_S = 2.0  # after discovery, by when Home Assistant is listening
+
+
+class Values(Struct):
+    status: Status = Status.ACQUIRING
+    pulse: bool = False
+    bpm: int | None = None
+    quality: float | None = None
+    rmssd_ms: float | None = None
+    sdnn_ms: float | None = None
+    breaths_per_min: float | None = None
+    problem: str | None = None
+
+
+class State:
+    def __init__(self, interval_s: float) -> None:
+        self._interval_s, self._values = interval_s, Values()
+        self._sent = Values()
+        self._due_s, self._repeat_s = -math.inf, math.inf
+
+    def note(self, record: Record) -> None:
+        values = self._values
+        if isinstance(record, Reading):
+            values.status, values.pulse = record.status, record.bpm is not None
+            values.bpm, values.quality = round(record.bpm or 0), record.quality
+        elif isinstance(record, Hrv):
+            values.rmssd_ms, values.sdnn_ms = record.rmssd_ms, record.sdnn_ms
+        elif isinstance(record, Breathing):
+            values.breaths_per_min = record.breaths_per_min
+        elif isinstance(record, Measurement):  # the next may be someone else's
+            values.rmssd_ms = values.sdnn_ms = values.breaths_per_min = None
+
+    def introduce(self) -> None:
+        self._due_s, self._repeat_s = -math.inf, time.monotonic() + SUBSCRIBED_S
+
+    def due(self, problem: str | None) -> bytes | None:
+        """The message, if it is time for one."""
+        now_s, shown = time.monotonic(), self._values if self._values.pulse else Values(self._values.status)
+        shown = replace(shown, problem=problem)
+        repeat, news = now_s >= self._repeat_s, (shown.pulse, shown.problem) != (self._sent.pulse, self._sent.problem)
+        if not (news or repeat or now_s >= self._due_s):
+            return None
+        self._sent, self._due_s = shown, now_s + self._interval_s
+        self._repeat_s = math.inf if repeat else self._repeat_s
+        return json.encode(shown)
+
+    def blank(self) -> bytes:
+        return json.encode(Values(Status.NO_DATA))
