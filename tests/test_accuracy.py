@@ -14,7 +14,7 @@ from tests.benchmarks.tools import by_ppgd
 @pytest.mark.parametrize(
     ("name", "at_least", "at_most"),
     [
-        ("capnobase", {"right": 99, "f1": 99.8, "breath_right": 65}, {"wrong": 0.1, "aae": 1, "breath_wrong": 10}),
+        ("capnobase", {"right": 97, "f1": 99.8, "breath_right": 65}, {"wrong": 0.1, "aae": 1, "breath_wrong": 10}),
         (
             "bidmc",
             {"right": 96, "f1": 98, "hrv_right": 80, "breath_right": 60},

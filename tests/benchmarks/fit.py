@@ -35,7 +35,7 @@ SHARES |= {
 CLEAN = ("bidmc", "pulsesensor", "clip_sit", "watch_rest", "phone_hypoxia")
 VARIED_SHARE, VARIANTS = 0.6, 120  # for each set, beside the records as they are
 EPOCHS, BATCH, LEARNING_RATE, DECAY = 60, 512, 0.006, 0.02
-SEED = 1
+SEED = 4
 BLUR = 0.14  # noise on the inputs, in deviations, so that no sensor is known by a detail
 HEADER = '''"""The network's weights, and the order of its inputs. Written by `make fit`."""
 
@@ -93,7 +93,7 @@ def examples(folder):
     yield "generated", 0.7, (synthetic.hum(rng) for _ in range(120))
     yield "generated", 2, rough(made_up(synthetic.pulse, 600))
     yield "generated", 2, made_up(synthetic.step, 600)
-    yield "generated", 1.2, made_up(synthetic.bigeminy, 300)
+    yield "generated", 2, made_up(synthetic.bigeminy, 300)
     yield "generated", 1, (synthetic.generator(rng) for _ in range(300))
     yield "generated", 4, (synthetic.interference(rng) for _ in range(800))
     yield "generated", 8, (synthetic.no_pulse(rng) for _ in range(1500))
