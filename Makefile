@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 
-.PHONY: demo test test-boot test-lowest lint bench accuracy fit soak release pins
+.PHONY: demo test test-boot test-lowest lint bench accuracy fit fuzz soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
@@ -36,6 +36,10 @@ accuracy: .venv/.dev
 
 fit: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.fit "$(PPGD_DATA)/sets"
+
+fuzz: .venv/.dev
+	$(BIN)/pip install --quiet atheris
+	for target in file port settings logs; do $(BIN)/python -m tests.fuzz.run $$target $(or $(SECONDS),300) || exit; done
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.soak

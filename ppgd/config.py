@@ -26,9 +26,10 @@ Auto = Literal["auto"]
 class Serial(Struct, frozen=True):
     port: Annotated[str, Meta(min_length=1)] = AUTO
     baud: Annotated[int, Meta(ge=300, le=4_000_000)] | Auto = AUTO
-    rate_hz: Annotated[float, Meta(ge=20, le=2000)] | Auto = AUTO
+    rate_hz: Annotated[float, Meta(ge=10, le=2000)] | Auto = AUTO
     dialect: str = AUTO
     column: Annotated[int, Meta(ge=1)] | str = AUTO
+    send: str = ""
 
 
 class Signal(Struct, frozen=True):
@@ -127,6 +128,7 @@ def _requiring(pattern: str, message: str) -> Callable[[str], None]:
 CHECKS: dict[str, Callable[[str], object]] = {
     "name": _requiring(NAME.pattern, "must be up to 64 letters, digits, _, - or dots, and not start with - or a dot"),
     "serial.dialect": _requiring(r"auto|ppgd|.*\{\}.*", 'must be "auto", "ppgd" or a template such as "S{}"'),
+    "serial.send": _requiring(r"(?s).{0,256}", "must be at most 256 characters"),
     "mqtt.broker": address,
     "home_assistant.prefix": _requiring(r"[\w.-]+(/[\w.-]+)*", "must be a topic without wildcards or spaces"),
     "log.dir": _requiring(r".+", 'must be a folder or "auto"'),
@@ -175,7 +177,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeError:
         raise ConfigError(f"{path} is not UTF-8 text: save it again as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise ConfigError(f"{path} is not valid TOML: {error}") from None
     values: dict[str, Any] = {}
     for key, value in document.items():
@@ -190,7 +192,7 @@ def _errors(values: dict[str, Any]) -> Iterator[str]:
             continue
         try:
             msgspec.convert(value, TYPES[key])
-            if isinstance(value, str) and not value.isprintable():
+            if isinstance(value, str) and not value.isprintable() and key != "serial.send":
                 raise ValueError("must not hold control characters")
             CHECKS.get(key, str)(value)
         except msgspec.ValidationError:

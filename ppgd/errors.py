@@ -23,6 +23,17 @@ def install_hint(extra: str) -> str:
 
 
 @contextmanager
+def readable_as(kind: str) -> Iterator[None]:
+    """Wraps a library's reader, which fails on a damaged file in whatever way it happens to."""
+    try:
+        yield
+    except Failure:
+        raise
+    except Exception as error:
+        raise InputError(f"it cannot be read as {kind} ({str(error)[:120]!r}): export it again, or as CSV") from None
+
+
+@contextmanager
 def needing(extra: str) -> Iterator[None]:
     """Wraps the imports that an optional extra provides."""
     try:

@@ -160,6 +160,17 @@ class Board:
                 except BlockingIOError:
                     time.sleep(0.001)
 
+    def replay(self, recorded, lines, per_s):
+        """Prints so many of the recorded lines, so many times a second, or only once."""
+
+        def play():
+            began = time.monotonic()
+            for n, start in enumerate(range(0, len(recorded) if per_s else 1, lines)):
+                time.sleep(max(0, began + n / (per_s or 1) - time.monotonic()))
+                self.write(b"".join(recorded[start : start + lines]))
+
+        threading.Thread(target=play, daemon=True).start()
+
     def close(self):
         self._closed = True
         self.unplug()
@@ -186,6 +197,11 @@ class Rig:
         self.broker.start(more)
         self.heard = Subscriber(self.broker.port)
         self.stack.callback(self.heard.close)
+
+    def beside(self, name):
+        """Another rig, with its own folder."""
+        (self.folder / name).mkdir()
+        return Rig(self.folder / name, self.stack)
 
     def relay(self, **options):
         relay = Relay(self.broker.port, **options)

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppgd.analysis.gap_rows import GapRows
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.methods.base import Default, Method
 from ppgd.analysis.methods.published import Published
@@ -61,13 +62,14 @@ def analyze(
     )
 
 
-def summarize(recording: Recording, name: str | None, sink: Sink, method: Method) -> Summary:
-    """Hand the records to `sink` as they are made, keeping only totals."""
-    tally, starts = _Tally(), Starts()
-    for records, block in _run(recording, method, tally):
-        tally.add(records)
-        _stamp(records, block, recording, starts)
-        sink(records)
+def summarize(recording: Recording, name: str | None, sink: Sink, method: Method, gap_rows: bool = True) -> Summary:
+    """Hand the records to `sink` as they are made, keeping only totals. Without `gap_rows`, a long gap has few."""
+    tally, starts, gaps = _Tally(), Starts(), GapRows(gap_rows)
+    for made, block in _run(recording, method, tally, gaps):
+        for records in gaps.restore(made):
+            tally.add(records)
+            _stamp(records, block, recording, starts)
+            sink(records)
     recording.notes += method.notes
     dropped = recording.dropped
     mean_bpm = method.mean_bpm or (tally.total_bpm / tally.rates if tally.rates else None)
@@ -78,7 +80,7 @@ def summarize(recording: Recording, name: str | None, sink: Sink, method: Method
         beats=tally.beats,
         duration_s=round(tally.duration_s, 2),
         rate_hz=recording.rate_hz and round(recording.rate_hz, 3),
-        coverage_pct=round(100 * tally.rates / max(1, tally.readings), 1),
+        coverage_pct=round(100 * tally.rates / max(1, tally.readings + gaps.left_out_s), 1),
         **cast(dict[str, Any], method.variability),
         dialect=recording.dialect,
         column=recording.column,
@@ -114,19 +116,23 @@ class _Tally:
                 self.measurements += 1
 
 
-def _run(recording: Recording, method: Method, tally: _Tally) -> Iterator[tuple[list[Record], Block]]:
+def _run(recording: Recording, method: Method, tally: _Tally, gaps: GapRows) -> Iterator[tuple[list[Record], Block]]:
     block, period_s, count = Block(np.empty(0)), 1 / (recording.rate_hz or 1), 0
     for block in recording.blocks:
         count += len(block.values)
         tally.duration_s = count * period_s if block.elapsed_s is None else float(block.elapsed_s[-1]) + period_s
-        yield method.feed(block), block
+        for piece in gaps.shorten(block):
+            yield method.feed(piece), block
     yield method.finish(), block
 
 
 def _stamp(records: list[Record], block: Block, recording: Recording, starts: Starts) -> None:
+    origins_s = None if recording.began_s is None else [recording.began_s] * len(records)
     if block.origin_s is not None and block.elapsed_s is not None:
         nearest = np.searchsorted(block.elapsed_s, [record.elapsed_s for record in records], "right") - 1
-        for record, origin_s in zip(records, block.origin_s[nearest.clip(0)].tolist(), strict=True):
+        origins_s = block.origin_s[nearest.clip(0)].tolist()
+    if origins_s is not None:
+        for record, origin_s in zip(records, origins_s, strict=True):
             record.time = iso_time(origin_s + record.elapsed_s, recording.zone)
         starts.date(records)
     if recording.start_s:

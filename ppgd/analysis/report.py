@@ -12,6 +12,7 @@ from ppgd.analysis.watched import Excerpt, Watched
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
 from ppgd.errors import needing
+from ppgd.recordings.gaps import STEP_S
 from ppgd.records import Measurement, Status, Summary
 
 with needing("analysis"):
@@ -64,6 +65,8 @@ def render(summary: Summary, watched: Watched, measured: list[Measurement], note
         parts.append(f'<h2>Measurements</h2><div class="table"><table>{_rows(measured)}</table></div>')
     if watched.columns[0].seconds:
         caption = "Shading says why there is no rate. Below is the spectrogram of the differentiated signal."
+        if sum(column.seconds for column in watched.columns) < summary.duration_s - STEP_S / 2:
+            caption += " Long gaps are drawn short, here and below."
         parts.append(_section("Rate over time", caption, _overview(watched)))
     for heading, excerpt in watched.excerpts.items():
         caption = "An upstroke that scores under the threshold can still be a beat, if one is due."

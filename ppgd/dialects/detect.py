@@ -1,53 +1,77 @@
-"""Works out the dialect of a stream or a file from its first lines."""
+"""Works out how a stream or a file could be read, from its first lines."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from ppgd.dialects import sketch
-from ppgd.dialects.columns import Column, NoWaveform, pick_signal, pick_time
-from ppgd.dialects.dialect import Dialect, Fields, to_number
+from ppgd.dialects import mixtures, sketch
+from ppgd.dialects.cells import bare, number_reader, to_measure, unit_of
+from ppgd.dialects.columns import Column, NoWaveform, pick_signals, pick_time
+from ppgd.dialects.dialect import Dialect, Fields
+from ppgd.dialects.forms import Form, as_they_are, find_form
 from ppgd.dialects.hints import Hints
-from ppgd.dialects.layout import FIELD, Layout, bare, find_layouts
+from ppgd.dialects.layout import FIELD, Layout, find_layouts
 from ppgd.dialects.stamps import StampReader, is_stamp
 from ppgd.errors import InputError
 
 CAMERA_NAMES = (["r", "g", "b"], ["red", "green", "blue"])
+MOST_LINES, TELLING_ROWS = 4000, 50
 
 
-def detect(lines: list[str], hints: Hints) -> Dialect:
+def detect(lines: list[str], hints: Hints) -> list[Dialect]:
+    """A dialect for each field that could be the waveform, the likeliest first."""
     if hints.dialect == sketch.NAME or (hints.dialect is None and sketch.speaks_it(lines)):
-        return sketch.Sketch(lines)
-    layouts = [Layout(hints.dialect)] if hints.dialect else find_layouts(lines, hints.decimal_comma)
-    if hints.decimal_comma is None and not hints.dialect and layouts == [Layout("{},{}")] and _are_decimals(lines):
-        layouts = [Layout(FIELD, decimal_comma=True)]
+        return [sketch.Sketch(lines)]
+    form = as_they_are if hints.dialect or hints.decimal_comma else find_form(lines)
+    lines = form(lines)[:MOST_LINES]
     found, errors = [], []
-    for layout in layouts:
+    for layout in _layouts(lines, hints):
         try:
-            found.append(_choose_fields(layout, lines, hints))
+            found += _candidates(layout, form, lines, hints)
         except InputError as error:
             errors.append(error)
     if not found:
         raise errors[0] if errors else NoWaveform("it holds no lines of numbers")
-    return min(found, key=lambda fields: fields.signals[0].rank)
+    best = min(fields.signals[0].rank for fields in found)
+    return [fields for fields in found if fields.signals[0].rank == best]
 
 
-def _choose_fields(layout: Layout, lines: list[str], hints: Hints) -> Fields:
-    rows = [match.groups() for line in lines if (match := layout.pattern.fullmatch(line)) and line[0] != "#"]
-    while rows and not any(re.search(r"^[-+.\d]", bare(cell)) for cell in rows[0]):
-        del rows[0]
+def _layouts(lines: list[str], hints: Hints) -> list[Layout]:
+    if hints.dialect:
+        return [Layout(hints.dialect)]
+    layouts = find_layouts(lines, hints.decimal_comma)
+    if hints.decimal_comma is None and layouts == [Layout("{},{}")] and _are_decimals(lines):
+        return [Layout(FIELD, decimal_comma=True)]
+    return layouts
+
+
+def _candidates(layout: Layout, form: Form, lines: list[str], hints: Hints) -> list[Fields]:
+    header = layout.header(lines)
+    start = lines.index(header) + 1 if header else 0
+    matches = (layout.pattern.fullmatch(line) for line in lines[start:] if line[0] != "#")
+    rows = [match.groups("") for match in matches if match]
+    rows = rows[next((i for i, row in enumerate(rows) if any(re.search(r"\d", cell) for cell in row)), len(rows)) :]
     if not rows:
-        raise NoWaveform(f"no line looks like {layout.template!r}")
-    columns, readers = [], {}
-    for index, (label, cells) in enumerate(zip(layout.labels(lines), zip(*rows, strict=True), strict=True)):
-        if sum(is_stamp(bare(cell)) for cell in cells[:50]) > len(cells[:50]) / 2:
-            read = readers[index] = StampReader(map(bare, cells), hints.dates)
-            columns.append(Column(index, label, np.array([read(bare(cell)) for cell in cells]), is_stamp=True))
-        else:
-            columns.append(Column(index, label, np.array([to_number(cell) for cell in cells])))
-    signals = (hints.column is None and _camera_channels(columns)) or [pick_signal(columns, hints.column)]
-    time = pick_time(columns, signals[0])
-    return Fields(layout, layout.header(lines), signals, time, readers.get(time.index) if time else None)
+        raise NoWaveform(f"no line looks like {layout.template[:60]!r}")
+    fields = enumerate(zip(layout.labels(header), zip(*rows, strict=True), strict=True))
+    columns = [_column(index, label, cells, hints) for index, (label, cells) in fields]
+    if hints.column is None and (colours := _camera_channels(columns)):
+        return [Fields(layout, form, header, start, colours, pick_time(columns, colours[0]))]
+    signals = pick_signals(columns, hints.column)
+    mixtures.refuse_turns(signals[0])
+    mixtures.refuse_runs(signals)
+    return [Fields(layout, form, header, start, [each], pick_time(columns, each)) for each in signals]
+
+
+def _column(index: int, label: str, cells: Sequence[str], hints: Hints) -> Column:
+    mixtures.refuse_tags(cells)
+    first = cells[:TELLING_ROWS]
+    unit = Counter(map(unit_of, first)).most_common(1)[0][0]
+    stamped = sum(is_stamp(bare(cell)) for cell in first) > len(first) / 2
+    read = StampReader(cells, hints.dates) if stamped else to_measure if unit else number_reader(cells)
+    return Column(index, label, np.array([read(cell) for cell in cells]), read, unit)
 
 
 def _camera_channels(columns: list[Column]) -> list[Column]:
@@ -60,7 +84,7 @@ def _camera_channels(columns: list[Column]) -> list[Column]:
 def _are_decimals(lines: list[str]) -> bool:
     """Whether lines like `2,48` are one number and not two."""
     pairs = [match.groups() for line in lines if (match := re.fullmatch(r"\s*(-?\d{1,9}),(\d{1,18})\s*", line))]
-    if len(pairs) < max(3, len(lines) / 2) or any(Layout("{},{}").labels(lines)):
+    if len(pairs) < max(3, len(lines) / 2) or Layout("{},{}").header(lines):
         return False
     whole, part = np.array(pairs, dtype=float).T
     if np.ptp(whole) and np.diff(whole).min() >= 0:

@@ -3,22 +3,20 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ppgd.dialects.cells import MISSING, bare, to_number
 from ppgd.dialects.columns import Column
-from ppgd.dialects.layout import FIELD, NUMBER, Layout, bare
+from ppgd.dialects.forms import Form
+from ppgd.dialects.layout import FIELD, Layout
 from ppgd.dialects.lines import ENDLESS
-from ppgd.dialects.stamps import StampReader
+from ppgd.dialects.strays import Strays
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
-MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf", "#value!", "#div/0!", "#num!"}
-RUN_TOGETHER = 50  # two lines with no break between them make a number at least this many times too large
 BULK = 64  # lines, from which parsing them together is the faster
-_NUMBER = re.compile(NUMBER, re.ASCII)
 
 
 class Rows(NamedTuple):
@@ -34,12 +32,6 @@ class Dialect(Protocol):
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows: ...
 
 
-def to_number(cell: str) -> float:
-    cell = bare(cell)
-    value = float(cell.replace(",", ".").replace("\u2212", "-")) if _NUMBER.fullmatch(cell) else math.nan
-    return value if abs(value) < 1e30 else math.nan
-
-
 def damage(line: str) -> str | None:
     if line == ENDLESS:
         return "too_long"
@@ -52,29 +44,30 @@ class Fields:
     rate_hz: float | None = None
 
     def __init__(
-        self, layout: Layout, header: str, signals: list[Column], time: Column | None, stamps: StampReader | None
+        self, layout: Layout, form: Form, header: str, start: int, signals: list[Column], time: Column | None
     ) -> None:
-        self._header = header
+        """The rows begin after `start` lines."""
         self.name, self.column = layout.template, ", ".join(signal.name for signal in signals)
-        self.layout, self.signals, self.time, self.stamps = layout, signals, time, stamps
-        self._readers: list[tuple[int, Callable[[str], float]]] = [(c.index + 1, to_number) for c in signals]
-        if time:
-            self._readers.append((time.index + 1, (lambda cell: stamps(bare(cell))) if stamps else to_number))
-        self._plain = not stamps and layout.template == (layout.delimiter or "").join([FIELD] * layout.width)
-        sizes = abs(signals[0].numbers)
-        self._usual = max(float(np.median(sizes)), 200.0) if len(sizes) else math.inf
-        self._previous = 0.0
+        self.layout, self.signals, self.time = layout, signals, time
+        self._form, self._header, self._above = form, header, start
+        self._readers = [(column.index + 1, column.read) for column in [*signals, *([time] if time else [])]]
+        only_fields = layout.template == (layout.delimiter or "").join([FIELD] * layout.width)
+        self._plain = only_fields and all(read is to_number for _, read in self._readers)
+        self._strays = Strays(signals[0].numbers, bare=layout.template == FIELD)
         self._comment = () if layout.template.startswith("#") else "#"
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows:
+        lines = self._form(lines)
+        if self._above:
+            above, lines = lines[: self._above], lines[self._above :]
+            self._above -= len(above)
+            dropped["text"] += sum(not self._is_empty(line) for line in above)
         table = self._parse_in_bulk(lines)
         if table is None:
             rows = [row for line in lines if (row := self._parse_line(line, dropped))]
             table = np.array(rows).reshape(-1, len(self._readers))
-        values = table[:, : len(self.signals)]
-        if len(values):
-            self._drop_run_together(values[:, 0], dropped)
-        return Rows(values, table[:, -1] if self.time else None)
+        table = self._strays.drop(table, dropped)
+        return Rows(table[:, : len(self.signals)], table[:, -1] if self.time else None)
 
     def _parse_in_bulk(self, lines: list[str]) -> NDArray[np.float64] | None:
         """The same result as line by line, for lines that hold nothing but sound numbers."""
@@ -97,7 +90,7 @@ class Fields:
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:
         match = self.layout.pattern.fullmatch(line)
-        row = [read(match[group]) for group, read in self._readers] if match else [math.nan] * len(self._readers)
+        row = [read(match[group] or "") for group, read in self._readers] if match else [math.nan] * len(self._readers)
         if (
             row[0] == row[0]
             and not line.startswith(self._comment)
@@ -105,12 +98,16 @@ class Fields:
         ):
             return row
         row[0] = math.nan
-        if line == self._header or not line.strip(" \t,;|\xa0"):
+        if self._is_empty(line):
             return None
-        missing = bare(match[self._readers[0][0]] if match else line).lower() in MISSING
-        reason = damage(line) or ("missing" if missing else "text" if self._is_text(line) else "torn")
+        cell = match[self._readers[0][0]] if match else line
+        kind = "text" if cell is None else "missing" if bare(cell).lower() in MISSING else None
+        reason = damage(line) or kind or ("text" if self._is_text(line) else "torn")
         dropped[reason] += 1
         return None if reason == "text" else row
+
+    def _is_empty(self, line: str) -> bool:
+        return line == self._header or not line.strip(" \t,;|\xa0")
 
     def _is_text(self, line: str) -> bool:
         """A banner, a comment or another kind of line, which never was a sample."""
@@ -119,12 +116,3 @@ class Fields:
             return False
         words = re.findall(r"[^\W\d_]+", body)
         return body.startswith(("#", "==", "--", "**")) or any(word not in self.name for word in words)
-
-    def _drop_run_together(self, values: NDArray[np.float64], dropped: Counter[str]) -> None:
-        sizes = abs(values)
-        previous, self._previous = self._previous, float(sizes[-1])
-        large = sizes > RUN_TOGETHER * self._usual
-        if large.any():
-            large &= sizes > RUN_TOGETHER * np.concatenate([[previous], sizes[:-1]])
-            values[large] = math.nan
-            dropped["torn"] += int(large.sum())

@@ -12,16 +12,20 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
+from ppgd.dialects.cells import NUMBER, POINTED, bare, is_number
 from ppgd.dialects.stamps import STAMP, is_stamp
 from ppgd.errors import InputError
 
 MOST_COLUMNS = 64
 FIELD = "{}"
 DELIMITERS = "\t;,|"
-_NUMBER = r"[-+\u2212]?(?:\d+(?:POINT\d*)?|POINT\d+)(?:[eE][-+]?\d+)?"
-NUMBER = _NUMBER.replace("POINT", "[.,]")
+TOO_WIDE = f"the limit is {MOST_COLUMNS} columns: keep the time and the signal, and transpose signals that lie in rows"
+VARYING = 1.02  # a smaller difference is a torn line or two
+MOST_ABOVE = 200  # lines of titles and settings above the header
 _LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
+_LABELLED = re.compile(rf'\b([^\W\d]\w{{0,30}})"? ?[:=] *"?(?:{POINTED}|null)')
 _TABLE = re.compile(rf"(\[?\{{\}}(?:\] *| -> ))?\{{\}}(?:([{DELIMITERS}])\{{\}}(?:\2\{{\}})*)?")
 
 
@@ -53,27 +57,40 @@ class Layout:
         gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
         return re.compile(r'[\s"]*' + f"({_token(self.decimal_comma)}|(?i:nan))".join(gaps) + r'[\s",;]*', re.ASCII)
 
-    def labels(self, lines: list[str]) -> list[str]:
-        """The name of each field: from the words before it, or from the header above the first row."""
+    def labels(self, header: str) -> list[str]:
+        """The name of each field: from the words before it, or from the header."""
         words = [re.findall(r"[^\W\d_][\w ]*", text) for text in self.template.split(FIELD)[:-1]]
         if any(words):
             return [found[-1].strip() if found else "" for found in words]
-        return self._names(self.header(lines)) or [""] * self.width
+        return self._names(header) or [""] * self.width
 
     def header(self, lines: list[str]) -> str:
-        """A row of units may stand under the names, and a title above them."""
-        first = next((i for i, line in enumerate(lines) if self.is_row(line)), 0)
-        found = {line: names for line in reversed(lines[max(0, first - 3) : first]) if (names := self._names(line))}
+        """The names above the main run of rows. Units may stand under them, and a title or settings above."""
+        top = lines[: min(MOST_ABOVE, max(4, len(lines) // 10))]
+        rows = [self.is_row(line) for line in top]
+        titled = [i for i in range(1, len(top)) if rows[i] and not rows[i - 1] and self._fills(top[i - 1])]
+        first = titled[-1] if titled else next((i for i, line in enumerate(lines) if self.is_row(line)), 0)
+        above = takewhile(lambda line: not self._has_data(line), reversed(lines[max(0, first - 3) : first]))
+        found = {line: names for line in above if (names := self._names(line))}
         return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
 
     def is_row(self, line: str) -> bool:
         match = self.pattern.fullmatch(line)
-        return match is not None and any(_is_datum(cell) for cell in match.groups())
+        return match is not None and any(_is_datum(cell or "") for cell in match.groups())
+
+    def _fills(self, line: str) -> bool:
+        """Whether it names at least two fields, as no stray note does."""
+        return bool(self.delimiter) and sum(map(bool, self._names(line) or [])) > 1 and not self._has_data(line)
+
+    def _has_data(self, line: str) -> bool:
+        cells = line.split(self.delimiter) if self.delimiter and line[0] != "#" else []
+        return len(cells) > 1 and all(bare(cell)[:1].isdigit() for cell in cells[1:] if cell) and any(cells[1:])
 
     def _names(self, line: str) -> list[str] | None:
         line = line.lstrip("#% ")
-        if self.delimiter:
-            cells = list(match.groups()) if (match := self.pattern.fullmatch(line)) else []
+        if self.delimiter:  # rows may end in a delimiter where the header does not
+            match = self.pattern.fullmatch(line) or self.pattern.fullmatch(line + self.delimiter)
+            cells = list(match.groups()) if match else []
         else:
             cells = re.split(r"\s+(?![(\[])", line.strip()) if self.width > 1 else [line]
             if self.width == 1 and len(line.split()) > 2:  # a title
@@ -82,23 +99,52 @@ class Layout:
         return [" ".join(bare(cell).split()) for cell in cells] if named else None
 
 
-def bare(cell: str) -> str:
-    return cell.strip().strip("\"'").strip()
+@dataclass(frozen=True)
+class Labelled(Layout):
+    """Fields that are found by their labels, wherever they stand. One that a line lacks is None."""
+
+    keys: tuple[str, ...] = ()
+
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        logger = rf"(?:\[?({STAMP})(?:\] *| -> ))?"
+        value = rf'"? ?[:=] *"?({STAMP}|{POINTED}|null|(?i:nan))(?![\w.])'
+        whole = r"(?=[^{]*+(?:$|.*\}))"  # an object that is cut short may have lost digits
+        return re.compile(logger + whole + "".join(rf"(?=.*?\b{key}{value}|)" for key in self.keys) + ".*")
+
+    def labels(self, header: str) -> list[str]:
+        return ["", *self.keys]
+
+    def header(self, lines: list[str]) -> str:
+        return ""
 
 
 def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:
     """The layouts that many of the lines have, the commonest first."""
     lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
     lines = lines[:: len(lines) // 1000 + 1]
-    if table := _find_table(lines, bool(decimal_comma)):
+    table = _find_table(lines, bool(decimal_comma))
+    if table and not _are_objects(lines):
         return [table]
     comma = bool(decimal_comma) or sum(bool(re.search(r"\d,\d+(\s|\"|$)", line)) for line in lines) > len(lines) / 2
     token = re.compile(_token(comma))
-    name = re.compile(r"\b[A-Za-z]+\d\b(?=\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are not fields
+    name = re.compile(r"\b[A-Za-z]+\d\b(?=\"?\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are not fields
     templates = Counter(_template(line, token, name) for line in lines if line.replace("\t", "").isprintable())
     top = max(templates.values(), default=0)
     enough = max(top / 2, len(lines) / 10)
-    return [Layout(text, comma) for text, count in templates.most_common(4) if count >= enough and FIELD in text]
+    found = [Layout(text, comma) for text, count in templates.most_common(4) if count >= enough and FIELD in text]
+    if found and found[0].width > MOST_COLUMNS:
+        raise InputError(f"it has {found[0].width} columns, and {TOO_WIDE}")
+    keys = Counter(key for line in lines for key in dict.fromkeys(_LABELLED.findall(line)))
+    # Where a label is on more lines than any one template fits, the other fields come and go.
+    if keys and (_are_objects(lines) or max(keys.values()) > VARYING * top) and templates:
+        common = tuple(key for key, count in keys.most_common(MOST_COLUMNS) if count >= len(lines) / 10)
+        found = [Labelled(max(templates, key=templates.__getitem__), keys=common)] if common else found
+    return found
+
+
+def _are_objects(lines: list[str]) -> bool:
+    return sum(bool(re.search(r'\{\s*"', line)) for line in lines) > len(lines) / 2
 
 
 def _template(line: str, token: re.Pattern[str], name: re.Pattern[str]) -> str:
@@ -120,9 +166,7 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
         if len(split) > len(rows) / 2:
             width = Counter(map(len, split)).most_common(1)[0][0]
             if width > MOST_COLUMNS:
-                raise InputError(
-                    f"it has {width} columns, and the limit is {MOST_COLUMNS}: keep the time and the signal"
-                )
+                raise InputError(f"it has {width} columns, and {TOO_WIDE}")
             if mark == "," and all(re.fullmatch(r"[\d,]+(\s+[\d,]+)+", row.strip()) for row in rows[-20:]):
                 return None  # spaces between numbers with decimal commas
             return Layout(prefix[0][0] + mark.join([FIELD] * width))
@@ -130,8 +174,8 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
 
 
 def _token(decimal_comma: bool) -> str:
-    return f"{STAMP}|{NUMBER if decimal_comma else _NUMBER.replace('POINT', '[.]')}"
+    return f"{STAMP}|{NUMBER if decimal_comma else POINTED}"
 
 
 def _is_datum(cell: str) -> bool:
-    return re.fullmatch(NUMBER, bare(cell)) is not None or is_stamp(bare(cell))
+    return is_number(cell) or is_stamp(bare(cell))

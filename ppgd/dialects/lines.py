@@ -1,13 +1,15 @@
 """Cuts a stream of bytes into lines of bounded length, however the bytes are chunked."""
 
 import codecs
+import re
 
 LONGEST_LINE = 4096
 ENDLESS = "\0endless"  # stands in for a line that was too long
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
 class Splitter:
-    """Any of CR, LF and CRLF ends a line. Empty lines are left out."""
+    """Any of CR, LF and CRLF ends a line. Empty lines and a terminal's colour codes are left out."""
 
     def __init__(self, encoding: str = "utf-8", separator: str = "\r") -> None:
         self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
@@ -20,11 +22,11 @@ class Splitter:
         )
         lines = text.split("\n")
         self._rest = "" if last else lines.pop()[: LONGEST_LINE + 1]
-        if not all(lines):
-            lines = list(filter(None, lines))
         if len(text) > LONGEST_LINE and _may_hold_long_line(text):
-            return [line if len(line) <= LONGEST_LINE else ENDLESS for line in lines]
-        return lines
+            lines = [line if len(line) <= LONGEST_LINE else ENDLESS for line in lines]
+        if "\x1b" in text:
+            lines = [_COLOUR.sub("", line) for line in lines]
+        return lines if all(lines) else list(filter(None, lines))
 
 
 def _may_hold_long_line(text: str) -> bool:

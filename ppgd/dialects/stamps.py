@@ -3,18 +3,24 @@
 import math
 import re
 from collections.abc import Iterable
-from datetime import datetime, tzinfo
+from datetime import date, datetime, time, tzinfo
 from typing import Literal
 
-DateOrder = Literal["day-first", "month-first"]
+from ppgd.dialects.cells import bare
 
-_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
-_ZONE = r" ?(?:Z|UTC|[-+]\d\d:?\d\d)"
+DateOrder = Literal["day-first", "month-first"]
+ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?i:(?:{'|'.join(MONTHS)})[a-z]{{0,6}}\.?)"
+_WEEKDAY = r"(?i:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
+_NAMED_DATE = rf"{_WEEKDAY}(?:\d{{1,4}}\.?[-/ ]{_MONTH}[-/ ]|{_MONTH} {{1,2}}\d\d?,? )\d{{1,4}}"
+_DATE = rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|{_NAMED_DATE})(?:T|,? +)"
+_ZONE = r" ?(?:Z|UTC|GMT|[-+]\d\d:?\d\d)"
 _FRACTION = r'\.\d+|,\d{3,}(?=[;\t\] "]+\S)'  # a comma is a decimal one only if something else ends the field
-STAMP = rf"(?:{_DATE}(?:T|,? +))?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
-_PARTS = re.compile(
-    rf"(?:(\d+)([-/.])(\d+)[-/.](\d+)(?:T|,? +))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?"
-)
+STAMP = rf"(?:{_DATE})?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
+_PARTS = re.compile(rf"({_DATE})?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?", re.ASCII)
+_EITHER_WAY = re.compile(r"\d\d?[-/]\d\d?[-/]")  # dots are always day-first
 DAY_S = 86_400
 
 
@@ -23,47 +29,61 @@ def is_stamp(cell: str) -> bool:
 
 
 class StampReader:
-    """Gives seconds since 1970 if the dates can be read with certainty, and otherwise since midnight."""
+    """Gives seconds since 1970 if the dates can be read with certainty, and otherwise since the first midnight."""
 
     def __init__(self, examples: Iterable[str], order: DateOrder | None = None) -> None:
-        parts = [match.groups() for text in examples if (match := _PARTS.fullmatch(text))]
-        dates = [part[:4] for part in parts if part[0]]
-        self._order = order or _evident_order(dates)
-        self.dated = bool(dates) and (len(dates[0][0]) == 4 or self._order is not None)
+        found = [match for text in examples if (match := _PARTS.fullmatch(bare(text)))]
+        dates = {match[1] for match in found if match[1]}
+        fitting = {each: sum(_date(text, each) is not None for text in dates) for each in ORDERS}
+        self._orders = [order] if order else [each for each in ORDERS if fitting[each] == max(fitting.values())]
+        self.dated = bool(dates) and (len(self._orders) == 1 or not any(map(_EITHER_WAY.match, dates)))
         self.ambiguous = bool(dates) and not self.dated
-        self.zone = _zone(parts[0][-1]) if parts else None
+        self.zone = _zone(found[0][6]) if found else None
         self._minute: tuple[tuple[str | None, ...], float] = ((), math.nan)
+        self._last_date, self._days = "", 0
 
     def __call__(self, text: str) -> float:
-        match = _PARTS.fullmatch(text)
+        match = _PARTS.fullmatch(bare(text))
         if not match:
             return math.nan
-        minute = match.group(1, 3, 4, 5, 6, 8, 9)
+        minute = match.group(1, 2, 3, 5, 6)
         if minute != self._minute[0]:
             try:
                 self._minute = minute, self._start_of_minute(*minute)
-            except (ValueError, OverflowError, TypeError):
+            except (ValueError, OverflowError):
                 return math.nan
-        return self._minute[1] + float(match[7].replace(",", "."))
+        return self._minute[1] + float(match[4].replace(",", "."))
 
-    def _start_of_minute(self, a: str, b: str, c: str, hours: str, minutes: str, half: str, zone: str) -> float:
+    def _start_of_minute(self, date_text: str | None, hours: str, minutes: str, half: str, zone: str) -> float:
         hour = int(hours) % 12 + 12 * (half in "Pp") if half else int(hours)
         if not self.dated:
-            return 3600.0 * hour + 60 * int(minutes)
-        year, month, day = map(
-            int, (a, b, c) if len(a) == 4 else (c, b, a) if self._order == "day-first" else (c, a, b)
-        )
-        return datetime(year + 2000 * (year < 100), month, day, hour, int(minutes), tzinfo=_zone(zone)).timestamp()
+            return DAY_S * self._days_to(date_text or "") + 3600.0 * hour + 60 * int(minutes)
+        day = _date(date_text or "", self._orders[0])
+        return datetime.combine(day, time(hour, int(minutes)), _zone(zone)).timestamp() if day else math.nan
+
+    def _days_to(self, text: str) -> int:
+        """Dates that could be either way round are taken to move on by the fewer days."""
+        pairs = [(_date(self._last_date, order), _date(text, order)) for order in ORDERS]
+        self._days += min(((new - old).days for old, new in pairs if old and new), key=abs, default=0)
+        self._last_date = text or self._last_date
+        return self._days
 
 
-def _evident_order(dates: list[tuple[str, ...]]) -> DateOrder | None:
-    if any(mark == "." or int(first) > 12 for first, mark, _, _ in dates):
-        return "day-first"
-    return "month-first" if any(int(second) > 12 for _, _, second, _ in dates) else None
+def _date(text: str, order: DateOrder) -> date | None:
+    numbers = re.findall(r"\d+", text)
+    if name := re.search(_MONTH, text):
+        numbers.insert(1, str(MONTHS.index(name[0][:3].lower()) + 1))
+    elif order == "month-first" and _EITHER_WAY.match(text):
+        numbers[:2] = numbers[1], numbers[0]
+    try:
+        year, month, day = map(int, numbers if len(numbers[0]) == 4 else reversed(numbers))
+        return date(year + 2000 * (year < 100), month, day)
+    except (ValueError, IndexError):
+        return None
 
 
 def _zone(text: str | None) -> tzinfo | None:
     try:
-        return datetime.strptime(text.strip().replace("UTC", "Z"), "%z").tzinfo if text else None
+        return datetime.strptime(re.sub("UTC|GMT", "Z", text.strip()), "%z").tzinfo if text else None
     except ValueError:
         return None

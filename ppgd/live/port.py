@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import logging
+import math
 import os
 import select
 import termios
@@ -24,6 +25,8 @@ BAUD_RATES = (115200, 9600, 57600, 250000)
 PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
 RETRY_S = 0.4
 LOOK_S = 2.0  # between looks for its own board, while it reads another
+STARTED_S = 2.5  # opening the port resets the board, which then takes 2 s to start
+RESEND_S = 7.0  # a board that has spoken, and is silent for so long, has restarted and waits again
 GATHER_S = 0.16  # lets lines collect, since waking for each costs far more than parsing it
 READ_BYTES = 1 << 16
 BUSY_BYTES = 1024  # a read this large means that more is already waiting
@@ -67,7 +70,7 @@ def open_port(device: str, baud: int) -> serial.Serial:
 class PortReader:
     """`device`, `baud` and `openings` are written by the reader thread alone."""
 
-    def __init__(self, device: str | None, baud: int | None, ring: Ring, faults: Faults) -> None:
+    def __init__(self, device: str | None, baud: int | None, ring: Ring, faults: Faults, send: str = "") -> None:
         self.device: str | None = None  # while it is open
         self.baud = baud or BAUD_RATES[0]
         self.openings = 0
@@ -75,7 +78,7 @@ class PortReader:
         self._wanted, self._fixed_baud, self._ring, self._faults = device, baud is not None, ring, faults
         self._baud_wrong, self._stop = threading.Event(), threading.Event()
         self._port: serial.Serial | None = None
-        self._finder, self._alias = Finder(), ""
+        self._finder, self._alias, self._send = Finder(), "", send.encode()
         self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
 
     def start(self) -> None:
@@ -127,6 +130,7 @@ class PortReader:
 
     def _read(self, port: serial.Serial) -> None:
         data, looked_s = b"", time.monotonic()
+        send_s, sent = looked_s + STARTED_S, False
         waiting = select.poll()
         waiting.register(port.fileno(), select.POLLIN)
         while not self._stop.is_set():
@@ -139,13 +143,19 @@ class PortReader:
                 self._baud_wrong.clear()
                 self.baud = port.baudrate = BAUD_RATES[(BAUD_RATES.index(self.baud) + 1) % len(BAUD_RATES)]
                 port.reset_input_buffer()
+                send_s, sent = self.progress_s, False
                 if self._faults.may_speak("baud"):
                     log.info("switched to %d baud", self.baud)
+            if self._send and self.progress_s >= send_s:
+                send_s, sent = math.inf, True
+                with suppress(BlockingIOError):
+                    os.write(port.fileno(), self._send)
             if waiting.poll(1000 * RETRY_S):
                 if len(data) < BUSY_BYTES:
                     time.sleep(GATHER_S)
                 if not (data := os.read(port.fileno(), READ_BYTES)):
                     raise OSError("the device is gone")
                 self._ring.write(data, time.monotonic())
+                send_s = self.progress_s + RESEND_S if sent else send_s
             elif not Path(port.port or "").exists():
                 raise OSError("the device is gone")

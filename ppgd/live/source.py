@@ -19,7 +19,8 @@ RING_BYTES = 1 << 19
 class Source:
     def __init__(self, settings: Serial, faults: Faults) -> None:
         self._faults, self._ring = faults, Ring(RING_BYTES)
-        self.reader = PortReader(unless_auto(settings.port), unless_auto(settings.baud), self._ring, faults)
+        port, baud = unless_auto(settings.port), unless_auto(settings.baud)
+        self.reader = PortReader(port, baud, self._ring, faults, settings.send)
         self.stream = Stream(hints.configured(settings), faults, self.reader.try_next_baud)
         self._openings = self._bytes_lost = 0
 

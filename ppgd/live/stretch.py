@@ -1,28 +1,28 @@
 """An unbroken stretch of live input, with one dialect and one rate. Samples are held back until both are known."""
 
 from collections import Counter
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ppgd.dialects.arrivals import ADVICE
 from ppgd.dialects.clock import AHEAD_S, Clock
 from ppgd.dialects.columns import NoWaveform
 from ppgd.dialects.detect import detect
-from ppgd.dialects.dialect import Dialect, Fields
+from ppgd.dialects.dialect import Dialect
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import FIELD
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
+from ppgd.live.audition import Audition
 
 LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
 PATIENCE_S, FEWEST_LINES = 6.0, 10
 GARBLE_S, GARBLE_SHARE = 1.0, 0.3
 RESTART_S = 1.0  # after a pause this long, the board may be running another sketch
 FLOOD_LINES = 20  # spoilt lines in one batch, beyond which they no longer stand for samples
-SECOND_LOOK_LINES = 100
-TEXT = bytes(range(32, 127)) + b"\r\n\t"
-ADVICE = "flash deploy/arduino/ppgd_sensor, or the PulseSensor library's GettingStartedProject"
+SLOWEST = 0.9  # of the lowest rate, which a delay() loop falls short of
+TEXT = bytes(range(32, 127)) + b"\r\n\t\x1b"
 
 
 class Garbled(InputError):
@@ -41,7 +41,7 @@ class Stretch:
         self._hints, self._dropped = hints, dropped
         self._bytes = self._strange = 0
         self._lines: list[tuple[list[str], float]] = []
-        self._flat: list[str] = []  # the latest lines, while the chosen field has not moved
+        self._audition: Audition | None = None  # while several fields could be the waveform
         self._values: list[NDArray[np.float64]] = []
 
     def feed(self, data: bytes, lines: list[str], arrived_s: float) -> tuple[NDArray[np.float64], float]:
@@ -58,9 +58,11 @@ class Stretch:
         rate_hz = self.clock.rate_hz
         if (rate_hz or 0) > 1.02 * MAX_RATE_HZ or (not rate_hz and sum(map(len, self._values)) > MAX_RATE_HZ * AHEAD_S):
             raise InputError(f"over {MAX_RATE_HZ} lines a second arrive: slow the sketch down, or set the rate")
-        if rate_hz and rate_hz < 0.98 * MIN_RATE_HZ:
-            raise NoWaveform(f"under {MIN_RATE_HZ} lines a second arrive, too few for a waveform: {ADVICE}")
-        if not (rate_hz and self._values):
+        if rate_hz and rate_hz < SLOWEST * MIN_RATE_HZ:
+            raise NoWaveform(
+                f"under {MIN_RATE_HZ} lines a second arrive, so they are results and no waveform: {ADVICE}"
+            )
+        if not (rate_hz and self._values) or (self._audition and self._audition.is_deciding):
             return np.empty(0), 0.0
         values, self._values = np.concatenate(self._values), []
         if not self.clock.stated_hz:
@@ -84,12 +86,17 @@ class Stretch:
                 raise Garbled("what arrives is not text: check that the baud rate is the sketch's")
         elif len(lines) >= LISTEN_LINES or age_s >= (LISTEN_S if len(lines) >= FEWEST_LINES else PATIENCE_S):
             try:
-                self.dialect = detect(lines[: 10 * LISTEN_LINES], self._hints)
+                self.dialect = detect(lines[: 10 * LISTEN_LINES], self._hints)[0]
             except NoWaveform as error:
-                raise NoWaveform(f"the sketch's output is of no use, as {error}: {ADVICE}") from None
+                raise NoWaveform(
+                    f"the sketch's output is of no use, as {str(error).partition(' (--')[0]}: {ADVICE}"
+                ) from None
+            found = detect(lines[: 10 * LISTEN_LINES], self._hints)  # anew, since a dialect keeps its place
+            rivals = [each for each in found if each.name == self.dialect.name]
+            self._audition = Audition(rivals) if len(rivals) > 1 else None
             self.clock.stated_hz = self._hints.rate_hz or self.dialect.rate_hz
             held, self._lines = [(batch, at_s) for batch, at_s in self._lines if batch], []
-            if self.dialect.name == FIELD and len(lines[0]) < min(map(len, lines[1:3])):
+            if self.dialect.name == FIELD and len(lines[0]) < min(map(len, lines[1:3]), default=0) < 20:
                 del held[0][0][0]  # the port was opened in the middle of it
                 self._dropped["torn"] += 1
             for batch, arrived_s in held:
@@ -104,24 +111,21 @@ class Stretch:
             dropped["untimed"] += int(np.isfinite(values).sum())
         elif len(values):
             pause_s = self.clock.observe(len(values), arrived_s)
-            if live and (pause_s > RESTART_S or self.clock.has_changed or self._chose_wrongly(lines, values)):
+            if live and (pause_s > RESTART_S or self.clock.has_changed):
                 raise Interrupted
             self._values += [values] if live or pause_s == 0 else [self._missing(pause_s), values]
             if spoilt < len(values) / 2:
                 self.sound_s = arrived_s
+            self._choose(lines)
         self._dropped.update(dropped)
         return pause_s
 
-    def _chose_wrongly(self, lines: list[str], values: NDArray[np.float64]) -> bool:
-        """With no finger on, every field may be flat, and which is the waveform shows only later."""
-        self._flat = self._flat + lines if values.min() == values.max() else []
-        if len(self._flat) < SECOND_LOOK_LINES:
-            return False
-        flat, self._flat = self._flat[-SECOND_LOOK_LINES:], []
-        with suppress(InputError):
-            if self.dialect and len(set(flat)) > 2 and isinstance(again := detect(flat, self._hints), Fields):
-                return again.column != self.dialect.column and again.signals[0].liveliness > 0.5
-        return False
+    def _choose(self, lines: list[str]) -> None:
+        """The likeliest field is read until another shows the pulse."""
+        if self._audition and self.dialect and (chosen := self._audition.hear(lines, self.clock.rate_hz)):
+            if chosen.column != self.dialect.column:
+                self.dialect, self._values = chosen, [np.full(sum(map(len, self._values)), np.nan)]
+            self._audition = None
 
     def _missing(self, seconds: float) -> NDArray[np.float64]:
         return np.full(round(seconds * (self.clock.rate_hz or 0)), np.nan)

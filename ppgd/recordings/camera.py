@@ -11,32 +11,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.dsp import compiler
-from ppgd.dsp.pipeline import Pipeline
+from ppgd.recordings.choice import Trial, clearest
+from ppgd.recordings.gaps import Shortener
 from ppgd.recordings.recording import LOST_CONTACT, Block, Recording, supported
 from ppgd.records import Reading
 
 Floats = NDArray[np.float64]
-CHANNELS = ("R", "G", "B")
-LOWEST_FPS = 10
+CHANNELS = ("R", "G", "B")  # red has the most light, so it wins a near tie
 TRIAL_RATES, MOST_TRIAL_FRAMES = 120, 100_000  # seconds with a rate in one colour, and frames in all
-RED_FIRST = 1.02  # red has the most light, so it wins a near tie
 OTHER_HUE = 0.3  # the share of the light that has changed colour: pressure and white balance move less
 
 
 def choose_channel(frames: Recording) -> Recording:
     """`frames` has a red, green and blue level for each sample. The result has one of them."""
-    blocks, trial, rate_hz = iter(frames.blocks), list[Block](), frames.rate_hz or LOWEST_FPS
-    pipelines = [Pipeline(supported(rate_hz), jit=compiler.is_loaded()) for _ in CHANNELS]
-    rated: list[list[Reading]] = [[] for _ in CHANNELS]
-    seen = 0
-    while max(map(len, rated)) < TRIAL_RATES and seen < MOST_TRIAL_FRAMES and (block := next(blocks, None)):
+    blocks, trial, rate_hz = iter(frames.blocks), list[Block](), supported(frames.rate_hz or 0)
+    trials = [Trial(name, rate_hz, not compiler.is_cold()) for name in CHANNELS]
+    shortener, tried = Shortener(), list[Block]()
+    while max(len(each.rated) for each in trials) < TRIAL_RATES and (block := next(blocks, None)):
         trial.append(block)
-        seen += len(block.values)
-        for pipeline, readings, levels in zip(pipelines, rated, block.values.T, strict=True):
-            readings += [r for r in pipeline.feed(levels, block.elapsed_s) if isinstance(r, Reading) and r.bpm]
-    merits = [sum(reading.quality for reading in readings) for readings in rated]
-    best = int(np.argmax(np.multiply(merits, [RED_FIRST, 1, 1])))
-    finger = _hue_during(trial, rated[best], rate_hz) if rated[best] else None
+        for piece in shortener.pieces(block):
+            tried.append(piece)
+            for each, levels in zip(trials, piece.values.T, strict=True):
+                each.feed(piece._replace(values=levels))
+        if sum(len(each.values) for each in trial) >= MOST_TRIAL_FRAMES:
+            break
+    best = clearest(trials)
+    finger = _hue_during(tried, trials[best].rated, rate_hz) if trials[best].rated else None
     if finger is None:
         frames.notes.append("no fingertip was seen: cover the whole lens with one, and turn the torch on")
 

@@ -18,7 +18,8 @@ from ppgd.recordings.recording import Block, Recording, checked_rate
 
 HEADER = "time,elapsed_s,value"
 DECIMALS = 4
-GAP_RANGE_S = (3, 86_400)  # what a restart becomes, whatever the wall clock did meanwhile
+GAP_RANGE_S = (3, 1e9)  # what a restart becomes, whatever the wall clock did meanwhile
+LEAP_S = 86_400  # a run that leaps further is taken for a new one
 
 
 class Formatter:
@@ -68,7 +69,7 @@ def _join_runs(blocks: Iterator[list[str]], recording: Recording, origin_s: floa
     for lines in blocks:
         rows = []
         for time, at_s, value in _rows(lines, recording):
-            if not 0 <= at_s - last_s <= GAP_RANGE_S[1]:
+            if not 0 <= at_s - last_s <= LEAP_S:
                 gap_s = time.timestamp() - origin_s - last_s if time and origin_s == origin_s else 0.0
                 shift_s += math.ceil(last_s - at_s + min(max(gap_s, GAP_RANGE_S[0]), GAP_RANGE_S[1]))
             origin_s, last_s = time.timestamp() - at_s if time else origin_s, at_s

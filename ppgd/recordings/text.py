@@ -3,24 +3,25 @@
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, tee
 from typing import IO
 
 import numpy as np
 
+from ppgd.dialects import arrivals
 from ppgd.dialects.clock import disagree
-from ppgd.dialects.detect import detect
+from ppgd.dialects.detect import MOST_LINES, detect
 from ppgd.dialects.dialect import Dialect, Fields
 from ppgd.dialects.hints import Hints
-from ppgd.dialects.layout import FIELD, MOST_COLUMNS
+from ppgd.dialects.layout import FIELD, MOST_COLUMNS, TOO_WIDE
 from ppgd.dialects.lines import ENDLESS, LONGEST_LINE, Splitter
 from ppgd.errors import InputError
-from ppgd.recordings import camera, sample_log
-from ppgd.recordings.recording import Block, Recording, checked_rate
+from ppgd.recordings import camera, preamble, sample_log
+from ppgd.recordings.choice import choose
+from ppgd.recordings.recording import Block, Recording, checked_rate, stated_rate
 from ppgd.recordings.timeline import Timeline
 
 BLOCK_BYTES = 1 << 18
-HEAD_LINES = 4000
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -33,37 +34,63 @@ MARKS = (
 def read_text(file: IO[bytes], hints: Hints) -> Recording:
     encoding, data = _encoding(file.read(BLOCK_BYTES))
     start = data.decode(encoding, "replace")
-    blocks = _line_blocks(file, data, Splitter(encoding, _row_separator(start)))
-    first = next(blocks)
-    head, blocks = first[:HEAD_LINES], chain([first], blocks)
-    if ENDLESS in head and len(head) < 3:
-        raise InputError(f"it has a line of over {LONGEST_LINE} characters that is not a row of numbers")
-    if len(head) < 2 and not re.search(r"\d|\ufffd|\0", "".join(head)):
+    try:
+        arrivals.refuse_firmata(data[:LONGEST_LINE])
+    except InputError as error:
+        raise arrivals.showing(arrivals.shown_bytes(data), error) from None
+    try:
+        recording = read_lines(_line_blocks(file, data, Splitter(encoding, _row_separator(start))), hints)
+    except InputError as error:
+        raise arrivals.showing(arrivals.shown(start.splitlines()[:MOST_LINES]), error) from None
+    if recording.dialect == FIELD and 0 < len(re.findall(r"\d\r?\n(?:\r?\n)+(?=\d)", start)) < start.count("\n") / 4:
+        recording.notes.append("its blank lines were skipped: if they are missing samples, write NaN in them")
+    return recording
+
+
+def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
+    first = next(blocks, [])
+    stated = preamble.read(first)
+    head, blocks = first[stated.lines : MOST_LINES], chain([first[stated.lines :]], blocks)
+    if head.count(ENDLESS) > len(head) / 3:
+        raise InputError(f"its lines are over {LONGEST_LINE} characters long, and {TOO_WIDE}")
+    if len(head) < 2 and not re.search(
+        r"(^|[,;\t])\W*\d|\ufffd|\0|\w \w+ \w", "".join(head)
+    ):  # at most a header, and no sentence
         return Recording(notes=["it holds no samples"])
     if head[0] == sample_log.HEADER and (own := sample_log.read(head, blocks)):
         return own
-    dialect = detect(head, hints)
-    recording = Recording(dialect=dialect.name, column=dialect.column)
-    if dialect.name == FIELD and 0 < len(re.findall(r"\d\r?\n(?:\r?\n)+(?=\d)", start)) < len(first) / 2:
-        recording.notes.append("its blank lines were skipped: if they are missing samples, write NaN in them")
-    is_camera = isinstance(dialect, Fields) and len(dialect.signals) > 1
-    timeline = _timeline(dialect, hints, recording)
-    rate_hz = timeline.rate_hz if timeline else hints.rate_hz or dialect.rate_hz
-    recording.rate_hz = checked_rate(rate_hz, camera.LOWEST_FPS) if is_camera else checked_rate(rate_hz)
+    dialects, recordings, errors = detect(head, hints), [], []
+    for dialect, lines in zip(dialects, tee(blocks, len(dialects)), strict=True):
+        try:
+            recordings.append(_recording(dialect, lines, hints, stated))
+        except InputError as error:
+            errors.append(error)
+    if not recordings:
+        raise errors[0]
+    return choose(recordings)
+
+
+def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble) -> Recording:
+    recording = Recording(dialect=dialect.name, column=dialect.column, began_s=stated.began_s)
+    if timeline := _timeline(dialect, hints, recording):
+        recording.rate_hz = checked_rate(timeline.rate_hz)
+    else:
+        recording.rate_hz = stated_rate(recording, dialect.rate_hz or stated.rate_hz, hints.rate_hz)
     recording.blocks = _samples(blocks, dialect, timeline, recording)
-    return camera.choose_channel(recording) if is_camera else recording
+    return camera.choose_channel(recording) if isinstance(dialect, Fields) and len(dialect.signals) > 1 else recording
 
 
 def _timeline(dialect: Dialect, hints: Hints, recording: Recording) -> Timeline | None:
     if not isinstance(dialect, Fields) or dialect.time is None:
         return None
-    timeline = Timeline(dialect.time, dialect.stamps)
+    timeline = Timeline(dialect.time)
     if disagree(hints.rate_hz, timeline.rate_hz):
         recording.notes.append(f"its times give {timeline.rate_hz:.4g} Hz, but --rate {hints.rate_hz:g} is used")
         return None
-    if dialect.stamps:
-        recording.zone = dialect.stamps.zone
-        if dialect.stamps.ambiguous:
+    timeline.check_unit()
+    if stamps := dialect.time.stamps:
+        recording.zone = stamps.zone
+        if stamps.ambiguous:
             recording.notes.append("its dates could be day-first or month-first, so `time` is empty: see --dates")
     return timeline
 

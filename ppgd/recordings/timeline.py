@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from ppgd.dialects.clock import Clock, spaced
 from ppgd.dialects.columns import Column
-from ppgd.dialects.stamps import DAY_S, StampReader
+from ppgd.dialects.stamps import DAY_S
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 
 Floats = NDArray[np.float64]
-LONGEST_GAP_S = DAY_S
+LONGEST_S = 200 * 365 * DAY_S  # beyond any recording, and within what a date can say
 RESTART_GAP_S = 1.0  # put where the clock went backwards
 LEAP_S = 3.0
 BATCH_S = 0.1
@@ -21,7 +21,8 @@ EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
 class Timeline:
     """Even or uneven stamps are taken as they are. Stamps that come in bursts are arrival times, and are smoothed."""
 
-    def __init__(self, column: Column, reader: StampReader | None) -> None:
+    def __init__(self, column: Column) -> None:
+        reader, self._column = column.stamps, column
         if np.sum(column.steps < 0) > np.sum(column.steps > 0):
             raise InputError(f"the times in column {column.name} run backwards: sort the rows with the oldest first")
         self._unit_s = 1.0 if reader else _unit_s(column)
@@ -42,6 +43,14 @@ class Timeline:
             self._clock = Clock()
             self._clock.measured_hz = self.rate_hz
 
+    def check_unit(self) -> None:
+        column = self._column
+        if not (column.stamps or column.unit_s or 0.5 * MIN_RATE_HZ < self.rate_hz < 2 * MAX_RATE_HZ):
+            raise InputError(
+                f"its times in column {column.name} are {1 / self.rate_hz:.6g} apart, which is no sample rate in s, "
+                "ms, µs or ns: give --rate if they are a clock's ticks, but a series of BPM values is not a waveform"
+            )
+
     def sound(self, stamps: Floats) -> NDArray[np.bool_]:
         """Which stamps fit in with a neighbour. One that has lost or gained digits is far from both."""
         steps = abs(np.diff(stamps, prepend=np.inf if self._last is None else self._last, append=np.inf))
@@ -55,10 +64,10 @@ class Timeline:
         if self._wraps:
             steps_s[steps_s < -DAY_S / 2] += DAY_S
         steps_s[steps_s < -RESTART_GAP_S] = RESTART_GAP_S
-        if steps_s.max() > LONGEST_GAP_S:
-            raise InputError(f"its time jumps by {steps_s.max() / 3600:.0f} h, and the limit is 24 h: split it there")
         steady_s = self._steady_s + np.cumsum(np.append(0, steps_s))
         self._steady_s = steady_s[-1]
+        if self._steady_s > LONGEST_S:
+            raise InputError(f"its time leaps by centuries, to {stamps.max():.6g}: remove those rows")
         elapsed_s = self._smooth(self._clock, steady_s) if self._clock else np.maximum.accumulate(steady_s[1:])
         return elapsed_s, stamps * self._unit_s - elapsed_s if self.dated else None
 
@@ -94,7 +103,7 @@ def _period(steps: Floats) -> float:
 
 
 def _unit_s(column: Column) -> float:
-    """Units lie 1000 apart and sample rates only 100, so at most one unit fits."""
+    """Units lie 1000 apart and sample rates, with a margin, only 800, so at most one unit fits."""
     if column.unit_s:
         return column.unit_s
     period = _period(column.steps[column.steps >= 0])

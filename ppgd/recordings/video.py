@@ -9,7 +9,7 @@ import numpy as np
 from ppgd.errors import InputError, needing
 from ppgd.recordings import camera
 from ppgd.recordings.recording import Block, Recording, checked_rate
-from ppgd.recordings.timeline import LONGEST_GAP_S
+from ppgd.recordings.timeline import LONGEST_S
 
 FRAMES_PER_BLOCK = 300
 THUMBNAIL = 96  # pixels a side: enough that rounding averages out
@@ -21,7 +21,7 @@ def read_video(file: IO[bytes]) -> Recording:
     first = next(blocks, None)
     if first is None or first.elapsed_s is None or len(first.values) < 2:
         raise InputError("it has too few frames: record 10 s or more")
-    recording.rate_hz = checked_rate(1 / max(float(np.median(np.diff(first.elapsed_s))), 1e-9), camera.LOWEST_FPS)
+    recording.rate_hz = checked_rate(1 / max(float(np.median(np.diff(first.elapsed_s))), 1e-9))
     recording.blocks = chain([first], blocks)
     return camera.choose_channel(recording)
 
@@ -38,7 +38,7 @@ def _frames(file: IO[bytes], recording: Recording) -> Iterator[list[float]]:
 
     # Before version 19, PyAV raises on metadata that is not UTF-8 unless it is told otherwise.
     lenient: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
-    first_s = last_s = None
+    first_s = None
     try:
         with av.open(file, "r", format="mov", **lenient) as container:
             if not container.streams.video:
@@ -47,9 +47,9 @@ def _frames(file: IO[bytes], recording: Recording) -> Iterator[list[float]]:
             for frame in container.decode(video=0):
                 if frame.time is None:
                     continue
-                if last_s is not None and frame.time - last_s > LONGEST_GAP_S:
-                    raise InputError("its time jumps by over 24 h: split it there")
-                first_s, last_s = frame.time if first_s is None else first_s, frame.time
+                if first_s is not None and frame.time - first_s > LONGEST_S:
+                    raise InputError("its time leaps by centuries: split it there")
+                first_s = frame.time if first_s is None else first_s
                 pixels = frame.reformat(THUMBNAIL, THUMBNAIL, "rgb48le", interpolation="AREA").to_ndarray()
                 yield [frame.time - first_s, *(pixels.reshape(-1, 3).mean(axis=0) / 257)]
     except av.FFmpegError as error:

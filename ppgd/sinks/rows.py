@@ -29,4 +29,7 @@ def parse(kind: type[R], row: str) -> R:
 
 
 def shifted(time: str | None, step_s: float) -> str | None:
-    return time and iso_time(datetime.fromisoformat(time).timestamp() + step_s)
+    try:
+        return time and iso_time(datetime.fromisoformat(time).timestamp() + step_s)
+    except (ValueError, OverflowError, OSError):  # a damaged row, at the end of the calendar
+        return time

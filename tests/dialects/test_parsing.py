@@ -17,7 +17,7 @@ def test_own_sketch_turns_lost_lines_into_gaps_and_notices_resets():
         return f"{counter},500*{crc8(f'{counter},500'):02X}"
 
     lines = ["# ppgd version=1 rate_hz=100 bits=10", line(7), line(8).replace("500", "501"), line(9), line(12), line(0)]
-    dialect, dropped = detect(lines, Hints()), Counter()
+    dialect, dropped = detect(lines, Hints())[0], Counter()
     values = dialect.parse(lines, dropped).values[:, 0]
     assert isinstance(dialect, Sketch)
     assert dialect.rate_hz == 100
@@ -28,7 +28,7 @@ def test_own_sketch_turns_lost_lines_into_gaps_and_notices_resets():
 @given(BYTES, st.lists(st.integers(0, 5000)), st.sampled_from(["bare", "plotter", "millis", "visualizer"]))
 def test_any_bytes_cut_anywhere_give_the_same_samples(data, cuts, name):
     def parse(chunks):
-        dialect = detect(Splitter().feed(b"".join(printed(SKETCHES[name], 3))), Hints())
+        dialect = detect(Splitter().feed(b"".join(printed(SKETCHES[name], 3))), Hints())[0]
         splitter, dropped = Splitter(), Counter()
         values = [dialect.parse(splitter.feed(chunk), dropped).values for chunk in chunks]
         return np.concatenate(values).tobytes(), +dropped

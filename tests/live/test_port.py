@@ -1,6 +1,7 @@
 import errno
 import fcntl
 import os
+import select
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -96,6 +97,17 @@ def test_simulated_board_is_unlocked_when_its_reader_is_killed(tmp_path):
             os.close(handle)
         finally:
             board.terminate()
+
+
+def test_command_is_sent_once_the_board_has_started(rig):
+    rig.start_broker()
+    rig.board.plug()
+    rig.start_daemon(config='serial.send = "go\\n"')
+    wait_for(lambda: select.select([rig.board.master], [], [], 0)[0])
+    assert os.read(rig.board.master, 99) == b"go\n"
+    rig.board.running = True
+    rig.wait_for_rate()
+    assert not select.select([rig.board.master], [], [], 0)[0]
 
 
 def test_no_permission_names_the_group(monkeypatch):

@@ -23,7 +23,8 @@ def listen(lines, line_hz=50, batch_s=0.1, pauses=(), **hints):
     due_s += sum(length_s * (due_s >= at_s) for at_s, length_s in pauses)
     for now_s in np.arange(0, due_s[-1] + 1, batch_s):
         data = b"".join(lines[slice(*np.searchsorted(due_s, [now_s - batch_s + 1e-7, now_s + 1e-7]))])
-        for samples in (data and stream.feed(data, now_s), stream.idle(now_s, connected=True)):
+        idling = [now_s + wait_s for wait_s in np.arange(0, batch_s, 0.25)]
+        for samples in (data and stream.feed(data, now_s), *(stream.idle(at_s, connected=True) for at_s in idling)):
             records += pipeline.feed(*samples) if samples else []
         first_s = first_s or (any(rates(records)) and now_s)
     return records, stream, first_s
@@ -79,6 +80,49 @@ def test_new_rate_without_a_pause_gives_no_wrong_reading(later_hz):
 def test_waveform_is_found_once_it_moves():
     records, _, _ = listen([b"0,550\n"] * 300 + list(printed("{v},550")))
     assert rates(records)[-1] == approx(72, abs=1.5)
+
+
+def test_field_is_chosen_when_a_finger_comes():
+    noise = np.random.default_rng(0).normal(3000, 400, 4000).round()
+    values = np.r_[np.full(2500, 512), pulse(30, rate_hz=50)]
+    records, stream, first_s = listen(b"%d,%d\n" % pair for pair in zip(values, noise, strict=True))
+    assert 50 < first_s < 68
+    assert [bpm for bpm in rates(records) if bpm] == approx([72] * sum(map(bool, rates(records))), abs=2)
+    assert stream.stretch.dialect.column == "1"
+
+
+def test_two_pulses_give_no_rate_and_one_question(caplog):
+    pairs = zip(pulse(60, rate_hz=50), pulse(60, 100, rate_hz=50), strict=True)
+    records, _, _ = listen(b"%d,%d\n" % pair for pair in pairs)
+    assert not any(rates(records))
+    assert "choose with serial.column" in caplog.messages[0]
+
+
+@pytest.mark.parametrize("stated_hz", [None, 25])
+def test_blocks_that_take_a_while_to_print(stated_hz):
+    stream, pipeline, records = Stream(Hints(stated_hz), Faults(), lambda: None), Pipeline(25), []
+    tenths = iter(np.split(pulse(60, rate_hz=25), 75))
+    for tick in range(300):
+        data = b"".join(b"%d\n" % value for value in next(tenths)) if tick % 20 < 5 else b""
+        for samples in (data and stream.feed(data, tick / 5), stream.idle(tick / 5, connected=True)):
+            records += pipeline.feed(*samples) if samples else []
+    assert rates(records, after_s=24) == approx([72] * len(rates(records, after_s=24)), abs=1.5)
+    assert readings(records)[-1].elapsed_s >= 55
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"\xf9\x02\x05\xf0\x79\x02\x05S\0t\0\xf7", "got bytes f9 02 05 f0 79 02 05 53 00 74 00 f7: that is Firmata"),
+        (b"v1.2\r\nPress any key\x07", "may wait for the host"),
+    ],
+)
+def test_board_that_greets_and_waits(caplog, data, message):
+    stream = Stream(Hints(), Faults(), lambda: None)
+    stream.idle(0, connected=True)
+    stream.feed(data, 2)
+    assert not any(stream.idle(now_s, connected=True) and stream.samples for now_s in range(3, 20))
+    assert [message in each for each in caplog.messages] == [True]
 
 
 def test_stale_lines_then_a_reset():

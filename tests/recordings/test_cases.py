@@ -1,26 +1,75 @@
-"""The small inputs in `cases/`, each of a kind that users really have."""
+"""The small inputs in `cases/`, each of a kind that users really have: as files, and as they would arrive on a port."""
 
 import json
+import os
 import shlex
+from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
-from tests.rig import ppgd
+import ppgd
+from ppgd.cli import app
+from tests.rig import table, wait_for
 
 BPM = 93.5
+INDEX = Path(os.environ.get("PPGD_DATA", ""), "cases/cases.json")
+CASES = json.loads(INDEX.read_text()) if INDEX.exists() else {"absent": {"live": True}}
+# Where a case may be read or refused, ppgd reads it unless it is here.
+CAUSES = {
+    "tagged_packets.csv": "packets of several kinds, tagged AX, PI",
+    "cpu_ticks_first.txt": "give --rate if they are a clock's ticks",
+    "signals_in_rows.txt": "signals that lie in rows",
+    "two_values_on_own_lines.txt": "2 values take turns",
+    "rates_and_temperature.txt": "only results",
+    "waits_for_host.txt": "Ready, send a rate",
+    "firmata.bin": "Firmata",
+}
 
 
-@pytest.mark.parametrize(
-    "name", ["slow_wander.csv", "lamp_alias_no_finger.txt", "ripple_over_pulse.csv", "rocking_finger.csv"]
-)
-def test_case(data, name):
-    case = json.loads((data / "cases/cases.json").read_text())[name]
-    result = ppgd("analyze", data / "cases" / name, "--json", *shlex.split(case["args"]))
-    summary = json.loads(result.stdout)
-    if summary["mean_bpm"] is None:
-        assert "none" in case["right"]
+@pytest.mark.parametrize("name", CASES)
+def test_as_a_file(data, name):
+    right, path = CASES[name]["right"], data / "cases" / name
+    result = CliRunner().invoke(app, ["analyze", str(path), "--json", *shlex.split(CASES[name]["args"])])
+    if name in CAUSES:
+        assert "refuse" in right
+        assert result.exit_code == ppgd.InputError.exit_code
+        assert result.stderr.startswith(f"ppgd: {path}: got ")
+        assert CAUSES[name] in result.stderr
+        assert len(result.stderr) - len(str(path)) < 320
+    elif (summary := json.loads(result.stdout))["mean_bpm"] is None:
+        assert "none" in right
     else:
-        assert "pulse" in case["right"]
+        assert "pulse" in right
         assert summary["mean_bpm"] == approx(BPM, abs=2.5)
-        assert summary["coverage_pct"] >= 75 or case["right"] != "pulse"
+        assert summary["coverage_pct"] >= 75 or right != "pulse"
+
+
+def test_on_ports(data, rig):
+    """All at once, since each takes real time."""
+    rigs = {name: rig.beside(name) for name, case in CASES.items() if "live" in case}
+    rig.start_broker()
+    for name, each in rigs.items():
+        each.board.plug()
+        each.start_daemon(f"--broker={rig.broker.url}", f"--name={name}", config="signal.jit = false")
+    for name, each in rigs.items():
+        each.board.replay((data / "cases" / name).read_bytes().splitlines(keepends=True), **CASES[name]["live"])
+
+    def rates(name):
+        return [float(row["bpm"]) for row in table(rigs[name].logs / "readings.csv") if row["bpm"]]
+
+    def problem(name):
+        return str(rig.heard.latest(f"{name}/health").get("problem"))
+
+    for name in rigs:
+        if name in CAUSES:
+            wait_for(lambda name=name: problem(name).startswith("got '") and CAUSES[name] in problem(name))
+        elif CASES[name]["right"] == "none":
+            wait_for(lambda name=name: "looks like interference" in problem(name))
+        else:
+            wait_for(lambda name=name: len(rates(name)) >= 8)
+            assert np.mean(rates(name)) == approx(BPM, abs=4), name
+    assert not any(rates(name) for name in rigs if name in CAUSES or CASES[name]["right"] == "none")
+    assert "may wait for the host" in problem("waits_for_host.txt")

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -29,7 +30,7 @@ def text(header, row):
         fields |= {"milli": 20 * i % 1000, "minutes": i / 3000}
         commas = {"s_": f"{i / 50:.2f}".replace(".", ","), "volts_": f"{v / 204.6:.3f}".replace(".", ",")}
         lines.append(row.format(i=i, v=v, note='"sat, down"' * (i == 70), **moments, **fields, **commas))
-    return "\n".join(lines) + "\n"
+    return re.sub(r"(?<=\d)_(?=\d)", "\xa0", "\n".join(lines)) + "\n"
 
 
 def analyzed(tmp_path, content, *arguments, **options):
@@ -64,6 +65,18 @@ TIMED = [
     ("Time (min),Heart", "{minutes:.6f},{volts:.3f}"),
     ("time,red,green,blue,ir", "{s},7,8,9,{v}"),
     ("time,elapsed_s,value", "{d:%H:%M:%S},{s},{v}"),
+    ("when,x", "{d:%d %b %Y %H:%M:%S.%f},{v}"),
+    ("when,x", '"{d:%A, %B %d, %Y %I:%M:%S.%f %p}",{v}'),
+    ("when;x", "{d:%d-%b-%y %H:%M:%S.%f};{v}"),
+    ("ms,x", '"{ms:,}","{v}"'),
+    ("ms;x", "{ms:_};{v}_000,5"),
+    ("t;u", "{ms} ms;{volts_}V"),
+    ("a,b,c", "{ms}ms,{v} mV,98%"),
+    ("ms;a;b", "{ms};{v};7;"),
+    ("gain,mode,led\n4,2,31\n\nms,a,b", "{ms},7,{v}"),
+    ("t1,x,t2,y", "{ms}0,7,{ms},{v}"),
+    ("", '{{"t": {ms}, "sensors": {{"ir": {v}}}, "bpm": null}}'),
+    ("", "{ms},0x{v:03X}"),
     ("", "{burst:%H:%M:%S.%f} -> S{v}"),
     ("", "{burst:%H:%M:%S.%f} -> 201,298,{v}"),
     ("", "[{burst:%Y-%m-%d %H:%M:%S.%f}] {v}"),
@@ -97,6 +110,12 @@ UNTIMED = {
     "row": ",".join(map(str, SAMPLES)),
     "row of spaces": " ".join(map(str, SAMPLES)) + "\n",
     "power cut": text("", "{v}") + "5" + "\0" * 9000,
+    "hexadecimal": text("", "{v:x}"),
+    "colours": text("", "\x1b[32m{v}\x1b[0m"),
+    "rates between": "".join(f"{v}\n" + "72\n" * (i % 42 == 0 < i) for i, v in enumerate(SAMPLES)),
+    "fields come and go": "".join(f"ir={v}" + ", bpm=72" * (i % 3 == 0) + "\n" for i, v in enumerate(SAMPLES)),
+    "objects come and go": "".join(f'{{"ir":{v}}}\n' + '{"bpm":72}\n' * (i % 9 == 0) for i, v in enumerate(SAMPLES)),
+    **{f"{n} on a line": "\n".join(map(str, SAMPLES.reshape(-1, n).tolist())) for n in (2, 5, 25, 100)},
     "gzip": gzip.compress(text("", "{v}").encode()),
     **{name: text("Größe", "{v}").encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
 }
@@ -107,6 +126,31 @@ def test_without_one(tmp_path, name):
     assert analyzed(tmp_path, UNTIMED[name], 50).summary.mean_bpm == approx(EXPECTED, abs=0.1)
     with pytest.raises(ppgd.InputError, match="--rate"):
         analyzed(tmp_path, UNTIMED[name])
+
+
+@pytest.mark.parametrize(
+    "above", ["# Sampling Rate (Hz):= 50.00", '# {"a": {"sampling rate": 50}}', "fs = 0.05 kHz", "1600000000.0\n50.0"]
+)
+def test_rate_that_the_file_states(tmp_path, above):
+    assert analyzed(tmp_path, text(above, "{v}")).summary.mean_bpm == EXPECTED
+    with pytest.warns(match="it states 50 Hz, but --rate 100 is used"):
+        assert analyzed(tmp_path, text(above, "{v}"), 100).summary.mean_bpm == approx(2 * EXPECTED, abs=1)
+
+
+def test_hum_at_half_the_sample_rate_is_not_two_signals(tmp_path):
+    samples = pulse(30) + np.resize([150, -150], 3000)
+    assert analyzed(tmp_path, "\n".join(map(str, samples)), 100).summary.mean_bpm == approx(72, abs=1)
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_signal_chooses_its_column(tmp_path, place):
+    columns = [np.random.default_rng(0).normal(0, 900, 1500).round(), np.arange(1500) // 42 % 2 * 20 + 60]
+    columns.insert(place, SAMPLES)
+    with pytest.warns(match=f"column {'abc'[place]} has the clearest pulse, and is read rather than ., .$"):
+        summary = analyzed(
+            tmp_path, "a,b,c\n" + "".join(f"{a},{b},{c}\n" for a, b, c in zip(*columns, strict=True)), 50
+        ).summary
+    assert (summary.column, summary.mean_bpm) == ("abc"[place], EXPECTED)
 
 
 @pytest.mark.parametrize("missing", ["{s},", "{s},NaN", "{s},NA", None])
@@ -172,16 +216,27 @@ def test_column_settles_two_waveforms(tmp_path, column):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (TWO_PULSES, "--column"),
+        ("time_ms,a,b\n" + "".join(f"{20 * i},{row}\n" for i, row in enumerate(TWO_PULSES.split()[1:])), "--column"),
         ("".join(f"{v // 200},{100 + v % 200 * 4}\n" for v in SAMPLES), "--decimal"),
         ("time,hr\n" + "".join(f"{i},{70 + i // 9 % 5}\n" for i in range(99)), "not a waveform"),
         ("time_s,x\n" + "".join(f"{i * 5}.1,{70 + i % 5}\n" for i in range(99)), "not a waveform"),
         ("time,x\n" + "".join(f"{30 - i / 50},{v}\n" for i, v in enumerate(SAMPLES)), "run backwards"),
-        (text("time,ppg", "{s},{v}") + "999999,5\n999999.02,6\n", "limit is 24 h"),
+        (text("time,ppg", "{s},{v}") + "1e12,5\n1e12,6\n", "leaps by centuries"),
         (("1," * 100 + "2\n") * 10, "limit is 64"),
         ("x" * 1_000_000, "over 4096 characters"),
         ("Dear diary,\nno numbers today.\n", "no lines of numbers"),
-        (b"PK\x03\x04" + bytes(99), "save the recording as CSV"),
+        (b"PK\x03\x04" + bytes(99), "cannot be read as an Excel workbook"),
+        (b"%PDF-1.7", "got bytes 25 50 44 46 .* save the recording as CSV"),
+        (
+            "\x1b]0;title\x07 \u202e" + "long " * 99 + "\nWiFi password: hunter two\n",
+            r"^got '\\x1b.{40,50}' and 'WiFi pass\.\.\.': it",
+        ),
+        (
+            "ms,a,b,c\n" + "".join(f"{60 * i},{a},{b},{c}\n" for i, (a, b, c) in enumerate(SAMPLES.reshape(-1, 3))),
+            "several samples",
+        ),
+        (text("", "{s},{v}\n{s},9{v}"), "2 values take turns"),
+        (text("time,kind,value", "{s},ppg,{v}\n{s},ecg,{v}"), "several kinds, tagged ecg, ppg"),
         (gzip.compress(text("", "{s},{v}").encode())[:-99], "gzip data is damaged"),
     ],
     ids=lambda value: value if len(value) < 30 else "",
@@ -191,7 +246,7 @@ def test_refusals_name_the_cause(tmp_path, content, cause):
         analyzed(tmp_path, content)
 
 
-@pytest.mark.parametrize("content", ["", "\n\n", "time,ppg\n", "512\n" * 2000])
+@pytest.mark.parametrize("content", ["", "\n\n", "time,ppg 1\n", "512\n" * 2000])
 def test_nothing_to_find(tmp_path, content, recwarn):
     assert analyzed(tmp_path, content, 100).summary.mean_bpm is None
 

@@ -9,7 +9,7 @@ from typing import Annotated
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel
 from ppgd.dsp.wave.history import RATE_HZ
 
-MIN_RATE_HZ = 20
+MIN_RATE_HZ = 10
 MAX_RATE_HZ = 2000
 SMOOTH_ABOVE_HZ = 110  # up to here, whatever aliases lands in the FIR's stop band
 BRIDGE_TICKS = 12.5  # a hole shorter than an upstroke is bridged; a longer one is a gap

@@ -88,7 +88,7 @@ class Backlogs:
         return json.dumps({"version": 1, **self.readings.mark(), "measurement": self.measurements.mark()}) + "\n"
 
     def restore(self, folder: Path) -> None:
-        with suppress(OSError, ValueError, KeyError, TypeError):
+        with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             mark = json.loads((folder / archive.CURSOR_FILE).read_text())
             self.readings.restore(folder, mark)
             self.measurements.restore(folder, mark["measurement"])

@@ -1,0 +1,50 @@
+"""Spares a method the middle of each long gap, and puts its records back on the recording's own time."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from ppgd.dsp.vitals import breathing, variability
+from ppgd.recordings.gaps import Cut, Shortener
+from ppgd.records import Breathing, Hrv, Reading, Record, Status
+
+MOST_ROWS_S = 86_400  # a longer gap has rows only at its ends
+BATCH_S = 3600
+
+
+class GapRows:
+    def __init__(self, wanted: bool) -> None:
+        self.left_out_s = 0  # seconds that have no reading
+        self._wanted, self._cuts, self._shift_s = wanted, deque[Cut](), 0
+        self._kinds = set[type[Record]]()
+        self.shorten = Shortener(self._cuts.append).pieces
+
+    def restore(self, records: list[Record]) -> Iterator[list[Record]]:
+        """In batches of bounded size."""
+        self._kinds.update(map(type, records))
+        if not (self._cuts or self._shift_s):
+            yield records
+            return
+        start = 0
+        for i, record in enumerate(records):
+            if self._cuts and isinstance(record, Reading) and record.elapsed_s > self._cuts[0].at_s:
+                yield records[start:i]
+                yield from self._fill(*self._cuts.popleft())
+                start = i
+            record.elapsed_s = round(record.elapsed_s + self._shift_s, 4)
+        yield records[start:]
+
+    def _fill(self, at_s: int, cut_s: int) -> Iterator[list[Record]]:
+        seconds = range(at_s + self._shift_s + 1, at_s + self._shift_s + 1 + cut_s)
+        self._shift_s += cut_s
+        if self._wanted and cut_s <= MOST_ROWS_S:
+            for start in range(0, cut_s, BATCH_S):
+                yield [record for second in seconds[start : start + BATCH_S] for record in self._empty(second)]
+        else:
+            self.left_out_s += cut_s
+
+    def _empty(self, second: int) -> Iterator[Record]:
+        yield Reading(None, second, None, Status.NO_DATA, 0.0, None, None)
+        if second % breathing.EVERY_S == 0 and Breathing in self._kinds:
+            yield Breathing(None, second, None, 0.0)
+        if second % variability.EVERY_S == 0 and Hrv in self._kinds:
+            yield Hrv(None, second)

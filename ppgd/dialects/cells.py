@@ -1,0 +1,56 @@
+"""Reads one cell as a number, with or without a unit."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+POINTED = r"[-+\u2212]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = POINTED.replace(r"\.", "[.,]")
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf", "#value!", "#div/0!", "#num!"}
+PREFIXES = {"m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+HUGE = 1e30
+_NUMBER = re.compile(NUMBER, re.ASCII)
+_GROUPED = re.compile(r"([-+\u2212]?[1-9]\d{0,2}(([,. '\xa0\u202f])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
+_MEASURE = re.compile(rf"({NUMBER})[ \xa0\u202f]?([muµμn]?(?:[sVA]|sec)|min|%|°[CF]|(?i:bpm|lx|lsb|counts?|a\.?u\.?))")
+
+
+def bare(cell: str) -> str:
+    return cell.strip().strip("\"'").strip()
+
+
+def to_number(cell: str) -> float:
+    cell = bare(cell)
+    value = float(cell.replace(",", ".").replace("\u2212", "-")) if _NUMBER.fullmatch(cell) else math.nan
+    return value if abs(value) < HUGE else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(bare(cell)) for pattern in (_NUMBER, _MEASURE, _GROUPED))
+
+
+def number_reader(cells: Sequence[str]) -> Callable[[str], float]:
+    """1,020 is taken to have a thousands mark only beside numbers such as 980, or where it cannot be a decimal."""
+    grouped = [cell for cell in map(bare, cells) if _GROUPED.fullmatch(cell)]
+    plain = [cell for cell in map(bare, cells) if _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)]
+    hundreds = any(len(cell) == 3 for cell in plain) and all(re.fullmatch(r"-?\d{1,3}", cell) for cell in plain)
+    certain = sum(not _NUMBER.fullmatch(cell) for cell in grouped) > len(grouped) / 10
+    return _to_grouped if grouped and (hundreds or certain) else to_number
+
+
+def _to_grouped(cell: str) -> float:
+    match = _GROUPED.fullmatch(bare(cell))
+    return to_number(match[1].replace(match[3], "") + (match[4] or "") if match else cell)
+
+
+def unit_of(cell: str) -> str:
+    """Without its prefix, and empty if the cell is not a number with a unit."""
+    return _scale(match[2])[1] if (match := _MEASURE.fullmatch(bare(cell))) else ""
+
+
+def to_measure(cell: str) -> float:
+    """In the unit without its prefix, since a meter may change between mV and V."""
+    return to_number(match[1]) * _scale(match[2])[0] if (match := _MEASURE.fullmatch(bare(cell))) else math.nan
+
+
+def _scale(unit: str) -> tuple[float, str]:
+    return (PREFIXES[unit[0]], unit[1:]) if unit[0] in PREFIXES and unit != "min" else (1.0, unit)

@@ -1,0 +1,44 @@
+"""Refuses a column that is not one sample of one signal on each row, which would give a wrong rate or none."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ppgd.dialects.cells import MISSING, bare
+from ppgd.dialects.columns import Column
+from ppgd.dialects.forms import TELLING_LINES, runs_along
+from ppgd.errors import InputError
+
+FEWEST_ROWS, MOST_TURNS, MOST_TAGS = 40, 8, 32
+CLOSER = 4  # times: a signal is so much closer to its own last sample than to another signal's
+APART, UNEQUAL = 10, 1.3  # hum at half the sample rate alternates too, but about one level and with one pulse
+_TAG = re.compile(r"[A-Za-z][\w%]{0,15}")
+
+
+def refuse_tags(cells: Sequence[str]) -> None:
+    tags = [tag for cell in cells if _TAG.fullmatch(tag := bare(cell)) and tag.lower() not in MISSING]
+    kinds = sorted(set(tags))
+    often = len(tags) > 0.9 * len(cells) and sum(a != b for a, b in pairwise(tags)) > len(cells) / 3
+    if len(cells) >= FEWEST_ROWS and often and len(kinds) <= MOST_TAGS:
+        raise InputError(f"its rows are packets of several kinds, tagged {', '.join(kinds[:6])}: keep only the pulse's")
+
+
+def refuse_turns(column: Column) -> None:
+    values = column.numbers
+    if len(values) < FEWEST_ROWS:
+        return
+    for count in range(2, MOST_TURNS + 1):
+        if CLOSER * np.median(abs(values[count:] - values[:-count])) < np.median(abs(np.diff(values))):
+            turns = [values[i : count * FEWEST_ROWS * 2 : count] for i in range(count)]
+            levels, swings = np.array([(np.median(turn), np.std(turn)) for turn in turns]).T
+            sizes = [np.mean(abs(np.diff(turn))) for turn in turns]
+            if np.ptp(levels) > APART * swings.max() > 0 or max(sizes) > UNEQUAL * min(sizes) > 0:
+                raise InputError(f"{count} values take turns on its lines: put each in a column of its own")
+
+
+def refuse_runs(signals: list[Column]) -> None:
+    table = np.column_stack([each.values for each in sorted(signals, key=lambda each: each.index)])
+    if runs_along(table[np.isfinite(table).all(axis=1)][:TELLING_LINES].tolist()):
+        raise InputError("each row holds several samples of one signal beside other fields: put one on each row")

@@ -1,0 +1,53 @@
+"""Drops the numbers that stand where a sample should, and are none."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+RUN_TOGETHER = 50  # two lines with no break between them make a number at least this many times too large
+LEAST_USUAL = 200.0
+LOWEST_BPM, HIGHEST_BPM = 30, 240
+OTHER_SIZE, OTHER_LEVEL = 2.5, 25  # by such a factor, and by so many counts, a rate stands out from the samples
+
+
+class Strays:
+    def __init__(self, examples: Floats, bare: bool) -> None:
+        """Among `bare` numbers, a sketch may print its own rate once a beat."""
+        self._usual = max(float(np.median(abs(examples))), LEAST_USUAL) if len(examples) else math.inf
+        self._bare, self._previous = bare, 0.0
+        self._before, self._held = math.nan, np.empty(0)
+
+    def drop(self, table: Floats, dropped: Counter[str]) -> Floats:
+        """The signal is the table's first column."""
+        if len(table):
+            self._spoil_run_together(table[:, 0], dropped)
+        return self._without_rates(table[:, 0], dropped)[:, None] if self._bare and len(table) else table
+
+    def _spoil_run_together(self, values: Floats, dropped: Counter[str]) -> None:
+        sizes = abs(values)
+        previous, self._previous = self._previous, float(sizes[-1])
+        large = sizes > RUN_TOGETHER * self._usual
+        if large.any():
+            large &= sizes > RUN_TOGETHER * np.concatenate([[previous], sizes[:-1]])
+            values[large] = math.nan
+            dropped["torn"] += int(large.sum())
+
+    def _without_rates(self, values: Floats, dropped: Counter[str]) -> Floats:
+        """A last number that may be a rate waits for its other neighbour."""
+        series = np.concatenate([[self._before], self._held, values])
+        odd = np.flatnonzero((series[1:] >= LOWEST_BPM) & (series[1:] <= HIGHEST_BPM)) + 1
+        odd = odd[_stands_out(series[odd], series[odd - 1])]
+        end = len(series) - (len(series) - 1 in odd)
+        self._before, self._held, odd = series[end - 1], series[end:], odd[odd < end]
+        after = series[odd + 1]
+        lone = _stands_out(series[odd], after) & (abs(series[odd] - after) > 2 * abs(series[odd - 1] - after))
+        dropped["text"] += int(lone.sum())
+        return np.delete(series[1:end], odd[lone] - 1)
+
+
+def _stands_out(rates: Floats, samples: Floats) -> NDArray[np.bool_]:
+    sizes = abs(samples)
+    return (abs(rates - sizes) > OTHER_LEVEL) & ((sizes > OTHER_SIZE * rates) | (rates > OTHER_SIZE * sizes))

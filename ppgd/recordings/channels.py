@@ -1,0 +1,48 @@
+"""Takes the pulse from a file of labelled channels, each evenly sampled at its own rate."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.dialects.arrivals import shown
+from ppgd.dialects.columns import Column, pick_signals
+from ppgd.dialects.hints import Hints
+from ppgd.dialects.layout import MOST_COLUMNS
+from ppgd.errors import InputError
+from ppgd.recordings.choice import choose
+from ppgd.recordings.recording import Block, Recording, stated_rate
+
+SAMPLES_PER_BLOCK = 1 << 16
+
+
+class Channel(NamedTuple):
+    label: str
+    rate_hz: float
+    length: int
+    read: Callable[[int, int], NDArray[np.float64]]  # from one sample up to another
+
+
+def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | None = None) -> Recording:
+    columns = [Column(index, " ".join(each.label.split()), np.empty(0)) for index, each in enumerate(channels)]
+    wanted = columns if hints.column is None else pick_signals(columns, hints.column)
+    found: list[tuple[int, Recording]] = []
+    error = InputError("none is a waveform")
+    for column in (each for each in wanted if hints.column or not each.is_derived):
+        channel = channels[column.index]
+        recording = Recording(_blocks(channel), dialect=dialect, column=column.name, began_s=began_s)
+        try:
+            recording.rate_hz = stated_rate(recording, channel.rate_hz, hints.rate_hz)
+            found.append((column.rank, recording))
+        except InputError as unusable:
+            error = unusable
+    if not found:
+        raise InputError(f"got the channels {shown([', '.join(each.name for each in columns)])}: {error}")
+    best = min(rank for rank, _ in found)
+    return choose([recording for rank, recording in found if rank == best][:MOST_COLUMNS])
+
+
+def _blocks(channel: Channel) -> Iterator[Block]:
+    for start in range(0, channel.length, SAMPLES_PER_BLOCK):
+        yield Block(channel.read(start, min(start + SAMPLES_PER_BLOCK, channel.length)))

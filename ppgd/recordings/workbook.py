@@ -1,0 +1,82 @@
+"""Reads an Excel workbook through openpyxl, as the text that its first usable sheet would be saved as."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time
+from itertools import chain, islice
+from typing import IO, Any
+
+from ppgd.dialects import arrivals
+from ppgd.dialects.hints import Hints
+from ppgd.dialects.layout import MOST_COLUMNS
+from ppgd.dialects.lines import LONGEST_LINE
+from ppgd.errors import InputError, needing, readable_as
+from ppgd.recordings.recording import Recording
+from ppgd.recordings.text import read_lines
+
+MOST_SHEET_BYTES, MOST_OTHER_BYTES = 500_000_000, 20_000_000  # unpacked; only a sheet is read bit by bit
+MOST_PACKING = 100  # times: real sheets pack to about a tenth
+MOST_ROWS, MOST_SHEETS = 1 << 20, 20
+ROWS_PER_BLOCK, LONGEST_CELL = 5000, LONGEST_LINE // MOST_COLUMNS - 1
+KIND = "an Excel workbook"
+
+
+def read_workbook(file: IO[bytes], hints: Hints) -> Recording:
+    with needing("analysis"):
+        import openpyxl
+
+    with readable_as(KIND), warnings.catch_warnings(action="ignore"):
+        _check_sizes(zipfile.ZipFile(file).infolist())
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
+    errors = []
+    for sheet in sheets[:MOST_SHEETS]:
+        blocks = _line_blocks(sheet)
+        first = next(blocks, [])
+        try:
+            recording = read_lines(chain([first], blocks), hints)
+        except InputError as error:
+            errors.append(arrivals.showing(arrivals.shown(first), error))
+            continue
+        if recording.rate_hz:
+            recording.notes += [f"its sheet {sheet.title!r} is read"] * (len(sheets) > 1)
+            return recording
+    if errors:
+        raise errors[0]
+    return Recording(notes=["it holds no samples"])
+
+
+def _check_sizes(parts: list[zipfile.ZipInfo]) -> None:
+    if not any(part.filename.startswith("xl/") for part in parts):
+        raise InputError("it is a zip archive, and no Excel workbook: unpack it, or save the recording as CSV")
+    sheets = sum(part.file_size for part in parts if part.filename.startswith("xl/worksheets/"))
+    others = sum(part.file_size for part in parts if part.filename.endswith(("xml", "rels"))) - sheets
+    most = min(MOST_SHEET_BYTES, max(MOST_OTHER_BYTES, MOST_PACKING * sum(part.compress_size for part in parts)))
+    if sheets > most or others > MOST_OTHER_BYTES:
+        raise InputError(
+            f"it would unpack to {(sheets + others) / 1e6:.0f} MB, which is over the limit: save it as CSV"
+        )
+
+
+def _line_blocks(sheet: Any) -> Iterator[list[str]]:
+    height, width = sheet.max_row or 0, sheet.max_column or 0
+    if height * width > MOST_ROWS * MOST_COLUMNS or height > MOST_ROWS:
+        limit = f"the limit is {MOST_ROWS} by {MOST_COLUMNS}"
+        raise InputError(f"a sheet claims {height} rows by {width} columns, and {limit}: save it as CSV")
+    # Some programs state a sheet's size as one cell.
+    rows = sheet.iter_rows(max_row=MOST_ROWS, max_col=min(width, MOST_COLUMNS) if height > 1 else MOST_COLUMNS)
+    lines = ("\t".join(_text(cell.value) for cell in row).rstrip("\t") for row in rows if row)
+    filled, used = (line for line in lines if line), 0
+    while True:
+        with readable_as(KIND), warnings.catch_warnings(action="ignore"):
+            block = list(islice(filled, ROWS_PER_BLOCK))
+        if not block:
+            return
+        used = used or max(line.count("\t") for line in block)
+        yield [line + "\t" * (used - line.count("\t")) for line in block]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime | time):
+        return value.isoformat(timespec="milliseconds")
+    return "" if value is None else " ".join(str(value).split())[:LONGEST_CELL]
