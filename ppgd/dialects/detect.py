@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ppgd.dialects import mixtures, sketch
 from ppgd.dialects.cells import bare, number_reader, to_measure, unit_of
 from ppgd.dialects.columns import Column, NoWaveform, pick_signals, pick_time
-from ppgd.dialects.dialect import Dialect, Fields
+from ppgd.dialects.dialect import Dialect, Fields, Surroundings
 from ppgd.dialects.forms import Form, as_they_are, find_form
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import FIELD, Layout, find_layouts
@@ -55,14 +56,17 @@ def _candidates(layout: Layout, form: Form, lines: list[str], hints: Hints) -> l
     rows = rows[next((i for i, row in enumerate(rows) if any(re.search(r"\d", cell) for cell in row)), len(rows)) :]
     if not rows:
         raise NoWaveform(f"no line looks like {layout.template[:60]!r}")
-    fields = enumerate(zip(layout.labels(header), zip(*rows, strict=True), strict=True))
-    columns = [_column(index, label, cells, hints) for index, (label, cells) in fields]
+    labelled = enumerate(zip(layout.labels(header), zip(*rows, strict=True), strict=True))
+    columns = [_column(index, label, cells, hints) for index, (label, cells) in labelled]
+    fields = partial(Fields, layout, form, Surroundings(header, start, layout.other_shapes(lines[start:])))
     if hints.column is None and (colours := _camera_channels(columns)):
-        return [Fields(layout, form, header, start, colours, pick_time(columns, colours[0]))]
+        return [fields(colours, pick_time(columns, colours[0]))]
     signals = pick_signals(columns, hints.column)
     mixtures.refuse_turns(signals[0])
-    mixtures.refuse_runs(signals)
-    return [Fields(layout, form, header, start, [each], pick_time(columns, each)) for each in signals]
+    mixtures.refuse_runs(
+        [each for each in columns if len(each.numbers) and not (each.only_rises or each.is_derived)] or signals
+    )
+    return [fields([each], pick_time(columns, each)) for each in signals]
 
 
 def _column(index: int, label: str, cells: Sequence[str], hints: Hints) -> Column:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ppgd.dialects.cells import MISSING, bare, to_number
 from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import Form
-from ppgd.dialects.layout import FIELD, Layout
+from ppgd.dialects.layout import FIELD, Layout, shape
 from ppgd.dialects.lines import ENDLESS
 from ppgd.dialects.strays import Strays
 
@@ -22,6 +22,14 @@ BULK = 64  # lines, from which parsing them together is the faster
 class Rows(NamedTuple):
     values: NDArray[np.float64]  # one column for each signal
     stamps: NDArray[np.float64] | None = None  # in the time column's own unit
+
+
+class Surroundings(NamedTuple):
+    """What stands beside the rows."""
+
+    header: str
+    lines_above: int
+    other_shapes: set[str]
 
 
 class Dialect(Protocol):
@@ -44,12 +52,11 @@ class Fields:
     rate_hz: float | None = None
 
     def __init__(
-        self, layout: Layout, form: Form, header: str, start: int, signals: list[Column], time: Column | None
+        self, layout: Layout, form: Form, around: Surroundings, signals: list[Column], time: Column | None
     ) -> None:
-        """The rows begin after `start` lines."""
         self.name, self.column = layout.template, ", ".join(signal.name for signal in signals)
         self.layout, self.signals, self.time = layout, signals, time
-        self._form, self._header, self._above = form, header, start
+        self._form, (self._header, self._above, self._other_shapes) = form, around
         self._readers = [(column.index + 1, column.read) for column in [*signals, *([time] if time else [])]]
         only_fields = layout.template == (layout.delimiter or "").join([FIELD] * layout.width)
         self._plain = only_fields and all(read is to_number for _, read in self._readers)
@@ -111,6 +118,8 @@ class Fields:
 
     def _is_text(self, line: str) -> bool:
         """A banner, a comment or another kind of line, which never was a sample."""
+        if shape(line) in self._other_shapes:
+            return True
         body = re.sub(r"^\[?[\d\-/.: T]{8,}(\] *|-> )", "", line).lstrip()
         if body[:1].isdigit() and not re.search(r"\s[^\W\d]{3}", body):
             return False

@@ -1,7 +1,9 @@
 """Lines that must be rewritten before a layout fits them: hexadecimal, and several samples on each."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import count
 
 import numpy as np
 
@@ -11,23 +13,21 @@ Form = Callable[[list[str]], list[str]]
 MOST = 0.8  # of the lines
 TELLING_LINES = 200
 CLOSER = 0.75  # neighbouring samples are so much closer than those a line apart
-_HEX = re.compile(r"\b(?:0[xX])?[0-9A-Fa-f]{1,8}\b")
-_ONLY_HEX = re.compile(r"[0-9A-Fa-f,;\s]+")
-_PREFIXED = re.compile(r"\b0[xX][0-9A-Fa-f]{1,8}\b")
-# Numbers and nothing else, but perhaps a labelled result after them.
-_LIST = re.compile(r"(\[?[-+.\deE,;\s]++)\]?[,\s]*+(?:\b[A-Za-z]\w*+ ?[:=] ?[\w.-]*+[,;\s]*+)*+", re.ASCII)
+HEX_LETTERS = 4  # different ones at the end of a field: a unit has one, and a prefix is at the start
+_HEX = re.compile(r"(?<![\w.])(?<!\d:)(0[xX])?([0-9A-Fa-f]{1,8})(?![\w.:=])")
 _NUMBER = re.compile(POINTED, re.ASCII)
+_RUN = re.compile(rf"(?<![\w.:])(?>{POINTED})(?:[,;\s]++(?>{POINTED})(?![\w:]))+", re.ASCII)
 
 
 def find_form(lines: list[str]) -> Form:
-    if _share(_PREFIXED.search, lines) > MOST:
-        return lambda lines: [_PREFIXED.sub(_decimal, line) for line in lines]
-    if _share(_ONLY_HEX.fullmatch, lines) > MOST and _share(re.compile("[A-DFa-df]").search, lines) > 1 - MOST:
-        return lambda lines: [_HEX.sub(_decimal, line) if _ONLY_HEX.fullmatch(line) else line for line in lines]
-    lists = list(filter(None, map(_listed, lines[:TELLING_LINES])))
-    if len(lists) > MOST * len(lines[:TELLING_LINES]) and runs_along([list(map(float, each)) for each in lists]):
-        return _spread
-    return as_they_are
+    lines = lines[:TELLING_LINES]
+    fields = [_HEX.findall(line) for line in lines]
+    endings = {(place, digits[-1]) for line in fields for place, (_, digits) in enumerate(line) if digits[-1] > "9"}
+    places = {place for place, seen in Counter(place for place, _ in endings).items() if seen >= HEX_LETTERS}
+    if places or sum(any(prefix for prefix, _ in line) for line in fields) > MOST * len(lines):
+        return lambda lines: [_decimal(line, places) for line in lines]
+    runs = [list(map(float, run)) for line in lines if (run := _longest_run(line.replace("\u2212", "-")))]
+    return _spread if len(runs) > MOST * len(lines) and runs_along(runs) else as_they_are
 
 
 def as_they_are(lines: list[str]) -> list[str]:
@@ -46,16 +46,14 @@ def runs_along(rows: Sequence[Sequence[float]]) -> bool:
 
 
 def _spread(lines: list[str]) -> list[str]:
-    return [each for line in lines for each in _listed(line) or [line]]
+    return [each for line in lines for each in _longest_run(line) or [line]]
 
 
-def _listed(line: str) -> list[str]:
-    return _NUMBER.findall(match[1]) if (match := _LIST.fullmatch(line)) else []
+def _longest_run(line: str) -> list[str]:
+    """Of numbers with nothing but delimiters between them."""
+    return max(map(_NUMBER.findall, _RUN.findall(line)), key=len, default=[])
 
 
-def _decimal(match: re.Match[str]) -> str:
-    return str(int(match[0], 16))
-
-
-def _share(test: Callable[[str], object], lines: list[str]) -> float:
-    return sum(bool(test(line)) for line in lines) / max(1, len(lines))
+def _decimal(line: str, places: set[int]) -> str:
+    fields = count()
+    return _HEX.sub(lambda field: str(int(field[2], 16)) if next(fields) in places or field[1] else field[0], line)

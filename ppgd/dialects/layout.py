@@ -21,7 +21,8 @@ from ppgd.errors import InputError
 MOST_COLUMNS = 64
 FIELD = "{}"
 DELIMITERS = "\t;,|"
-TOO_WIDE = f"the limit is {MOST_COLUMNS} columns: keep the time and the signal, and transpose signals that lie in rows"
+TOO_WIDE = f"the limit is {MOST_COLUMNS}: keep the time and the signal, and transpose signals that lie in rows"
+TELLING_LINES = 500  # at each end
 VARYING = 1.02  # a smaller difference is a torn line or two
 MOST_ABOVE = 200  # lines of titles and settings above the header
 _LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
@@ -33,6 +34,7 @@ _TABLE = re.compile(rf"(\[?\{{\}}(?:\] *| -> ))?\{{\}}(?:([{DELIMITERS}])\{{\}}(
 class Layout:
     template: str
     decimal_comma: bool = False
+    comma_stamps: bool = False  # as in 14/03/2026, 10:00:00
 
     @property
     def width(self) -> int:
@@ -51,7 +53,8 @@ class Layout:
         if table and self.delimiter:
             mark = re.escape(self.delimiter)
             logger = f"{re.escape(texts[0])}({STAMP}){re.escape(texts[1])}" if table[1] else ""
-            cells = [f'( *"(?:[^"]|"")*+" *|[^{mark}]*+)'] * (self.width - bool(logger))
+            stamp = f" *{STAMP}(?=,|$)|" if self.comma_stamps else ""
+            cells = [f'({stamp} *"(?:[^"]|"")*+" *|[^{mark}]*+)'] * (self.width - bool(logger))
             stray_note = rf'(?:(?<=[{mark} ])"?[^\W\d].*)?'
             return re.compile(f"{logger}{mark.join(cells)}[{mark} ]*{stray_note}")
         gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
@@ -74,6 +77,11 @@ class Layout:
         found = {line: names for line in above if (names := self._names(line))}
         return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
 
+    def other_shapes(self, lines: list[str]) -> set[str]:
+        """Of the lines that do not fit, and are too common to be damage."""
+        shapes = Counter(shape(line) for line in lines if not self.pattern.fullmatch(line))
+        return {each for each, count in shapes.items() if count > max(2, len(lines) / 10) and each.strip(DELIMITERS)}
+
     def is_row(self, line: str) -> bool:
         match = self.pattern.fullmatch(line)
         return match is not None and any(_is_datum(cell or "") for cell in match.groups())
@@ -93,7 +101,7 @@ class Layout:
             cells = list(match.groups()) if match else []
         else:
             cells = re.split(r"\s+(?![(\[])", line.strip()) if self.width > 1 else [line]
-            if self.width == 1 and len(line.split()) > 2:  # a title
+            if self.width == 1 and (len(line.split()) > 2 or re.search("[:=]", line)):  # a title or a setting
                 return None
         named = len(cells) == self.width and re.search(r"[^\W\d]", line) and len(line) < 32 * self.width
         return [" ".join(bare(cell).split()) for cell in cells] if named else None
@@ -119,10 +127,14 @@ class Labelled(Layout):
         return ""
 
 
+def shape(line: str) -> str:
+    return re.sub(r"[-+.\d\s]+", "", line)
+
+
 def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:
     """The layouts that many of the lines have, the commonest first."""
     lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
-    lines = lines[:: len(lines) // 1000 + 1]
+    del lines[TELLING_LINES:-TELLING_LINES]  # whole runs, since kinds of line may take turns
     table = _find_table(lines, bool(decimal_comma))
     if table and not _are_objects(lines):
         return [table]
@@ -160,6 +172,7 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
     prefix = Counter(match[1] + FIELD + match[2] if match else "" for match in loggers).most_common(1)
     rows = [line[match.end() :] if match else line for line, match in zip(lines, loggers, strict=True)]
     rows = [re.sub(r'"[^"]*"', lambda quoted: re.sub(f"[{DELIMITERS}]", ".", quoted[0]), row) for row in rows]
+    comma_stamps = any("," in stamp for row in rows[-20:] for stamp in re.findall(STAMP, row))
     rows = [re.sub(STAMP, "0", row) for row in rows]
     for mark in DELIMITERS.replace(",", "") if decimal_comma else DELIMITERS:
         split = [cells for row in rows if len(cells := row.split(mark)) > 1 and any(map(_is_datum, cells))]
@@ -169,7 +182,7 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
                 raise InputError(f"it has {width} columns, and {TOO_WIDE}")
             if mark == "," and all(re.fullmatch(r"[\d,]+(\s+[\d,]+)+", row.strip()) for row in rows[-20:]):
                 return None  # spaces between numbers with decimal commas
-            return Layout(prefix[0][0] + mark.join([FIELD] * width))
+            return Layout(prefix[0][0] + mark.join([FIELD] * width), comma_stamps=comma_stamps and mark == ",")
     return None
 
 

@@ -52,7 +52,7 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
     stated = preamble.read(first)
     head, blocks = first[stated.lines : MOST_LINES], chain([first[stated.lines :]], blocks)
     if head.count(ENDLESS) > len(head) / 3:
-        raise InputError(f"its lines are over {LONGEST_LINE} characters long, and {TOO_WIDE}")
+        raise InputError(f"its lines are over {LONGEST_LINE} characters long. If those are columns, {TOO_WIDE}")
     if len(head) < 2 and not re.search(
         r"(^|[,;\t])\W*\d|\ufffd|\0|\w \w+ \w", "".join(head)
     ):  # at most a header, and no sentence

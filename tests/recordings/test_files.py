@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import json
 import re
 from datetime import datetime, timedelta
 
@@ -70,6 +71,8 @@ TIMED = [
     ("when;x", "{d:%d-%b-%y %H:%M:%S.%f};{v}"),
     ("ms,x", '"{ms:,}","{v}"'),
     ("ms;x", "{ms:_};{v}_000,5"),
+    ("when,x", "{d:%b %d, %Y %H:%M:%S.%f},{v}"),
+    ("", "{ms} IR={v:X}"),
     ("t;u", "{ms} ms;{volts_}V"),
     ("a,b,c", "{ms}ms,{v} mV,98%"),
     ("ms;a;b", "{ms};{v};7;"),
@@ -111,6 +114,11 @@ UNTIMED = {
     "row of spaces": " ".join(map(str, SAMPLES)) + "\n",
     "power cut": text("", "{v}") + "5" + "\0" * 9000,
     "hexadecimal": text("", "{v:x}"),
+    "prefix that could be hexadecimal": text("", "A{v}"),
+    "lines of two kinds": text("", "A0: 7\nA1: {v}"),
+    "indented JSON": json.dumps([{"n": 7, "ppg": v} for v in SAMPLES.tolist()], indent=1),
+    "arrays in JSON": "\n".join(json.dumps({"n": 4, "ir": four}) for four in SAMPLES.reshape(-1, 4).tolist()),
+    "several after a label": "".join("ppg: {} {} {}\n".format(*three) for three in SAMPLES.reshape(-1, 3)),
     "colours": text("", "\x1b[32m{v}\x1b[0m"),
     "rates between": "".join(f"{v}\n" + "72\n" * (i % 42 == 0 < i) for i, v in enumerate(SAMPLES)),
     "fields come and go": "".join(f"ir={v}" + ", bpm=72" * (i % 3 == 0) + "\n" for i, v in enumerate(SAMPLES)),
