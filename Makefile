@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 
-.PHONY: demo test test-boot test-lowest lint bench accuracy fit fuzz soak release pins
+.PHONY: demo test test-slow test-boot test-lowest lint bench accuracy fit fuzz soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
@@ -13,14 +13,18 @@ demo: .venv/.demo
 # Most system tests wait on real time, so more workers than cores is faster.
 test: .venv/.dev
 	$(BIN)/python -m ppgd.jit
-	$(BIN)/pytest -n 6 --dist worksteal
+	$(BIN)/pytest -n 6 --dist worksteal -m "not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/python -m ppgd.jit
+	$(BIN)/pytest -n 6 --dist worksteal -m slow
 
 test-boot: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile tests/boot
 
 test-lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m ppgd.jit
-	$(LOWEST)/bin/pytest -n 6 --dist worksteal --ignore tests/daemon --ignore tests/deploy --ignore tests/test_accuracy.py
+	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,daemon deploy promises)
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -1,5 +1,6 @@
 """One connection to the broker, with a plain reason whenever it fails."""
 
+import queue
 import socket
 import ssl
 import threading
@@ -141,6 +142,17 @@ class Connection:
             return Refused(self._refusal) if self._refusal else self._explain_silence(answered, broker)
         self.client.on_log = None
         return None
+
+    def subscribe(self, topic: str) -> None:
+        """Waits for the broker's word. Closes the connection and raises Failure, unless that is yes."""
+        answers = queue.Queue[list[ReasonCode]]()
+        self.client.on_subscribe = lambda _client, _data, _number, reasons, _: answers.put(reasons)
+        self.client.subscribe(topic)
+        with suppress(queue.Empty):
+            if not answers.get(timeout=ANSWER_S)[0].is_failure:
+                return
+        self.close()
+        raise Failure(f"{self._where} grants no subscription to {topic}: check its ACL")
 
     def close(self, politely: bool = False) -> None:
         """Without `politely` the broker sends the last will."""

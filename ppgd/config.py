@@ -113,6 +113,20 @@ def address(url: str) -> Address:
     raise ValueError("must look like mqtt://host:1883 or mqtts://host:8883")
 
 
+def _check_port(port: str) -> None:
+    kind, _, rest = port.partition(":")
+    if kind in ("socket", "rfc2217"):
+        found = re.fullmatch(r"//(\[[0-9A-Fa-f:]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*\.?):(\d{1,5})/?(\?[\w=&.]*)?", rest)
+        if not (found and 0 < int(found[2]) < 65536):
+            raise ValueError(f"must look like {kind}://host:port")
+    elif kind == "mqtt" and (not rest or re.search(r"[+#]|^\$|^//|^ppgd/|/device/ppgd_", rest)):
+        raise ValueError(
+            "must be mqtt: and one topic, with no wildcard, and none of ppgd's own, such as those under ppgd/"
+        )
+    elif kind == "iio" and not re.fullmatch(r"[\w.@:-]+(/\d\d?)?", rest):
+        raise ValueError("must look like iio:ads1015, or iio:ads1015/2 for another channel")
+
+
 def unless_auto(value: Any) -> Any:
     return None if value == AUTO else value
 
@@ -127,6 +141,7 @@ def _requiring(pattern: str, message: str) -> Callable[[str], None]:
 
 CHECKS: dict[str, Callable[[str], object]] = {
     "name": _requiring(NAME.pattern, "must be up to 64 letters, digits, _, - or dots, and not start with - or a dot"),
+    "serial.port": _check_port,
     "serial.dialect": _requiring(r"auto|ppgd|.*\{\}.*", 'must be "auto", "ppgd" or a template such as "S{}"'),
     "serial.send": _requiring(r"(?s).{0,256}", "must be at most 256 characters"),
     "mqtt.broker": address,

@@ -10,6 +10,8 @@ from tests.benchmarks.accuracy import score_set
 from tests.benchmarks.corpus import load_set
 from tests.benchmarks.tools import by_ppgd
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "at_least", "at_most"),

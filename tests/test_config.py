@@ -26,7 +26,7 @@ def test_all_errors_are_reported_at_once(tmp_path):
     assert [line.split("c.toml: ")[1] for line in result.stderr.splitlines()] == [
         "port: unknown key; did you mean serial.port?",
         "serial.buad: unknown key; did you mean serial.baud?",
-        'serial.rate_hz: must be a number from 20 to 2000 or "auto"',
+        'serial.rate_hz: must be a number from 10 to 2000 or "auto"',
         "signal.jit: must be true or false",
         "mqtt.broker: must not hold a login: use mqtt.username and mqtt.password_file",
         "mqtt.password: unknown key; did you mean mqtt.password_file?",

@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ppgd.errors import InputError
+
 if TYPE_CHECKING:
     from ppgd.config import Config as Settings
 
 Config = Annotated[Path | None, Option(metavar="FILE", help="Settings. Default: /etc/ppgd/config.toml, if it exists.")]
-Port = Annotated[str | None, Option(metavar="DEV", help="The serial port. Default: the one Arduino attached.")]
+Port = Annotated[
+    str | None, Option(metavar="P", help="A device, socket://, rfc2217://, mqtt:, iio: or -. Default: the one Arduino.")
+]
 Baud = Annotated[int | None, Option(metavar="N", help="The line speed. Default: detected.")]
 Rate = Annotated[float | None, Option(metavar="HZ", help="Samples a second. Default: from the input's own timing.")]
 Column = Annotated[str | None, Option(metavar="C", help="The waveform's field, by name or by number from 1.")]
@@ -28,6 +32,13 @@ def daemon_settings(
 
     serial = {"serial.port": port, "serial.baud": baud, "serial.rate_hz": rate, "serial.column": column}
     return load(config, serial | {"name": name, "mqtt.broker": broker, "log.dir": log_dir})
+
+
+def host_and_port(text: str, option: str, example: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (host and port.isascii() and port.isdecimal() and int(port[:6]) < 65536):
+        raise InputError(f"{option} must look like {example}")
+    return host.strip("[]"), int(port)
 
 
 def start_logging() -> None:

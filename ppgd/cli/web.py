@@ -3,7 +3,6 @@ from typing import Annotated
 from typer import Option
 
 from ppgd.cli import options
-from ppgd.errors import InputError
 
 
 def web(
@@ -12,9 +11,7 @@ def web(
     config: options.Config = None,
 ) -> None:
     """Serve a live page of every sensor on the broker."""
-    host, _, port = listen.rpartition(":")
-    if not (host and port.isdecimal() and int(port) < 65536):
-        raise InputError("--listen must look like 127.0.0.1:8080")
+    host, port = options.host_and_port(listen, "--listen", "127.0.0.1:8080")
     options.exit_on_signals()
     from ppgd.broker import Broker
     from ppgd.config import load
@@ -22,4 +19,4 @@ def web(
 
     settings = load(config, {"mqtt.broker": broker})
     options.start_logging()
-    serve_forever(Broker(settings.mqtt), host.strip("[]"), int(port))
+    serve_forever(Broker(settings.mqtt), host, port)

@@ -21,8 +21,8 @@ from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
 from ppgd.live.holders import Holder, holders
-from ppgd.live.port import PortBusy
 from ppgd.live.source import Source
+from ppgd.live.transports.base import PortBusy
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading
 from ppgd.sinks.mqtt.deliveries import Deliveries
@@ -44,9 +44,11 @@ def examine(config: Config) -> Iterator[Finding]:
     logging.getLogger("ppgd").addHandler(logging.NullHandler())
     yield Finding("config", True, f"sensor {config.sensor}")
     faults = Faults()
-    source = Source(config.serial, faults)
+    source = Source(config, faults)
     reader = source.reader
     try:
+        if reader.transport.is_remote and _service_health(config).get("port") == reader.transport.name:
+            raise PortBusy(reader.transport.name)  # a second client could push the service off
         reader.start()
     except PortBusy as busy:
         yield from _ask_service(config, busy)
@@ -75,7 +77,9 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
         yield Finding("lines", False, faults.current() or "no steady samples arrive: check the cable and the sketch")
         return
     dialect, clock = stream.stretch.dialect, stream.stretch.clock
-    yield Finding("lines", True, f"{source.reader.baud} baud, dialect {dialect.name!r}, column {dialect.column}")
+    yield Finding(
+        "lines", True, f"{_pace(source.reader.transport.baud)}dialect {dialect.name!r}, column {dialect.column}"
+    )
     if disagree(clock.stated_hz, clock.measured_hz):
         rates = f"stated as {clock.stated_hz:g} Hz but measured as {clock.measured_hz:.1f} Hz"
         yield Finding("rate", False, f'{rates}: set serial.rate_hz to "auto", or correct it')
@@ -112,18 +116,16 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
 
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
-    said, others = _retained(config), list(holders(busy.device))
-    try:
-        health: dict[str, Any] = json.loads(said["health"]) if said.get("availability") == b"online" else {}
-        status, problem = health["status"], health["problem"]
-    except (ValueError, KeyError, TypeError):
+    health, others = _service_health(config), list(holders(busy.device))
+    if not health:
         named = f"; it is open in {_listed(others)}" if others else ""
         yield Finding("port", False, f"{busy}{named}; if it is the service, see `systemctl status ppgd`")
         return
     if strangers := [holder for holder in others if not holder.locks]:
         yield _shared(busy.device, strangers)
     yield Finding("port", True, f"{health.get('port')} is held by the running service, which reports:")
-    lines = f"{health.get('baud')} baud, dialect {health.get('dialect')!r}, {health.get('rate_hz')} Hz"
+    status, problem = health["status"], health["problem"]
+    lines = f"{_pace(health.get('baud'))}dialect {health.get('dialect')!r}, {health.get('rate_hz')} Hz"
     yield Finding("service", not problem, problem or lines)
     well = status in ("ok", "acquiring")
     yield Finding(
@@ -137,6 +139,20 @@ def _shared(device: str, others: list[Holder]) -> Finding:
 
 def _listed(others: list[Holder]) -> str:
     return " and ".join(map(str, others))
+
+
+def _pace(baud: object) -> str:
+    return f"{baud} baud, " if baud else ""
+
+
+def _service_health(config: Config) -> dict[str, Any]:
+    """Empty unless it is running."""
+    said = _retained(config)
+    with suppress(ValueError, KeyError, TypeError):
+        health: dict[str, Any] = json.loads(said["health"])
+        if said["availability"] == b"online" and isinstance(health, dict) and {"status", "problem"} <= set(health):
+            return health
+    return {}
 
 
 def _retained(config: Config) -> dict[str, bytes]:

@@ -35,7 +35,7 @@ RETUNE = 0.05  # a smaller change of the sample rate makes no difference to the 
 class Service:
     def __init__(self, config: Config) -> None:
         self._config, faults = config, Faults()
-        self._source, self._clock = Source(config.serial, faults), WallClock(faults)
+        self._source, self._clock = Source(config, faults), WallClock(faults)
         self._pipeline = OpenPipeline(RATE_HZ, fir=config.signal.fir, jit=False, all_records=True)
         self._publisher, self._logs = Publisher(config, faults), Logs(config.log, faults)
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
@@ -45,13 +45,13 @@ class Service:
         self._stopping, self._reported_s = False, 0.0
 
     def run(self) -> None:
-        """Until SIGTERM or SIGINT. An exception in any thread ends it too, so that systemd starts it afresh."""
+        """Until a signal, or the input's end. An exception in any thread ends it too, for systemd to restart."""
         threading.excepthook = lambda failed: setattr(self, "_crash", failed.exc_value)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
         with ExitStack() as stack:
             self._start(stack)
-            while not self._stopping:
+            while not (self._stopping or self._source.reader.ended):
                 self._turn(self._publisher.patience_s(TURN_S))
                 if self._crash:
                     raise self._crash

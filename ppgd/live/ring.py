@@ -17,6 +17,10 @@ class Ring:
         self._arrived_s = 0.0
         self._changed = threading.Condition()
 
+    @property
+    def room(self) -> int:
+        return len(self._buffer) - self._size
+
     def write(self, data: bytes, arrived_s: float) -> None:
         """Never blocks. What does not fit is counted."""
         capacity = len(self._buffer)

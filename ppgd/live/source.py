@@ -1,27 +1,28 @@
-"""The live input as a whole: port → ring buffer → stream. It hands over timed samples, and counts every loss."""
+"""The live input as a whole: transport → ring buffer → stream. It hands over timed samples, and counts every loss."""
 
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from ppgd.config import Serial, unless_auto
+from ppgd.config import Config
 from ppgd.dialects import hints
 from ppgd.dialects.dialect import REASONS
 from ppgd.dialects.sketch import RESETS
 from ppgd.faults import Faults
-from ppgd.live.port import PortReader
+from ppgd.live.reader import Reader
 from ppgd.live.ring import Chunk, Ring
-from ppgd.live.stream import Samples, Stream
+from ppgd.live.stream import SILENCE_S, STALL_S, Samples, Stream
+from ppgd.live.transports import transport_for
 
 RING_BYTES = 1 << 19
 
 
 class Source:
-    def __init__(self, settings: Serial, faults: Faults) -> None:
+    def __init__(self, config: Config, faults: Faults) -> None:
         self._faults, self._ring = faults, Ring(RING_BYTES)
-        port, baud = unless_auto(settings.port), unless_auto(settings.baud)
-        self.reader = PortReader(port, baud, self._ring, faults, settings.send)
-        self.stream = Stream(hints.configured(settings), faults, self.reader.try_next_baud)
+        self.reader = Reader(transport_for(config), self._ring, faults)
+        silence_s = STALL_S if self.reader.transport.is_remote else SILENCE_S
+        self.stream = Stream(hints.configured(config.serial), faults, self.reader.try_next_baud, silence_s)
         self._openings = self._bytes_lost = 0
 
     def take(self, wait_s: float) -> Iterator[tuple[Samples, float]]:
@@ -34,7 +35,7 @@ class Source:
         measured_hz = stream.stretch.clock.measured_hz if stream.stretch else None
         return {
             "port": self.reader.device,
-            "baud": self.reader.baud,
+            "baud": self.reader.transport.baud,
             "dialect": dialect and dialect.name,
             "column": dialect and dialect.column,
             "rate_hz": stream.rate_hz and round(stream.rate_hz, 2),
@@ -42,6 +43,7 @@ class Source:
             "samples": stream.samples,
             "board_resets": stream.dropped[RESETS],
             "dropped_bytes": self._bytes_lost,
+            "dropped_input_messages": self.reader.transport.dropped_messages,
             **{f"dropped_lines_{reason}": stream.dropped[reason] for reason in REASONS},
         }
 

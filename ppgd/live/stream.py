@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 Samples = tuple[NDArray[np.float64], NDArray[np.float64]]  # values, and their elapsed seconds
 
 SILENCE_S = 2.5  # chance bursts can be nearly this far apart
+STALL_S = 4.0  # and Wi-Fi can hold them up for longer
 LATE = 1.5  # of the time between a sketch's blocks
 SHOWN_LINES, SHOWN_BYTES = 6, 256
 COMPLAIN_S = 4.0  # a board is silent for 2 s after its port is opened
@@ -32,12 +33,14 @@ BREAK_S = 0.5  # the least gap between two stretches
 
 
 class Stream:
-    def __init__(self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None]) -> None:
+    def __init__(
+        self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None], silence_s: float = SILENCE_S
+    ) -> None:
         self.dropped = Counter[str]()
         self.samples = 0
         self.stretch: Stretch | None = None
         self._hints, self._faults, self._try_next_baud = hints, faults, try_next_baud
-        self._splitter, self._bursts = Splitter(), bursts.Bursts()
+        self._splitter, self._bursts, self._silence_s = Splitter(), bursts.Bursts(), silence_s
         self._lines, self._bytes = deque[str](maxlen=SHOWN_LINES), b""  # the latest, since samples last flowed
         self._next_s = 0.0  # the elapsed time of the next sample
         self._reached_s = self._heard_s = math.nan  # the moment that stands for, and that of the last byte
@@ -64,7 +67,7 @@ class Stream:
             self._reached_s = self._heard_s = now_s
         if samples := self._read(*self._bursts.take(now_s)):
             return samples
-        patience_s = max(SILENCE_S, LATE * self._bursts.period_s)
+        patience_s = max(self._silence_s, LATE * self._bursts.period_s)
         if self.stretch and now_s - self.stretch.sound_s > patience_s:
             self._end_stretch()
         if not connected:

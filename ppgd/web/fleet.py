@@ -3,54 +3,17 @@
 import time
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
-from msgspec import Meta, Struct
 
-from ppgd.records import Status
+from ppgd.messages import LONGEST_NAME, decode
 
 TOPICS = ("reading", "beat", "wave", "breathing", "measurement", "availability")
 RETAINED = ("measurement", "availability")
 MOST_SENSORS = 2000
-LONGEST_NAME, LONGEST_PAYLOAD = 64, 32_000
 TREND_S, MOST_BEATS = 300, 480  # two minutes of beats at the fastest
 Event = dict[str, Any]
-Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
-Amount = Annotated[float, Meta(ge=0, lt=100_000)]
-
-
-class _Reading(Struct):
-    status: Status
-    bpm: Annotated[float, Meta(gt=0, lt=1000)] | None = None
-    quality: Annotated[float, Meta(ge=0, le=1)] = 0
-
-
-class _Beat(Struct):
-    elapsed_s: Number
-    accepted: int
-    interval_ms: Annotated[float, Meta(ge=100, le=10_000)] | None = None
-
-
-class _Wave(Struct):
-    elapsed_s: Number
-    rate_hz: Annotated[float, Meta(ge=1, le=2000)]
-    values: list[Number]
-
-
-class _Breathing(Struct):
-    breaths_per_min: Amount | None = None
-
-
-class _Measurement(Struct):
-    duration_s: Amount
-    mean_bpm: Amount
-    time: Annotated[str, Meta(max_length=40)] | None = None
-    rmssd_ms: Amount | None = None
-    breaths_per_min: Amount | None = None
-
-
-DECODERS = {"reading": _Reading, "beat": _Beat, "wave": _Wave, "breathing": _Breathing, "measurement": _Measurement}
 
 
 @dataclass
@@ -69,17 +32,16 @@ class Fleet:
     def take(self, topic: str, payload: bytes, retained: bool) -> Event | None:
         """The event for the page, or None if the message is not a sound and current one."""
         _, name, kind = topic.split("/")
-        if not 0 < len(name) <= LONGEST_NAME or len(payload) > LONGEST_PAYLOAD:
+        if not 0 < len(name) <= LONGEST_NAME:
             return None
         if kind == "availability":
             if not payload:  # its retained message was cleared
                 return {"kind": "gone", "name": name} if self.sensors.pop(name, None) else None
             fields: Event = {"online": payload == b"online"}
+        elif message := decode(kind, payload):
+            fields = msgspec.to_builtins(message)
         else:
-            try:
-                fields = msgspec.to_builtins(msgspec.json.decode(payload, type=DECODERS[kind]))
-            except (ValueError, RecursionError, msgspec.DecodeError):
-                return None
+            return None
         if (retained and kind not in RETAINED) or not self._has_room_for(name):
             return None
         sensor = self.sensors.setdefault(name, Sensor())

@@ -31,6 +31,9 @@ PAGES = {
     "plot.js": ("plot.js", "text/javascript"),
     "pacer.js": ("pacer.js", "text/javascript"),
     "page.css": ("page.css", "text/css"),
+    "overlay": ("overlay.html", "text/html"),
+    "overlay.js": ("overlay.js", "text/javascript"),
+    "overlay.css": ("overlay.css", "text/css"),
 }
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:",

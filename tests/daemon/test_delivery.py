@@ -30,6 +30,7 @@ def guarded(rig, rules, queue=1000):
     return f"--broker=mqtt://127.0.0.1:{port}"
 
 
+@pytest.mark.slow
 def test_denied_readings_stay_owed_until_the_acl_is_mended(rig):
     owed, flag = rig.owe(30), guarded(rig, "topic readwrite elsewhere/#\n")
     assert "denies ppgd/test/doctor (not authorized)" in ppgd("doctor", *rig.flags(), flag).stdout
@@ -83,6 +84,7 @@ def test_broker_without_mqtt_5(rig, answer):
 
 
 @pytest.mark.parametrize(("round_trip_s", "pace"), [(0.6, 50), (2.0, 10_000)])
+@pytest.mark.slow
 def test_live_values_go_first_on_a_slow_link(rig, round_trip_s, pace):
     owed = rig.owe(5000)
     rig.start_broker()

@@ -115,6 +115,7 @@ def test_backfill_survives_a_restart_in_order_and_at_its_pace(rig, end):
     assert arrivals[-1] - arrivals[-40] > 2
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_leave_valid_logs(rig):
     rig.start(speed=100, config="log.max_mb = 2")
     chance = random.Random(1)
@@ -228,7 +229,7 @@ def test_clock_steps_and_daylight_saving(rig):
 
 
 @pytest.mark.timeout(400)  # compiles at low priority, beside the other tests
-@pytest.mark.parametrize("fault", ["emptied", "unwritable"])
+@pytest.mark.parametrize("fault", [pytest.param("emptied", marks=pytest.mark.slow), "unwritable"])
 def test_starts_with_a_broken_numba_cache(rig, fault):
     cache = rig.folder / "cache"
     if fault == "emptied":

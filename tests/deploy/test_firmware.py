@@ -22,6 +22,7 @@ PARTS = {
 SECONDS, INPUT_HZ = 14, 20_000
 
 
+@pytest.mark.slow
 def test_pulse_under_a_flickering_lamp(tmp_path):
     for path, package in PARTS.items():
         if not Path(path).exists():

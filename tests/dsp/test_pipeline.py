@@ -36,6 +36,7 @@ def test_later_samples_never_change_a_reading(rate_hz, second, seed):
 
 @settings(max_examples=8)
 @given(st.integers(0, 999))
+@pytest.mark.slow
 def test_uncompiled_gives_the_same_records(seed):
     rng = np.random.default_rng(seed)
     samples = np.r_[synthetic.noise(rng, 10), synthetic.pulse(rng)[0], eventful(100, 100), np.zeros(500)]
@@ -79,7 +80,7 @@ def test_second_filter_design():
 
 
 def test_wrong_arguments_are_named():
-    with pytest.raises(ValueError, match="20 to 2000 Hz"):
+    with pytest.raises(ValueError, match="10 to 2000 Hz"):
         Pipeline(5)
     with pytest.raises(ValueError, match="one-dimensional"):
         Pipeline(100).feed([[1, 2], [3, 4]])

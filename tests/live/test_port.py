@@ -9,10 +9,13 @@ from types import SimpleNamespace
 import pytest
 import serial
 
+from ppgd.config import Config, Serial
 from ppgd.errors import Failure
 from ppgd.faults import Faults
-from ppgd.live import finder, port
+from ppgd.live.reader import Reader
 from ppgd.live.ring import Ring
+from ppgd.live.transports import finder
+from ppgd.live.transports.usb import Usb, open_port
 from ppgd.simulation.board import TIOCGEXCL
 from tests.rig import PPGD, Board, wait_for
 
@@ -54,7 +57,7 @@ def test_it_goes_back_to_its_own_board(monkeypatch, tmp_path):
 
     monkeypatch.setattr(finder.list_ports, "comports", comports)
     own.plug()
-    reader = port.PortReader(None, None, Ring(100), Faults())
+    reader = Reader(Usb(Config()), Ring(100), Faults())
     reader.start()
     bystander.plug()
     own.unplug()
@@ -79,7 +82,7 @@ def open_as_a_user(device):
 def test_open_port_keeps_other_readers_out(tmp_path):
     board = Board(tmp_path / "port")
     board.plug()
-    with port.open_port(str(board.link), 9600):
+    with open_port(str(board.link), 9600):
         assert "busy" in open_as_a_user(board.link).stderr
     assert open_as_a_user(board.link).returncode == 0
     board.close()
@@ -91,8 +94,8 @@ def test_simulated_board_is_unlocked_when_its_reader_is_killed(tmp_path):
         try:
             wait_for(link.exists)
             handle = os.open(link, os.O_RDONLY | os.O_NOCTTY)
-            die = f"import os; from ppgd.live.port import open_port; p = open_port({str(link)!r}, 9600); os._exit(0)"
-            subprocess.run([sys.executable, "-c", die], check=True)
+            die = "import os, sys, ppgd.live.transports.usb as usb; p = usb.open_port(sys.argv[1], 9600); os._exit(0)"
+            subprocess.run([sys.executable, "-c", die, link], check=True)
             wait_for(lambda: not any(fcntl.ioctl(handle, TIOCGEXCL, bytes(4))))
             os.close(handle)
         finally:
@@ -116,7 +119,7 @@ def test_no_permission_names_the_group(monkeypatch):
 
     monkeypatch.setattr(serial.Serial, "open", refuse)
     with pytest.raises(Failure, match="dialout"):
-        port.open_port("/dev/ttyACM0", 9600)
+        open_port("/dev/ttyACM0", 9600)
 
 
 def test_board_named_by_number_is_followed_to_another_number(monkeypatch, tmp_path):
@@ -124,7 +127,7 @@ def test_board_named_by_number_is_followed_to_another_number(monkeypatch, tmp_pa
     board, ring = Board(tmp_path / "usb-Arduino"), Ring(100)
     board.plug()
     number = os.open(board.link, os.O_RDONLY | os.O_NOCTTY)  # held, so that no other terminal is given it
-    reader = port.PortReader(str(board.link.resolve()), None, ring, Faults())
+    reader = Reader(Usb(Config(serial=Serial(str(board.link.resolve())))), ring, Faults())
     reader.start()
     elsewhere = Board(tmp_path / "spare")
     elsewhere.plug()

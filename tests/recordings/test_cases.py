@@ -47,6 +47,7 @@ def test_as_a_file(data, name):
         assert summary["coverage_pct"] >= 75 or right != "pulse"
 
 
+@pytest.mark.slow
 def test_on_ports(data, rig):
     """All at once, since each takes real time."""
     rigs = {name: rig.beside(name) for name, case in CASES.items() if "live" in case}

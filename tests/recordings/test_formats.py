@@ -35,7 +35,6 @@ def write_record(path, channels):
     return path.with_name("r.hea")
 
 
-@pytest.mark.filterwarnings("ignore:.*clearest pulse")
 @pytest.mark.parametrize("write", [write_edf, write_record])
 @pytest.mark.parametrize(("channels", "column"), CHOICES)
 def test_channel_is_taken_by_its_label_or_its_pulse(tmp_path, write, channels, column):

@@ -7,6 +7,7 @@ import urllib.request
 import pytest
 from playwright.sync_api import expect
 
+from tests.recipes import recipe
 from tests.rig import PPGD, free_port, listening, wait_for
 
 expect.set_options(timeout=40_000)
@@ -112,3 +113,21 @@ def test_serves_nothing_else(rig, path, options, code):
             urllib.request.Request(f"http://127.0.0.1:{port}{path}", **options)
         )
     assert refusal.value.code == code
+
+
+def test_overlay_shows_one_sensor_and_nothing_stale(rig, page):
+    rig.start(speed=2)
+    serve(rig, port := free_port())
+    page.goto(recipe("An overlay for OBS", "text", **{"8080": port, "desk": "test"}).strip())
+    overlay = page.locator("main")
+    expect(overlay).to_have_text(re.compile(r"^\s*7\d\s*$"))
+    page.wait_for_function("() => document.getAnimations().length > 0")
+    assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgba(0, 0, 0, 0)"
+    rig.board.simulator.finger = False
+    expect(overlay).to_be_hidden()
+    rig.board.simulator.finger = True
+    expect(overlay).to_be_visible()
+    rig.daemon.send_signal(signal.SIGSTOP)
+    wait_for(
+        lambda: rig.heard.client.publish("ppgd/other/reading", '{"status":"ok","bpm":99}') and overlay.is_hidden(), 9
+    )

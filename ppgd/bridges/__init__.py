@@ -1,0 +1,1 @@
+"""Subscribers that pass the pulse on to other programs."""

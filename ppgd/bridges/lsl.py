@@ -1,0 +1,68 @@
+"""Lab Streaming Layer: an outlet for each sensor's wave, beats and rate. Samples carry their own times."""
+
+import math
+import time
+from datetime import datetime
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from ppgd.bridges.listener import Listener
+from ppgd.broker import Broker
+from ppgd.errors import Failure, needing
+from ppgd.messages import Beat, Message, Reading, Wave
+
+try:
+    with needing("lsl"):
+        import pylsl
+except RuntimeError:
+    raise Failure("pylsl finds no liblsl, which its ARM wheels lack: install that, and set PYLSL_LIB to it") from None
+
+TOPICS, MOST_SENSORS = ("wave", "beat", "reading"), 32  # each outlet takes two ports and a thread
+BUFFER_S = 60
+
+
+class Stream(NamedTuple):
+    suffix: str
+    kind: str
+    label: str
+    unit: str
+    rate_hz: float = 0  # irregular
+
+
+WAVE, BEATS = Stream("wave", "PPG", "pulse", "a.u.", 100), Stream("beats", "RR", "interval", "ms")
+RATE = Stream("rate", "HeartRate", "rate", "bpm", 1)
+
+
+def relay(broker: Broker, name: str | None) -> None:
+    listener, outlets = Listener(broker, name, TOPICS, MOST_SENSORS), dict[str, dict[Stream, Any]]()
+    for sensor, message in listener:
+        try:
+            if message is None:  # an inlet finds the next outlet again, by its source id
+                outlets.pop(sensor, None)
+                continue
+            at_s = pylsl.local_clock() - time.time() + datetime.fromisoformat(message.time or "").timestamp()
+            if sensor not in outlets:
+                outlets[sensor] = {stream: _outlet(sensor, stream) for stream in (WAVE, BEATS, RATE)}
+            _push(outlets[sensor], message, at_s)
+        except (ValueError, OverflowError, RuntimeError) as error:
+            listener.skip(f"a message from {sensor!r}: {error}")
+
+
+def _push(outlets: dict[Stream, Any], message: Message, at_s: float) -> None:
+    match message:
+        case Wave():
+            for i, value in enumerate(message.values):
+                outlets[WAVE].push_sample([value], at_s + i / message.rate_hz, i == len(message.values) - 1)
+        case Beat(accepted=1):
+            outlets[BEATS].push_sample([message.interval_ms or math.nan], at_s)
+        case Reading():
+            outlets[RATE].push_sample([message.bpm or math.nan], at_s)
+
+
+def _outlet(sensor: str, stream: Stream) -> Any:
+    name = f"ppgd-{quote(sensor, safe='')}-{stream.suffix}"  # inlets put it in queries, between quotes
+    info = pylsl.StreamInfo(name, stream.kind, 1, stream.rate_hz, "float32", name)
+    info.desc().append_child_value("sensor", sensor)
+    channel = info.desc().append_child("channels").append_child("channel")
+    channel.append_child_value("label", stream.label).append_child_value("unit", stream.unit)
+    return pylsl.StreamOutlet(info, max_buffered=BUFFER_S)

@@ -1,0 +1,49 @@
+"""Open Sound Control over UDP, for Max, Pure Data, TouchDesigner and VRChat."""
+
+from collections.abc import Iterator
+from urllib.parse import quote
+
+from ppgd.bridges.listener import Listener
+from ppgd.broker import Broker
+from ppgd.errors import Failure, needing
+from ppgd.messages import Beat, Breathing, Message, Reading
+
+with needing("osc"):
+    from pythonosc.udp_client import SimpleUDPClient
+
+TOPICS, MOST_SENSORS = ("reading", "beat", "breathing"), 2000
+AVATAR = "/avatar/parameters/"
+
+
+def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) -> None:
+    try:
+        client = SimpleUDPClient(host, port)
+    except (OSError, UnicodeError) as error:
+        raise Failure(f"cannot send to {host} ({error}): correct --to") from None
+    listener = Listener(broker, name, TOPICS, MOST_SENSORS)
+    for sensor, message in listener:
+        # Quoted, since a space or a wildcard has a meaning in an address.
+        values = _for_an_avatar(message) if vrchat else _values(f"/ppgd/{quote(sensor, safe='')}/", message)
+        try:
+            for address, value in values:
+                client.send_message(address, value)
+        except OSError as error:
+            listener.skip(f"a message that could not be sent: {error.strerror}")
+
+
+def _values(base: str, message: Message | None) -> Iterator[tuple[str, float]]:
+    match message:
+        case Reading(bpm=float(bpm)):
+            yield from [(base + "bpm", bpm), (base + "pulse", 1)]
+        case Reading() | None:
+            yield base + "pulse", 0
+        case Beat(accepted=1):
+            yield base + "beat", message.interval_ms or 0.0
+        case Breathing(breaths_per_min=float(per_min)):
+            yield base + "breathing", per_min
+
+
+def _for_an_avatar(message: Message | None) -> Iterator[tuple[str, float]]:
+    if message is None or isinstance(message, Reading):
+        bpm = round(message.bpm or 0) if message else 0
+        yield from [(AVATAR + "HR", bpm), (AVATAR + "isHRConnected", bool(bpm))]

@@ -1,0 +1,46 @@
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option, Typer
+
+from ppgd.cli import options
+from ppgd.errors import InputError
+
+if TYPE_CHECKING:
+    from ppgd.broker import Broker
+
+bridge = Typer(no_args_is_help=True, rich_markup_mode=None, help="Pass the pulse on to another program.")
+Sensor = Annotated[str | None, Option("--name", metavar="NAME", help="Only this sensor. Default: all on the broker.")]
+
+
+@bridge.command()
+def osc(
+    to: Annotated[str, Option(metavar="HOST:PORT", help="Where to send, by UDP.")],
+    broker: options.Broker = None,
+    name: Sensor = None,
+    vrchat: Annotated[bool, Option("--vrchat", help="Set an avatar's HR and isHRConnected instead.")] = False,
+    config: options.Config = None,
+) -> None:
+    """Send the rate and each beat by Open Sound Control."""
+    host, port = options.host_and_port(to, "--to", "127.0.0.1:9000")
+    if vrchat and not name:
+        raise InputError("an avatar has one heart: give --name with --vrchat")
+    from ppgd.bridges.osc import relay
+
+    relay(_prepare(config, broker, name), name, host, port, vrchat)
+
+
+@bridge.command()
+def lsl(broker: options.Broker = None, name: Sensor = None, config: options.Config = None) -> None:
+    """Offer the wave, the beats and the rate as Lab Streaming Layer outlets."""
+    from ppgd.bridges.lsl import relay
+
+    relay(_prepare(config, broker, name), name)
+
+
+def _prepare(config: options.Config, broker: options.Broker, name: Sensor) -> "Broker":
+    from ppgd.broker import Broker
+    from ppgd.config import load
+
+    options.exit_on_signals()
+    options.start_logging()
+    return Broker(load(config, {"mqtt.broker": broker, "name": name}).mqtt)

@@ -1,0 +1,105 @@
+"""Keeps a transport open, on a thread that does nothing but read and append."""
+
+import logging
+import math
+import termios
+import threading
+import time
+from contextlib import suppress
+
+from ppgd.config import AUTO
+from ppgd.errors import Failure
+from ppgd.faults import Faults
+from ppgd.live.ring import Ring
+from ppgd.live.transports.base import BAUD_RATES, READ_BYTES, PortBusy, Transport
+
+log = logging.getLogger(__name__)
+
+LOSSES = (OSError, termios.error, ValueError)  # pyserial raises any of them
+RETRY_S = 0.4
+OPENING_S = 60.0  # a name server may take long to answer, and that is no hang
+STARTED_S = 2.5  # opening the port resets the board, which then takes 2 s to start
+RESEND_S = 7.0  # a board that has spoken, and is silent for so long, has restarted and waits again
+VANISHED_S, NEVER_HEARD_S = 8.0, 30.0  # a remote peer that is silent for so long may be gone without closing
+
+
+class Reader:
+    """`device`, `openings` and `ended` are written by the reader thread alone."""
+
+    def __init__(self, transport: Transport, ring: Ring, faults: Faults) -> None:
+        self.transport = transport
+        self.device: str | None = None  # while it is open
+        self.openings, self.ended = 0, False
+        self.progress_s = time.monotonic()
+        self._ring, self._faults, self._settings = ring, faults, transport.config.serial
+        self._baud_wrong, self._stop = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
+
+    def start(self) -> None:
+        """Raises PortBusy if another program holds the port. Any other obstacle is waited out."""
+        try:
+            self._open()
+        except PortBusy:
+            raise
+        except (Failure, OSError) as error:
+            self._faults.report("port", str(error))
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._thread.join(2)
+
+    def try_next_baud(self) -> None:
+        if self._settings.baud == AUTO and self.transport.baud:
+            self._baud_wrong.set()
+
+    def _run(self) -> None:
+        while not (self._stop.is_set() or self.ended):
+            try:
+                if not self.device:
+                    self._open()
+                self._read()
+            except Failure as error:
+                self._faults.report("port", str(error), replace=self.openings == 0)
+            except EOFError:
+                self.ended = True
+            except LOSSES:
+                self._faults.report("port", f"lost {self.transport.name}: waiting for the board to come back")
+            if self.device:
+                with suppress(*LOSSES):
+                    self.transport.close()
+            self.device = None
+            self._stop.wait(RETRY_S)
+
+    def _open(self) -> None:
+        self.progress_s = time.monotonic() + OPENING_S * self.transport.is_remote
+        self.transport.open()
+        self.device = self.transport.name
+        self.openings += 1
+        pace = f" at {self.transport.baud} baud" if self.transport.baud else ""
+        self._faults.clear("port", f"opened {self.device}{pace}", always=True)
+
+    def _read(self) -> None:
+        transport, now_s = self.transport, time.monotonic()
+        send_s, sent, vanished_s = now_s + STARTED_S, False, now_s + NEVER_HEARD_S
+        while not self._stop.is_set():
+            now_s = self.progress_s = time.monotonic()
+            if self._baud_wrong.is_set():
+                self._switch_baud()
+                send_s, sent = now_s, False
+            if self._settings.send and now_s >= send_s:
+                send_s, sent = math.inf, True
+                transport.write(self._settings.send.encode())
+            if transport.is_patient and self._ring.room < READ_BYTES:
+                self._stop.wait(0.01)
+            elif data := transport.read():
+                self._ring.write(data, time.monotonic())
+                send_s, vanished_s = now_s + RESEND_S if sent else send_s, now_s + VANISHED_S
+            elif transport.may_vanish and now_s > vanished_s:
+                raise TimeoutError
+
+    def _switch_baud(self) -> None:
+        self._baud_wrong.clear()
+        self.transport.set_baud(BAUD_RATES[(BAUD_RATES.index(self.transport.baud) + 1) % len(BAUD_RATES)])
+        if self._faults.may_speak("baud"):
+            log.info("switched to %d baud", self.transport.baud)

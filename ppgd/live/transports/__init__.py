@@ -1,0 +1,16 @@
+"""The ways in which bytes reach the daemon. Each is imported only if `serial.port` asks for it."""
+
+from importlib import import_module
+
+from ppgd.config import Config
+from ppgd.live.transports.base import Transport
+
+TRANSPORTS = {"socket://": "tcp.Tcp", "rfc2217://": "rfc2217.Rfc2217", "mqtt:": "mqtt.Mqtt", "iio:": "iio.Iio"}
+
+
+def transport_for(config: Config) -> Transport:
+    port = config.serial.port
+    other = "stdin.Stdin" if port == "-" else "usb.Usb"
+    module, kind = next((name for start, name in TRANSPORTS.items() if port.startswith(start)), other).split(".")
+    transport: Transport = getattr(import_module(f"{__name__}.{module}"), kind)(config)
+    return transport

@@ -1,0 +1,95 @@
+"""`iio:NAME`, or `iio:NAME/CHANNEL`: a converter or an optical sensor that a kernel driver serves."""
+
+import os
+import re
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ppgd.config import unless_auto
+from ppgd.errors import Failure
+from ppgd.live.transports.base import GATHER_S, Transport
+
+DEVICES, NODES = Path("/sys/bus/iio/devices"), Path("/dev")
+RATE_HZ = 100
+LATE = 0.5  # of a period: a sample that is later is missing, since it would bend the wave
+BUFFER_SCANS = 1024
+
+
+class Iio(Transport):
+    def open(self) -> None:
+        name, _, channel = self.name.removeprefix("iio:").partition("/")
+        names = {each: (each / "name").read_text().strip() for each in sorted(DEVICES.glob("iio:device*"))}
+        folder = next((each for each in names if name in (names[each], each.name.removeprefix("iio:"))), None)
+        if not folder:
+            there = f", only {', '.join(names.values())}" if names else ""
+            raise Failure(f"the kernel has no IIO device {name}{there}: check the wiring and the dtoverlay line")
+        raw = folder / f"in_voltage{channel or 0}_raw"
+        try:
+            self._elements = [] if raw.exists() or channel else _start_buffer(folder)
+            self._handle = os.open(NODES / folder.name if self._elements else raw, os.O_RDONLY | os.O_NONBLOCK)
+        except OSError as error:
+            remedy = "run the installer, and reboot" if isinstance(error, PermissionError) else "check the channel"
+            raise Failure(f"cannot read {self.name} ({error.filename}: {error.strerror}): {remedy}") from None
+        self._due_s, self._rest = time.monotonic(), b""
+        with suppress(BlockingIOError):
+            while self._elements and os.read(self._handle, 1 << 16):  # what it held is stale
+                pass
+
+    def read(self) -> bytes:
+        return self._scans() if self._elements else self._poll()
+
+    def close(self) -> None:
+        os.close(self._handle)
+
+    def _poll(self) -> bytes:
+        period_s, lines = 1 / (unless_auto(self.config.serial.rate_hz) or RATE_HZ), []
+        end_s = time.monotonic() + GATHER_S
+        while self._due_s < end_s:
+            time.sleep(max(0.0, self._due_s - time.monotonic()))
+            on_time = time.monotonic() - self._due_s < LATE * period_s
+            lines.append(os.pread(self._handle, 32, 0).strip() if on_time else b"nan")
+            self._due_s += period_s
+        return b"".join(line + b"\n" for line in lines)
+
+    def _scans(self) -> bytes:
+        data, size = self._rest + self._read_from(self._handle), sum(each.size for each in self._elements)
+        whole, lines = len(data) - len(data) % size, []
+        for start in range(0, whole, size):
+            scan = data[start : start + size]
+            lines.append(", ".join(f"{each.label}={each.value(scan, i)}" for i, each in enumerate(self._elements)))
+        self._rest = data[whole:]
+        return "".join(line + "\n" for line in lines).encode()
+
+
+class Element(NamedTuple):
+    """One colour in a scan. A sensor's are all of one size, and unsigned."""
+
+    label: str
+    big_endian: bool
+    bits: int
+    size: int
+    shift: int
+
+    def value(self, scan: bytes, place: int) -> int:
+        word = int.from_bytes(scan[place * self.size :][: self.size], "big" if self.big_endian else "little")
+        return word >> self.shift & (1 << self.bits) - 1
+
+
+def _start_buffer(folder: Path) -> list[Element]:
+    """For the service, which may not write to /sys, the udev rule has started it already."""
+    switches = list(folder.glob("scan_elements/in_intensity_*_en"))
+    if switches and (folder / "buffer/enable").read_text().strip() == "0":
+        settings = dict.fromkeys(switches, 1) | {folder / "buffer/length": BUFFER_SCANS, folder / "buffer/enable": 1}
+        for path, value in settings.items():
+            path.write_text(f"{value}\n")
+    found = {}
+    for switch in switches:
+        stem = str(switch).removesuffix("en")
+        form = re.match(r"([bl])e:u(\d+)/(\d+)>>(\d+)", Path(stem + "type").read_text())
+        if form and switch.read_text().strip() == "1":
+            bits, stored, shift = map(int, form.groups()[1:])
+            element = Element(switch.name.split("_")[2], form[1] == "b", bits, stored // 8, shift)
+            found[int(Path(stem + "index").read_text())] = element
+    return [found[index] for index in sorted(found)]

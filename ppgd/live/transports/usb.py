@@ -1,0 +1,87 @@
+"""A serial port, which is locked while it is open, and is followed to another device name."""
+
+import errno
+import fcntl
+import os
+import termios
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import serial
+
+from ppgd.config import Config, unless_auto
+from ppgd.errors import Failure
+from ppgd.live.transports.base import PortBusy, Transport
+from ppgd.live.transports.finder import Finder, stable_name
+
+PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
+LOOK_S = 2.0  # between looks for its own board, while it reads another
+
+
+class LockedPort(serial.Serial):
+    """pyserial's own lock binds only those who ask for it. The terminal's keeps out all but root."""
+
+    def open(self) -> None:
+        super().open()
+        fcntl.ioctl(self.fileno(), termios.TIOCEXCL)
+
+    def close(self) -> None:
+        with suppress(*PORT_ERRORS):  # the lock outlasts the close, if another program has the port open
+            fcntl.ioctl(self.fileno(), termios.TIOCNXCL)
+        super().close()
+
+
+def open_port(device: str, baud: int) -> serial.Serial:
+    try:
+        return LockedPort(device, baud, timeout=0, exclusive=True)
+    except PORT_ERRORS as error:
+        code = getattr(error, "errno", None)
+        if code in (errno.EAGAIN, errno.EBUSY):
+            raise PortBusy(device) from None
+        if code == errno.ENOENT:
+            raise Failure(f"{device} does not exist: plug the board in, or correct the port") from None
+        if code in (errno.EACCES, errno.EPERM):
+            raise Failure(
+                f"no permission for {device}: run `sudo usermod -aG dialout $USER` and log in again"
+            ) from None
+        raise Failure(f"cannot open {device} as a serial port: {error}") from None
+
+
+class Usb(Transport):
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.baud = self._first_baud()
+        self._finder, self._alias, self._looked_s = Finder(), "", 0.0
+
+    def open(self) -> None:
+        device, baud = unless_auto(self.config.serial.port) or self._finder.find(), self.baud or 0
+        try:
+            self._port = open_port(device, baud)
+            self._alias = stable_name(device)
+        except Failure:
+            if self._alias in ("", device):
+                raise
+            self._port = open_port(self._alias, baud)  # the same board, back under another name
+        self.name = self._port.port or device
+        self._finder.opened()
+
+    def read(self) -> bytes:
+        if time.monotonic() - self._looked_s > LOOK_S:
+            self._looked_s = time.monotonic()
+            if self._finder.own_is_back():
+                raise OSError("its own board is back")
+        if not (data := self._read_from(self._port.fileno())) and not Path(self.name).exists():
+            raise OSError("the device is gone")
+        return data
+
+    def close(self) -> None:
+        self._port.close()
+
+    def write(self, data: bytes) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._port.fileno(), data)
+
+    def set_baud(self, baud: int) -> None:
+        self.baud = self._port.baudrate = baud
+        self._port.reset_input_buffer()
