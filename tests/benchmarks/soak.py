@@ -13,9 +13,9 @@ import time
 from collections import Counter
 
 import psutil
-from tests.system.test_faults import SHIFT, STALL
 
 from tests.benchmarks.speed import new_rig
+from tests.daemon.test_faults import SHIFT, STALL
 from tests.rig import wait_for
 
 SPEED = 300

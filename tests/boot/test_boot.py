@@ -48,7 +48,9 @@ def machine(tmp_path_factory):
     machine.write("/etc/systemd/system/board@.service", BOARD_UNIT)
     machine.prepare("systemctl enable board@66")
 
-    command = [*machine.nspawn, "--private-network", "--boot", "--console=passive"]
+    # A real machine lets any process read the clock's state, which nspawn by default does not.
+    clock = "--system-call-filter=adjtimex clock_adjtime"
+    command = [*machine.nspawn, clock, "--private-network", "--boot", "--console=passive"]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as nspawn:
         try:
             children = psutil.Process(nspawn.pid).children
