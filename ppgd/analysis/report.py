@@ -109,12 +109,20 @@ def _overview(watched: Watched) -> Figure:
     low, high, total, count = np.array([c.rates if c.rates[3] else [np.nan] * 4 for c in columns]).T
     rate.fill_between(middles, low, high, color=RED, alpha=0.25, linewidth=0)
     rate.plot(middles, total / count, color=RED, label="rate")
-    shares = np.array([column.statuses for column in columns]) / seconds[:, None]
     below, upright = np.zeros(len(columns)), rate.get_xaxis_transform()
     for status, colour in GAP_COLOURS.items():
-        if (share := shares[:, list(Status).index(status)]).any():
+        if (share := np.array([column.statuses[status] for column in columns]) / seconds).any():
             label = status.replace("_", " ")
-            rate.bar(middles, share, np.diff(edges), below, color=colour, alpha=0.25, transform=upright, label=label)
+            rate.stairs(
+                below + share,
+                edges,
+                baseline=below,
+                fill=True,
+                color=colour,
+                alpha=0.25,
+                transform=upright,
+                label=label,
+            )
             below = below + share
     known = np.isfinite(low).any()
     rate.set(ylabel="BPM", ylim=(np.nanmin(low) - 5, np.nanmax(high) + 5) if known else (30, 240))

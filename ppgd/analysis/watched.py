@@ -1,6 +1,7 @@
 """The default method, watched as it works, keeping what the report draws in bounded memory."""
 
 import math
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +19,10 @@ from ppgd.records import Beat, Hrv, Reading, Record, Status
 
 Floats = NDArray[np.float64]
 MOST_COLUMNS = 1024
+KEPT_BEATS = 60  # more than an excerpt can hold
+STEADY = 0.97  # of `quality`
 EXCERPT_S = 10
+LONGEST_STEP_S = 5  # between looks at the stages, once a column is wider: no event leaves an excerpt so soon
 
 
 @dataclass
@@ -27,18 +31,30 @@ class Column:
 
     seconds: int = 0
     rates: list[float] = field(default_factory=lambda: [math.inf, -math.inf, 0.0, 0.0])  # least, most, sum, count
-    statuses: Floats = field(default_factory=lambda: np.zeros(len(Status)))
+    statuses: Counter[Status] = field(default_factory=Counter)
     power: Floats = field(default_factory=lambda: np.zeros(BINS))
     tracked_bpm: float = math.nan
 
+    def add(self, reading: Reading, power: Floats) -> None:
+        self.seconds += 1
+        self.statuses[reading.status] += 1
+        if reading.status != Status.NO_DATA:
+            self.power += power
+        if bpm := reading.bpm:
+            self._add_rates(bpm, bpm, bpm, 1)
+            self.tracked_bpm = reading.bpm_spectral or self.tracked_bpm
+
     def absorb(self, other: "Column") -> "Column":
-        (low, high, total, count), theirs = self.rates, other.rates
-        self.rates = [min(low, theirs[0]), max(high, theirs[1]), total + theirs[2], count + theirs[3]]
+        self._add_rates(*other.rates)
         self.seconds += other.seconds
         self.statuses += other.statuses
         self.power += other.power
         self.tracked_bpm = self.tracked_bpm if math.isnan(other.tracked_bpm) else other.tracked_bpm
         return self
+
+    def _add_rates(self, low: float, high: float, total: float, count: float) -> None:
+        own = self.rates
+        self.rates = [min(low, own[0]), max(high, own[1]), total + own[2], count + own[3]]
 
 
 @dataclass
@@ -61,14 +77,14 @@ class Watched(Default):
         self.density, self.spectra = np.zeros(BINS), 0  # summed over the variability records
         self.density_hz = np.linspace(0, 0.5, BINS)
         self._width_s, self._count, self._steady_s = 1, 0, 0
-        self._beats: list[Beat] = []
+        self._beats = deque[Beat](maxlen=KEPT_BEATS)
         self._rejected_s = -math.inf
 
     def feed(self, block: Block) -> list[Record]:
         counted = (self._count + np.arange(len(block.values))) / self.pipeline.rate_hz
         self._count += len(block.values)
         times_s = counted if block.elapsed_s is None else block.elapsed_s
-        cuts = np.flatnonzero(np.diff(times_s // 1)) + 1
+        cuts = np.flatnonzero(np.diff(np.floor(times_s / min(self._width_s, LONGEST_STEP_S)))) + 1
         records = []
         for values, at_s in zip(np.split(block.values, cuts), np.split(times_s, cuts), strict=True):
             records += self._note(self.pipeline.feed(values, None if block.elapsed_s is None else at_s))
@@ -78,47 +94,40 @@ class Watched(Default):
         last = self._excerpt() if not self.excerpts and self._count > 2 * self.pipeline.rate_hz else None
         records = self._note(super().finish(), ended=True)
         if last:
-            last.beats = self._beats
+            last.beats = list(self._beats)
             self.excerpts["The end"] = last
         return records
 
     def _note(self, records: list[Record], ended: bool = False) -> list[Record]:
-        bands = self.pipeline.stages.vitals.variability.bands
+        power, latest = np.asarray(self.pipeline.stages.spectrum.power), None
         for record in records:
             if isinstance(record, Beat):
-                self._beats = [*self._beats[-60:], Beat(None, record.elapsed_s, None, record.accepted, record.reason)]
-                for excerpt in self.excerpts.values():
-                    excerpt.beats += self._beats[-1:] if record.elapsed_s < excerpt.times_s[-1] else []
-                self._rejected_s = self._rejected_s if record.accepted else record.elapsed_s
-            elif isinstance(record, Hrv):
-                if record.lf_ms2 is not None:
-                    hz = bands.bin_hz * np.arange(BINS)
-                    self.density += np.interp(self.density_hz, hz, bands.density)
-                    self.spectra += 1
+                self._add_beat(Beat(None, record.elapsed_s, None, record.accepted, record.reason))
             elif isinstance(record, Reading):
-                self._add_column(record)
-                self._steady_s = self._steady_s + 1 if record.quality > 0.97 else 0
-                if not ended and record.elapsed_s >= EXCERPT_S:
-                    self._keep_excerpts(record)
+                self._open_column().add(latest := record, power)
+                self._steady_s = self._steady_s + 1 if record.quality > STEADY else 0
+            elif isinstance(record, Hrv) and record.lf_ms2 is not None:
+                bands = self.pipeline.stages.vitals.variability.bands
+                self.density += np.interp(self.density_hz, bands.bin_hz * np.arange(BINS), bands.density)
+                self.spectra += 1
+        if latest and not ended and latest.elapsed_s >= EXCERPT_S:
+            self._keep_excerpts(latest)
         return records
 
-    def _add_column(self, reading: Reading) -> None:
-        column = Column(1)
-        column.statuses[list(Status).index(reading.status)] = 1
-        if reading.status != Status.NO_DATA:
-            column.power += self.pipeline.stages.spectrum.power
-        if reading.bpm:
-            column.rates, column.tracked_bpm = (
-                [reading.bpm, reading.bpm, reading.bpm, 1],
-                reading.bpm_spectral or math.nan,
-            )
-        if self.columns[-1].seconds == self._width_s and len(self.columns) == MOST_COLUMNS:
-            self.columns = [a.absorb(b) for a, b in zip(self.columns[::2], self.columns[1::2], strict=True)]
-            self._width_s *= 2
+    def _add_beat(self, beat: Beat) -> None:
+        self._beats.append(beat)
+        for excerpt in self.excerpts.values():
+            if beat.elapsed_s < excerpt.times_s[-1]:
+                excerpt.beats.append(beat)
+        self._rejected_s = self._rejected_s if beat.accepted else beat.elapsed_s
+
+    def _open_column(self) -> Column:
         if self.columns[-1].seconds == self._width_s:
-            self.columns.append(column)
-        else:
-            self.columns[-1].absorb(column)
+            if len(self.columns) == MOST_COLUMNS:
+                self.columns = [a.absorb(b) for a, b in zip(self.columns[::2], self.columns[1::2], strict=True)]
+                self._width_s *= 2
+            self.columns.append(Column())
+        return self.columns[-1]
 
     def _keep_excerpts(self, reading: Reading) -> None:
         stages = self.pipeline.stages
@@ -151,10 +160,9 @@ class Watched(Default):
 
 def _plateaus(raw: Floats) -> set[tuple[int, int]]:
     """The clipping stage remembers only its latest, so it is run again over the excerpt."""
-    state, history, found = new_state(clipping.Clipping), new_state(History), set()
+    state, history, found, tick = new_state(clipping.Clipping), new_state(History), set(), -1
     history.raw[: len(raw)] = raw.tolist()
-    for now in range(len(raw)):
-        history.now = now
-        clipping.watch(state, history, 0)
+    while tick < len(raw):
+        tick = clipping.watch(state, history, 0, tick + 1, len(raw))
         found.add((state.first, state.last))
     return found - {(0, 0)}

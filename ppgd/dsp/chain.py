@@ -2,7 +2,7 @@
 
 import math
 
-from ppgd.dsp.beats import edges, polarity, reporter, selection
+from ppgd.dsp.beats import edges, expected, polarity, reporter, selection
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.outbox import NEARLY_FULL
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
@@ -29,6 +29,7 @@ class Chain(State):
     detector: edges.Detector
     polarity: polarity.Polarity
     beats: selection.Beats
+    expected: selection.Pick
     rhythm: rhythm.Rhythm
     transform: fft.Transform
     spectrum: spectrum.Spectrum
@@ -53,7 +54,8 @@ def new_chain(design: fir.Design) -> Chain:
     network.prepare(chain.network)
     bands.prepare(chain.vitals.variability.bands)
     outbox.prepare(chain.outbox)
-    chain.history.now, chain.history.last_data, chain.reporter.tick = -1, NEVER, NEVER
+    chain.history.newest = chain.history.now = -1
+    chain.history.last_data = chain.reporter.tick = NEVER
     chain.judge.absent_s = FOLLOWING_S + 1
     return chain
 
@@ -64,22 +66,25 @@ def tune(chain: Chain, rate_hz: float) -> None:
     chain.reporter.delay = chain.grid.delay + (chain.fir.length - 1) / 2
 
 
+@kernel
 def run(chain: Chain, values: list[float], ticks: list[float], start: int, last: bool) -> int:
     """Take samples from `start` on, until the outbox is nearly full. Returns the index of the first one not taken."""
     history = chain.history
     for i in range(start, len(values)):
         pushed = False
-        while history.now + 1 <= ticks[i] + grid.SAME_TICK:
+        while history.newest + 1 <= ticks[i] + grid.SAME_TICK:
             if chain.outbox.count >= NEARLY_FULL:
                 return i
-            if history.now + 1 >= ticks[i] - grid.SAME_TICK:
+            if history.newest + 1 >= ticks[i] - grid.SAME_TICK:
                 grid.push(chain.grid, ticks[i], values[i])
                 pushed = True
-            _each_tick(chain, grid.value_at(chain.grid, history.now + 1))
-            if (history.now + 1) % RATE_HZ == 0:
+            _each_tick(chain, grid.value_at(chain.grid, history.newest + 1))
+            if (history.newest + 1) % RATE_HZ == 0:
+                _each_block(chain)
                 _each_second(chain, (history.now + 1) // RATE_HZ)
         if not pushed:
             grid.push(chain.grid, ticks[i], values[i])
+    _each_block(chain)
     if last:
         _flush(chain)
     return len(values)
@@ -88,30 +93,58 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, last:
 @inline_kernel
 def _each_tick(chain: Chain, value: float) -> None:
     history = chain.history
-    held = history.raw[history.now & MASK]
-    now = history.now = history.now + 1
     if value != value:
-        value = held  # so that the beats just before a gap still come through
+        value = history.raw[history.newest & MASK]  # so that the beats just before a gap still come through
     else:
-        if history.last_data < now - 1:
+        if history.last_data < history.newest:
+            _each_block(chain)
             resume(history, value)
             baseline.restart(chain.baseline, fir.prime(chain.fir, value))
-        history.last_data = now
-    history.raw[now & MASK] = value
-    wave = history.wave[now & MASK] = fir.step(chain.fir, value)
-    history.pulse[now & MASK] = notch.cancel(chain.notch, baseline.remove(chain.baseline, wave))
-    clipping.watch(chain.clipping, history, chain.fir.length // 2)
-    redo = now - REACH
-    if now == chain.clipping.last + clipping.FLANK and chain.clipping.last:
+        history.last_data = history.newest + 1
+    history.newest += 1
+    history.raw[history.newest & MASK] = value
+
+
+@kernel
+def _each_block(chain: Chain) -> None:
+    """Brings the ticks that have gathered through the stages, with the same result as one at a time."""
+    history, delay = chain.history, chain.fir.length // 2
+    first, end = history.now + 1, history.newest + 1
+    fir.smooth(chain.fir, history, first, end)
+    baseline.remove(chain.baseline, history, first, end)
+    notch.cancel(chain.notch, history, first, end)
+    tick = clipping.watch(chain.clipping, history, delay, first, end)
+    while tick < end:
+        _find_beats(chain, tick)
         clipping.rebuild(chain.clipping, history)
-        redo = chain.clipping.first - REACH - 1
-    for tick in range(redo, now - REACH + 1):
-        whole = abs(tick - history.whole_since) > REACH
-        history.slope[tick & MASK] = differentiator.slope_at(chain.differentiator, history, tick) if whole else 0.0
-    score = edges.step(chain.detector, history, chain.polarity.falling)
-    if score > selection.CLEAR * chain.beats.score and chain.judge.present:
-        _select_beats(chain, chain.judge.period)
-        _report_beats(chain, now)
+        differentiator.differentiate(chain.differentiator, history, chain.clipping.first - REACH - 1, tick - REACH)
+        tick = clipping.watch(chain.clipping, history, delay, tick + 1, end)
+    _find_beats(chain, end)
+
+
+@kernel
+def _find_beats(chain: Chain, end: int) -> None:
+    history = chain.history
+    differentiator.differentiate(chain.differentiator, history, history.now + 1 - REACH, end - REACH)
+    sign, rated = polarity.sign(chain.polarity), quality.given_bpm(chain.judge) > 0
+    for now in range(history.now + 1, end):
+        history.now = now
+        if rated and expected.is_turning(chain.beats, history, sign):
+            _report_if_expected(chain, sign)
+        score = edges.step(chain.detector, history, chain.polarity.falling)
+        is_news = now - edges.LOOKAHEAD > chain.reporter.tick + reporter.SHIFT
+        if score > selection.CLEAR * chain.beats.score and chain.judge.present and is_news:
+            _select_beats(chain, chain.judge.period)
+            _report_beats(chain, now)
+
+
+@kernel
+def _report_if_expected(chain: Chain, sign: float) -> None:
+    last, pick = chain.reporter, chain.expected
+    if reporter.is_up_to_date(last, chain.beats, chain.polarity.falling) and expected.recognise(
+        pick, chain.beats, chain.history, sign, last.tick, max(chain.rhythm.usual, chain.judge.period)
+    ):
+        reporter.post_beat(last, pick, True, chain.rhythm, chain.history, chain.vitals, chain.outbox)
 
 
 @kernel
@@ -161,6 +194,7 @@ def _flush(chain: Chain) -> None:
     present, chain.judge.present = chain.judge.present, False
     for _ in range(FLUSH):
         _each_tick(chain, math.nan)
+    _each_block(chain)
     if present:
         _select_beats(chain, chain.judge.period)
         _report_beats(chain, -NEVER)

@@ -21,7 +21,7 @@ Compiled = Callable[..., int]
 
 @cache
 def compiled() -> Compiled | None:
-    """`chain.run` as machine code, or None where numba is absent or may not run."""
+    """`chain.run` as machine code over `state.unpack`'s array, or None where numba is absent or may not run."""
     try:
         return _compile()
     except (ImportError, OSError) as error:
@@ -39,6 +39,10 @@ def is_cold() -> bool:
     return not is_loaded() and not (folder and any(path.stat().st_size for path in folder.glob("*/*.nbc")))
 
 
+def _run(chains: list[chain.Chain], values: list[float], ticks: list[float], start: int, last: bool) -> int:
+    return chain.run(chains[0], values, ticks, start, last)
+
+
 def _compile() -> Compiled | None:
     import numba
     from numba.extending import register_jitable
@@ -50,12 +54,12 @@ def _compile() -> Compiled | None:
     for kernel in state.KERNELS:
         register_jitable(**options, forceinline=kernel in state.INLINED, no_cfunc_wrapper=True)(kernel)
     floats = numba.float64[::1]
-    signature = (numba.from_dtype(state.dtype(chain.Chain)), floats, floats, numba.int64, numba.boolean)
+    signature = (numba.from_dtype(state.dtype(chain.Chain))[::1], floats, floats, numba.int64, numba.boolean)
 
     def build(folder: Path | None) -> Compiled:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            function = numba.njit(cache=folder is not None, **options)(chain.run)
+            function = numba.njit(cache=folder is not None, **options)(_run)
         finally:
             numba.config.CACHE_DIR = usual
         # The public way first loads all that compiling needs, scipy.linalg included: half a second and 60 MB.

@@ -21,7 +21,7 @@ PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for 
 
 @cache
 def _new_packed(design: Design) -> bytes:
-    return pack(chain.new_chain(design)).tobytes()
+    return pack(chain.new_chain(design))
 
 
 class Pipeline:
@@ -35,7 +35,8 @@ class Pipeline:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
         self._compiled = compiled() if jit else None
-        self._state: Any = unpack(chain.Chain, _new_packed(fir)) if self._compiled else chain.new_chain(fir)
+        self._packed = unpack(chain.Chain, _new_packed(fir)) if self._compiled else None
+        self._state: Any = chain.new_chain(fir) if self._packed is None else self._packed[0]
         self._tune(rate_hz)
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
         self._finished = False
@@ -79,7 +80,7 @@ class Pipeline:
         taken = 0
         while True:
             if self._compiled:
-                taken = self._compiled(self._state, values, ticks, taken, last)
+                taken = self._compiled(self._packed, values, ticks, taken, last)
                 records += outbox.drain(self._state["outbox"])
             else:
                 piece = slice(taken, taken + PIECE)
@@ -105,7 +106,8 @@ class OpenPipeline(Pipeline):
     def compile(self) -> None:
         """Go on compiled, from the very same state."""
         if not self._compiled and (entry := compiled()):
-            self._compiled, self._state = entry, pack(self._state)
+            self._compiled, self._packed = entry, unpack(chain.Chain, pack(self._state))
+            self._state = self._packed[0]
 
     def retune(self, rate_hz: float) -> None:
         """The daemon learns the rate late, and may meet another after a reflash."""

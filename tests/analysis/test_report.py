@@ -10,7 +10,7 @@ from tests.signals import pulse, run
 def eventful():
     samples = pulse(200)
     samples[5000:7000] = samples[5000:7000].clip(max=620)
-    samples[9000:9030] += 3000 * np.hanning(30)
+    samples[9030:9060] += 3000 * np.hanning(30)
     samples[18_500:19_000] = np.nan
     return samples
 

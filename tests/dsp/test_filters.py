@@ -9,7 +9,7 @@ from ppgd.dsp.kernels import fft, spline
 from ppgd.dsp.kernels.state import new_state
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.wave import design, differentiator, fir
-from ppgd.dsp.wave.history import LENGTH, History
+from ppgd.dsp.wave.history import BLOCK, LENGTH, History
 from tests.signals import pulse
 
 TUN_TABLE_I = [66, 164, -88, -135, 26, 222, 40, -301, -172, 378, 412, -443, -916, 486, 3133, 4499]
@@ -26,12 +26,16 @@ def test_equiripple_design_is_the_papers_table():
     assert design.equiripple()[:16] == approx(np.array(TUN_TABLE_I) / 1e4, abs=1e-4)
 
 
-@given(st.lists(st.integers(-(2**23), 2**23), min_size=1, max_size=200), st.sampled_from(list(design.DESIGNS)))
-def test_fir_is_the_integer_convolution(samples, name):
-    state = new_state(fir.Fir)
+@given(st.lists(st.integers(-(2**36), 2**36), min_size=1, max_size=200), st.integers(1, BLOCK))
+@pytest.mark.parametrize("name", design.DESIGNS)
+def test_fir_is_the_integer_convolution(name, samples, block):
+    state, history = new_state(fir.Fir), new_state(History)
     fir.prepare(state, name)
     expected = np.convolve(np.array(samples, np.int64), fir.taps_q15(name))[: len(samples)]
-    assert [fir.step(state, float(value)) * 2**15 for value in samples] == expected.tolist()
+    history.raw[: len(samples)] = map(float, samples)
+    for first in range(0, len(samples), block):
+        fir.smooth(state, history, first, min(first + block, len(samples)))
+    assert [value * 2**15 for value in history.wave[: len(samples)]] == expected.tolist()
 
 
 def test_compiled_pipeline_filters_bit_for_bit():
@@ -49,8 +53,8 @@ def test_differentiator_has_the_papers_response(hz):
     i = np.arange(1, differentiator.REACH + 1)
     series = (-1.0) ** i * special.binom(-0.9, i)
     gain = 2 * np.sum(series * np.sin(turn * i)) / series.sum()
-    found = [differentiator.slope_at(state, history, tick) for tick in range(100, 200)]
-    assert found == approx(gain * np.cos(turn * np.arange(100, 200)))
+    differentiator.differentiate(state, history, 100, 200)
+    assert history.slope[100:200] == approx(gain * np.cos(turn * np.arange(100, 200)))
 
 
 def test_fft_is_numpys():

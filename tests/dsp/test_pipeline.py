@@ -69,6 +69,27 @@ def test_beats_are_finer_than_a_sample():
     assert [beat.interval_ms for beat in found[1:]] == approx(1000 * np.diff(truth), abs=4)
 
 
+def delays_s(samples):
+    """Of each beat after the first 10 s, from its upstroke to the sample that brings its record."""
+    pipeline = Pipeline(100)
+    found = {beat.elapsed_s: i / 100 for i, value in enumerate(samples) for beat in beats(pipeline.feed(value))}
+    return {at_s: told_s - at_s for at_s, told_s in found.items() if at_s > 10}
+
+
+@pytest.mark.parametrize("bpm", [45, 72, 150])
+def test_a_beat_that_is_due_is_reported_from_its_upstroke(bpm):
+    delays = delays_s(pulse(30, bpm=bpm))
+    assert len(delays) == approx(bpm / 3, abs=1.5)
+    assert max(delays.values()) < 0.3
+
+
+def test_a_knock_where_a_beat_is_due_is_not_taken_for_it():
+    samples = pulse(30)
+    due = round(100 * sorted(delays_s(samples))[10])
+    samples[due - 10 : due + 20] += 3000 * np.hanning(30)
+    assert not [beat for beat in beats(run(samples)) if beat.accepted and abs(100 * beat.elapsed_s - due) < 20]
+
+
 def test_uneven_samples():
     chosen = np.cumsum(np.random.default_rng(0).integers(20, 50, 1000))
     records = Pipeline(30).feed(pulse(50, rate_hz=1000)[chosen], chosen / 1000)

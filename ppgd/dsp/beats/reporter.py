@@ -2,12 +2,12 @@
 
 import math
 
-from ppgd.dsp.beats.selection import CLEAR, FASTEST, Beats
+from ppgd.dsp.beats.selection import CLEAR, FASTEST, Beats, Pick
 from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.rhythm import LONGEST_INTERVAL, Rhythm
-from ppgd.dsp.vitals.vitals import Vitals, add_beat
+from ppgd.dsp.vitals.vitals import Vitals, add_beat, revise_beat
 from ppgd.dsp.wave.history import RATE_HZ, History
 from ppgd.records import Beat
 
@@ -15,12 +15,14 @@ ON_TIME = 0.7  # of the usual interval: a second wave comes sooner
 PATIENCE = 130  # ticks that a doubtful beat waits for the next one, which is enough down to 46 BPM
 UNLIKE = 0.5  # correlation with the other beats, under which the morphology is not a pulse's
 HUGE = 4.0  # times the usual score: no heart beats so much harder at once
+SHIFT = 3  # ticks by which a rebuilt plateau can move a beat that is already reported
 BEAT, SHAPE, AMPLITUDE = code(Beat), code("shape"), code("amplitude")
 
 
 class Reporter(State):
     delay: float  # ticks by which the wave lags the input
     tick: int  # of the last beat reported
+    compared: int  # the tick of the last one whose whole shape was compared
     elapsed_s: float
     whole_since: int
     polarity: int
@@ -45,21 +47,39 @@ def report(
     apart = FASTEST if polarity == reporter.polarity else max(FASTEST, int(ON_TIME * rhythm.usual))
     for i in range(settled):
         pick = beats.items[i]
-        if pick.tick < reporter.tick + apart or pick.exact_tick < reporter.delay:
-            continue
-        elapsed_s = rounded((pick.exact_tick - reporter.delay) / RATE_HZ, 10_000)
-        row, accepted = post(outbox, BEAT, elapsed_s), pick.size <= HUGE and pick.likeness >= UNLIKE
-        row.accepted = 1.0 if accepted else 0.0
-        if not accepted:
-            row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
-        follows = i > 0 and beats.items[i - 1].tick == reporter.tick and pick.whole_since == reporter.whole_since
+        if pick.tick >= reporter.tick + apart and pick.exact_tick >= reporter.delay:
+            follows = i > 0 and abs(beats.items[i - 1].tick - reporter.tick) <= SHIFT
+            post_beat(reporter, pick, follows, rhythm, history, vitals, outbox)
+            reporter.polarity = polarity
+        elif pick.tick > reporter.compared:  # an expected beat, whose whole shape is known only now
+            revise_beat(vitals, pick, (pick.exact_tick - reporter.delay) / RATE_HZ)
+        reporter.compared = max(reporter.compared, pick.tick)
+
+
+@kernel
+def is_up_to_date(reporter: Reporter, beats: Beats, polarity: int) -> bool:
+    """Whether the last beat reported was a good one, and no later one waits."""
+    waiting = beats.count == 0 or beats.items[beats.count - 1].tick > reporter.tick + SHIFT
+    return reporter.accepted and reporter.polarity == polarity and not waiting
+
+
+@kernel
+def post_beat(
+    reporter: Reporter, pick: Pick, follows: bool, rhythm: Rhythm, history: History, vitals: Vitals, outbox: Outbox
+) -> None:
+    """`follows` says that no beat lies between the last one reported and this."""
+    elapsed_s = rounded((pick.exact_tick - reporter.delay) / RATE_HZ, 10_000)
+    row, accepted = post(outbox, BEAT, elapsed_s), pick.size <= HUGE and pick.likeness >= UNLIKE
+    row.accepted = 1.0 if accepted else 0.0
+    if accepted:
         believed = pick.tick - reporter.tick <= min(rhythm.longest, LONGEST_INTERVAL)
-        if accepted:
-            known = reporter.accepted and follows and believed
-            row.interval_ms = interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
-            add_beat(vitals, history, pick, elapsed_s, interval_ms)
-        reporter.tick, reporter.elapsed_s, reporter.whole_since = pick.tick, elapsed_s, pick.whole_since
-        reporter.polarity, reporter.accepted = polarity, accepted
+        known = reporter.accepted and follows and pick.whole_since == reporter.whole_since and believed
+        row.interval_ms = interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
+        add_beat(vitals, history, pick, elapsed_s, interval_ms)
+    else:
+        row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
+    reporter.tick, reporter.elapsed_s = pick.tick, elapsed_s
+    reporter.whole_since, reporter.accepted = pick.whole_since, accepted
 
 
 @kernel

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 KERNELS: list[Callable[..., Any]] = []
 INLINED: set[Callable[..., Any]] = set()
@@ -38,14 +39,14 @@ def new_state(kind: type[S]) -> S:
     return cast(S, _plain(kind))
 
 
-def pack(state: State) -> np.void:
-    """A copy of `state` as the record that compiled kernels take."""
-    return cast(np.void, np.array([_values(state)], dtype(cast(Any, type(state))))[0])
+def pack(state: State) -> bytes:
+    """`state` as compiled kernels lay it out."""
+    return np.array([_values(state)], dtype(cast(Any, type(state)))).tobytes()
 
 
-def unpack(kind: Any, data: bytes) -> np.void:
-    """A fresh record from the bytes of one, which is far quicker than packing."""
-    return cast(np.void, np.frombuffer(bytearray(data), dtype(kind))[0])
+def unpack(kind: Any, data: bytes) -> NDArray[np.void]:
+    """A fresh array of one record. numba takes an array far faster than a record, whose layout it would read anew."""
+    return np.frombuffer(bytearray(data), dtype(kind))
 
 
 def view(state: S | np.void) -> S:

@@ -35,7 +35,7 @@ class Bands(State):
 
 def prepare(bands: Bands) -> None:
     sines = [math.sin(math.pi * (k + 0.5) / POINTS) for k in range(POINTS)]
-    total = sum(sines)
+    total = math.fsum(sines)
     bands.weights[:] = [sine / total for sine in sines]
 
 

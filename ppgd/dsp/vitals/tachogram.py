@@ -16,6 +16,7 @@ LEVEL_REACH = 5  # intervals each side for the local median, as theirs
 STEP_REACH = 12  # and for the usual step: a few breaths, so that the limit follows a change of breathing
 STEPS = 5.0  # times the usual step: over three standard deviations
 LEAST, MOST = 0.08, 0.3  # of the local median: bounds on that limit
+SAME_BEAT_S = 0.1  # under half of the shortest interval
 ADJOINING_S = 0.01  # a smaller hole between two intervals is only rounding
 
 
@@ -39,6 +40,15 @@ def add(tachogram: Tachogram, end_s: float, ms: float, unlikeness: float) -> Non
         interval = tachogram.items[tachogram.count]
         interval.end_s, interval.ms, interval.unlikeness = end_s, ms, unlikeness
         tachogram.count += 1
+
+
+@kernel
+def revise(tachogram: Tachogram, end_s: float, unlikeness: float) -> None:
+    i = tachogram.count - 1
+    while i >= 0 and tachogram.items[i].end_s > end_s - SAME_BEAT_S:
+        if tachogram.items[i].end_s < end_s + SAME_BEAT_S:
+            tachogram.items[i].unlikeness = unlikeness
+        i -= 1
 
 
 @kernel

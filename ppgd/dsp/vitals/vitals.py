@@ -8,7 +8,7 @@ from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals import breathing, measurement, tachogram, variability
 from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S, Spell
-from ppgd.dsp.wave.history import LENGTH, MASK, RATE_HZ, History
+from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
 from ppgd.records import Breathing, Hrv
 
 HRV, BREATHING = code(Hrv), code(Breathing)
@@ -39,9 +39,14 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
         length = interval_ms * RATE_HZ / 1000
         for back in (length / 2, 0.0):  # twice a beat, or fast breathing would alias
             start = pick.exact_tick - FOOT - back - length
-            if start > history.now - LENGTH:
+            if start > history.now + BLOCK - LENGTH:
                 level = _level(history, start, length)
                 breathing.add(vitals.breathing, breathing.BASELINE, elapsed_s - back / RATE_HZ, level)
+
+
+@kernel
+def revise_beat(vitals: Vitals, pick: Pick, elapsed_s: float) -> None:
+    tachogram.revise(vitals.variability.tachogram, elapsed_s, math.sqrt(1 - pick.likeness))
 
 
 @kernel

@@ -6,7 +6,7 @@ A high-pass bends each beat, so a steady signal is left almost alone.
 import math
 
 from ppgd.dsp.kernels.maths import clamp, log_ratio
-from ppgd.dsp.kernels.state import State, inline_kernel, kernel
+from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, History
 
@@ -34,12 +34,15 @@ def restart(baseline: Baseline, value: float) -> None:
     baseline.corner_hz = max(baseline.corner_hz, LOWEST_HZ)
 
 
-@inline_kernel
-def remove(baseline: Baseline, value: float) -> float:
-    pulse, corner = value - baseline.level, baseline.corner_hz * (2 * math.pi / RATE_HZ)
-    baseline.trend += corner * corner * pulse
-    baseline.level += baseline.trend + DAMPING * corner * pulse
-    return pulse
+@kernel
+def remove(baseline: Baseline, history: History, first: int, end: int) -> None:
+    """From `wave` to `pulse`."""
+    level, trend, corner = baseline.level, baseline.trend, baseline.corner_hz * (2 * math.pi / RATE_HZ)
+    for tick in range(first, end):
+        pulse = history.pulse[tick & MASK] = history.wave[tick & MASK] - level
+        trend += corner * corner * pulse
+        level += trend + DAMPING * corner * pulse
+    baseline.level, baseline.trend = level, trend
 
 
 @kernel

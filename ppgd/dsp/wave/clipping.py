@@ -2,7 +2,7 @@
 
 from ppgd.dsp.kernels import spline
 from ppgd.dsp.kernels.spline import KNOTS, Spline
-from ppgd.dsp.kernels.state import State, inline_kernel, kernel
+from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.history import MASK, History
 
 FLAT = 0.008  # of the recent swing: a rail wobbles by a few counts
@@ -23,25 +23,35 @@ class Clipping(State):
     spline: Spline
 
 
-@inline_kernel
-def watch(clipping: Clipping, history: History, delay: int) -> None:
-    """Follow the raw signal, and note a plateau once it has ended."""
-    tick = history.now - SHOULDER
-    if tick < history.whole_since + FLANK:
-        clipping.high = clipping.low = history.raw[history.now & MASK]
-        clipping.flat_since = tick
-        return
-    value, level = history.raw[tick & MASK], history.raw[clipping.flat_since & MASK]
-    swing = clipping.high - clipping.low
-    clipping.high = max(value, clipping.high - RELAX * swing)
-    clipping.low = min(value, clipping.low + RELAX * swing)
-    moved = abs(value - level) > FLAT * swing
-    if SHORTEST <= tick - clipping.flat_since <= LONGEST and moved:
-        entry = level - history.raw[(clipping.flat_since - SHOULDER) & MASK]
-        leaving = level - history.raw[(tick + SHOULDER - 1) & MASK]
-        if entry * leaving > 0 and min(abs(entry), abs(leaving)) > STEEP * swing:
-            clipping.first, clipping.last = clipping.flat_since + delay, tick - 1 + delay
-    clipping.flat_since = tick if moved else clipping.flat_since
+@kernel
+def watch(clipping: Clipping, history: History, delay: int, first: int, end: int) -> int:
+    """Follow the raw signal, noting each plateau. Stops at `end`, or once the latest can be rebuilt: returns where."""
+    raw, high, low, flat_since = history.raw, clipping.high, clipping.low, clipping.flat_since
+    now, level = first, raw[flat_since & MASK]
+    while now < end:
+        tick = now - SHOULDER
+        value, swing = raw[tick & MASK], high - low
+        if tick < history.whole_since + FLANK:
+            high = low = raw[now & MASK]
+            moved = True
+        else:
+            high, low = max(value, high - RELAX * swing), min(value, low + RELAX * swing)
+            moved = abs(value - level) > FLAT * swing
+            if (tick - flat_since >= SHORTEST) & moved and _is_plateau(raw, flat_since, tick, swing):
+                clipping.first, clipping.last = flat_since + delay, tick - 1 + delay
+        flat_since, level = (tick, value) if moved else (flat_since, level)
+        if now == clipping.last + FLANK and clipping.last:
+            break
+        now += 1
+    clipping.high, clipping.low, clipping.flat_since = high, low, flat_since
+    return now
+
+
+@kernel
+def _is_plateau(raw: list[float], first: int, end: int, swing: float) -> bool:
+    level = raw[first & MASK]
+    entry, leaving = level - raw[(first - SHOULDER) & MASK], level - raw[(end + SHOULDER - 1) & MASK]
+    return end - first <= LONGEST and entry * leaving > 0 and min(abs(entry), abs(leaving)) > STEEP * swing
 
 
 @kernel

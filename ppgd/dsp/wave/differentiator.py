@@ -1,9 +1,10 @@
 """The fractional-order band-pass differentiator of Ferdi and Abdelliche (2025). Rising edges come out positive."""
 
+import math
 from typing import Annotated
 
-from ppgd.dsp.kernels.state import State, inline_kernel
-from ppgd.dsp.wave.history import MASK, History
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.wave.history import BLOCK, MASK, History, block_size
 
 ORDER = -0.9  # the paper's
 REACH = 7  # ticks each side: less passes hiss, and more blurs fast beats
@@ -11,6 +12,8 @@ REACH = 7  # ticks each side: less passes hiss, and more blurs fast beats
 
 class Differentiator(State):
     weights: Annotated[list[float], REACH]
+    line: Annotated[list[float], BLOCK + 2 * REACH]
+    sums: Annotated[list[float], BLOCK]
 
 
 def coefficients(reach: int, order: float = ORDER) -> list[float]:
@@ -23,14 +26,22 @@ def coefficients(reach: int, order: float = ORDER) -> list[float]:
 
 def prepare(differentiator: Differentiator) -> None:
     series = coefficients(REACH)
-    differentiator.weights[:] = [a / sum(series) for a in series]  # so that a step of 1 peaks at 1
+    differentiator.weights[:] = [a / math.fsum(series) for a in series]  # so that a step of 1 peaks at 1
 
 
-@inline_kernel
-def slope_at(differentiator: Differentiator, history: History, tick: int) -> float:
-    total = 0.0
+@kernel
+def differentiate(differentiator: Differentiator, history: History, first: int, end: int) -> None:
+    """From `pulse` to `slope`, which is 0 where it would reach across a gap."""
+    count, line, sums = block_size(first, end), differentiator.line, differentiator.sums
+    for k in range(count + 2 * REACH):
+        line[k] = history.pulse[(first - REACH + k) & MASK]
+    for k in range(count):
+        sums[k] = 0.0
     for i in range(REACH):
-        total += differentiator.weights[i] * (
-            history.pulse[(tick + i + 1) & MASK] - history.pulse[(tick - i - 1) & MASK]
-        )
-    return total
+        weight = differentiator.weights[i]
+        for k in range(count):
+            sums[k] += weight * (line[k + REACH + i + 1] - line[k + REACH - i - 1])
+    for k in range(count):
+        history.slope[(first + k) & MASK] = sums[k]
+    for tick in range(max(first, history.whole_since - REACH), min(end, history.whole_since + REACH + 1)):
+        history.slope[tick & MASK] = 0.0

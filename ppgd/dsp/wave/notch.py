@@ -7,8 +7,8 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.kernels.maths import TINY
-from ppgd.dsp.kernels.state import State, inline_kernel, kernel
-from ppgd.dsp.wave.history import RATE_HZ
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.wave.history import MASK, RATE_HZ, History
 
 HARMONICS = 3  # a lamp's flicker has little beyond these
 WIDTH_HZ = 0.2  # wide enough for the drift of the mains, and narrow enough to spare a pulse 20 BPM away
@@ -37,18 +37,19 @@ def engage(notch: Notch, hz: float) -> None:
     _tune(notch, hz)
 
 
-@inline_kernel
-def cancel(notch: Notch, value: float) -> float:
-    if notch.hz == 0:
-        return value
-    for i in range(HARMONICS):
-        value -= notch.phasors[i].real
-    for i in range(HARMONICS):
-        phasor = notch.phasors[i]
-        real = phasor.real + notch.gain * value
-        phasor.real = real * phasor.cosine - phasor.imaginary * phasor.sine
-        phasor.imaginary = real * phasor.sine + phasor.imaginary * phasor.cosine
-    return value
+@kernel
+def cancel(notch: Notch, history: History, first: int, end: int) -> None:
+    """In `pulse`."""
+    for tick in range(first, end if notch.hz else first):
+        value = history.pulse[tick & MASK]
+        for i in range(HARMONICS):
+            value -= notch.phasors[i].real
+        for i in range(HARMONICS):
+            phasor = notch.phasors[i]
+            real = phasor.real + notch.gain * value
+            phasor.real = real * phasor.cosine - phasor.imaginary * phasor.sine
+            phasor.imaginary = real * phasor.sine + phasor.imaginary * phasor.cosine
+        history.pulse[tick & MASK] = value
 
 
 @kernel

@@ -1,0 +1,56 @@
+"""Knows a beat by its upstroke alone, where it comes when it is due and looks like the others.
+
+Such a beat is reported 160 ms before `edges` could judge it, so that a light or a sound on each beat feels in time.
+Any other beat takes the full course.
+"""
+
+import math
+
+from ppgd.dsp.beats.edges import ALONE, SHAPE_POINTS
+from ppgd.dsp.beats.selection import SHAPE_STEP, Beats, Pick
+from ppgd.dsp.kernels.maths import TINY, vertex
+from ppgd.dsp.kernels.state import inline_kernel, kernel
+from ppgd.dsp.wave.differentiator import REACH
+from ppgd.dsp.wave.history import MASK, History
+
+SEEN = 4  # ticks of slope after the steepest point: enough to show that it has turned
+LOOKAHEAD = REACH + SEEN
+POINTS = SHAPE_POINTS // 2 + 1 + SEEN // SHAPE_STEP  # of the morphology, that are known by then
+EARLIEST, LATEST = 0.8, 1.25  # times the usual interval: as far as deep breathing swings it
+SMALLEST, LARGEST = 0.7, 1.5  # times the usual slope: the same
+ALIKE = 0.97  # correlation with the other beats' upstrokes
+
+
+@inline_kernel
+def is_turning(beats: Beats, history: History, sign: float) -> bool:
+    """The cheap part of the test, for every tick."""
+    tick = history.now - LOOKAHEAD
+    slope = sign * history.slope[tick & MASK]
+    return slope > SMALLEST * beats.slope and slope >= sign * history.slope[(tick + 1) & MASK]
+
+
+@kernel
+def recognise(pick: Pick, beats: Beats, history: History, sign: float, last_tick: int, usual: float) -> bool:
+    """Fills in `pick`, if this upstroke is the beat that follows the one at `last_tick`."""
+    tick, slopes = history.now - LOOKAHEAD, history.slope
+    slope = sign * slopes[tick & MASK]
+    if not EARLIEST * usual < tick - last_tick < LATEST * usual or slope > LARGEST * beats.slope:
+        return False
+    for other in range(tick - ALONE, tick + SEEN + 1):
+        if sign * slopes[other & MASK] > slope:
+            return False
+    pick.tick, pick.slope, pick.size, pick.whole_since = tick, slope, slope / beats.slope, history.whole_since
+    pick.exact_tick = tick + vertex(sign * slopes[(tick - 1) & MASK], slope, sign * slopes[(tick + 1) & MASK])
+    pick.likeness = _likeness(beats.template, history, tick)
+    return pick.likeness >= ALIKE
+
+
+@kernel
+def _likeness(template: list[float], history: History, tick: int) -> float:
+    own = usual = both = own_squares = usual_squares = 0.0
+    for k in range(POINTS):
+        value = history.slope[(tick + SHAPE_STEP * (k - SHAPE_POINTS // 2)) & MASK]
+        own, usual, both = own + value, usual + template[k], both + value * template[k]
+        own_squares, usual_squares = own_squares + value * value, usual_squares + template[k] * template[k]
+    spread = (POINTS * own_squares - own * own) * (POINTS * usual_squares - usual * usual)
+    return min(1.0, (POINTS * both - own * usual) / (math.sqrt(abs(spread)) + TINY))
