@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -27,6 +29,7 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print the 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from a pool of threads
+    atexit.register(gc.freeze)  # or the exit would spend a tenth of a second on numba's objects
     try:
         app(prog_name="ppgd")
     except (Failure, OSError) as error:

@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects.cells import MISSING, bare, to_number
+from ppgd.dialects import bulk
+from ppgd.dialects.cells import MISSING, bare
 from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import Form
 from ppgd.dialects.layout import FIELD, Layout, shape
@@ -16,7 +17,6 @@ from ppgd.dialects.lines import ENDLESS
 from ppgd.dialects.strays import Strays
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
-BULK = 64  # lines, from which parsing them together is the faster
 
 
 class Rows(NamedTuple):
@@ -57,9 +57,9 @@ class Fields:
         self.name, self.column = layout.template, ", ".join(signal.name for signal in signals)
         self.layout, self.signals, self.time = layout, signals, time
         self._form, (self._header, self._above, self._other_shapes) = form, around
-        self._readers = [(column.index + 1, column.read) for column in [*signals, *([time] if time else [])]]
-        only_fields = layout.template == (layout.delimiter or "").join([FIELD] * layout.width)
-        self._plain = only_fields and all(read is to_number for _, read in self._readers)
+        self._columns = [*signals, *([time] if time else [])]
+        self._readers = [(column.index + 1, column.read) for column in self._columns]
+        self._plain = bulk.suits(layout, self._columns)
         self._strays = Strays(signals[0].numbers, bare=layout.template == FIELD)
         self._comment = () if layout.template.startswith("#") else "#"
 
@@ -69,31 +69,12 @@ class Fields:
             above, lines = lines[: self._above], lines[self._above :]
             self._above -= len(above)
             dropped["text"] += sum(not self._is_empty(line) for line in above)
-        table = self._parse_in_bulk(lines)
+        table = bulk.read(lines, self.layout, self._columns) if self._plain else None
         if table is None:
             rows = [row for line in lines if (row := self._parse_line(line, dropped))]
             table = np.array(rows).reshape(-1, len(self._readers))
         table = self._strays.drop(table, dropped)
         return Rows(table[:, : len(self.signals)], table[:, -1] if self.time else None)
-
-    def _parse_in_bulk(self, lines: list[str]) -> NDArray[np.float64] | None:
-        """The same result as line by line, for lines that hold nothing but sound numbers."""
-        if not self._plain or len(lines) < BULK:
-            return None
-        delimiter = self.layout.delimiter or ","
-        text = delimiter.join(lines).encode()
-        marks = text.translate(None, b"0123456789" + delimiter.encode())
-        if marks.translate(None, b".+-eE"):
-            return None
-        try:
-            if self.layout.width == 1 and not marks and text.count(b",") == len(lines) - 1:  # several times as fast
-                table = np.fromstring(text, np.int64, sep=",").astype(np.float64).reshape(-1, 1)
-            else:
-                table = np.loadtxt(lines, delimiter=delimiter, ndmin=2, comments=None)
-        except ValueError:
-            return None
-        sound = table.shape[1] == self.layout.width and abs(table).max() < 1e18
-        return table[:, [group - 1 for group, _ in self._readers]] if sound else None
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:
         match = self.layout.pattern.fullmatch(line)

@@ -28,6 +28,12 @@ def is_stamp(cell: str) -> bool:
     return _PARTS.fullmatch(cell) is not None
 
 
+def seconds_at(cell: str) -> int | None:
+    """Where a stamp's seconds start."""
+    match = _PARTS.fullmatch(cell)
+    return match.start(4) if match else None
+
+
 class StampReader:
     """Gives seconds since 1970 if the dates can be read with certainty, and otherwise since the first midnight."""
 

@@ -2,8 +2,9 @@
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain, tee
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -59,15 +60,29 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
         return Recording(notes=["it holds no samples"])
     if head[0] == sample_log.HEADER and (own := sample_log.read(head, blocks)):
         return own
-    dialects, recordings, errors = detect(head, hints), [], []
-    for dialect, lines in zip(dialects, tee(blocks, len(dialects)), strict=True):
+    dialects, found, errors = detect(head, hints), [], []
+    queues = [deque[list[str]]() for _ in dialects]
+    for dialect, queue in zip(dialects, queues, strict=True):
         try:
-            recordings.append(_recording(dialect, lines, hints, stated))
+            found.append((_recording(dialect, _shared(blocks, queue, queues), hints, stated), queue))
         except InputError as error:
             errors.append(error)
-    if not recordings:
+    if not found:
         raise errors[0]
-    return choose(recordings)
+    chosen = choose([recording for recording, _ in found])
+    queues[:] = [queue for recording, queue in found if recording is chosen]
+    return chosen
+
+
+def _shared(blocks: Iterator[list[str]], own: deque[list[str]], queues: list[deque[list[str]]]) -> Iterator[list[str]]:
+    """As `itertools.tee`, which would keep dozens of blocks even for one reader."""
+    while True:
+        if not own:
+            if (lines := next(blocks, None)) is None:
+                return
+            for queue in queues:
+                queue.append(lines)
+        yield own.popleft()
 
 
 def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble) -> Recording:

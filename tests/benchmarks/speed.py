@@ -12,9 +12,11 @@ import time
 import timeit
 import urllib.request
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from socket import AF_UNIX, SOCK_DGRAM, socket
 
+import heartpy
 import neurokit2
 import numpy as np
 import psutil
@@ -30,6 +32,12 @@ PEER_SCRIPT = """
 import sys, pandas, neurokit2
 samples = pandas.read_csv(sys.argv[1], header=None)[0].to_numpy()
 neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, 100), 100)
+"""
+STAMPED_PEER_SCRIPT = """
+import sys, pandas, neurokit2
+table = pandas.read_csv(sys.argv[1], parse_dates=["time"])
+rate_hz = round(1 / table.time.diff().median().total_seconds())
+neurokit2.ppg_findpeaks(neurokit2.ppg_clean(table.ppg.to_numpy(), rate_hz), rate_hz)
 """
 
 
@@ -62,14 +70,15 @@ def new_rig():
 
 
 def pipeline():
-    hour = Simulator().take(3600)
+    hour, real = Simulator().take(3600), heartpy.load_exampledata(2)[0]  # a PulseSensor, at about 100 Hz
+    for label, samples in {"a real sensor's": np.resize(real, len(hour)), "the simulator's": hour}.items():
 
-    def whole():
-        pipeline = Pipeline(100)
-        return pipeline.feed(hour) + pipeline.finish()
+        def whole(samples=samples):
+            pipeline = Pipeline(100)
+            return pipeline.feed(samples) + pipeline.finish()
 
-    ours, peer = best(whole, lambda: peaks_by_peer(hour))
-    row("`Pipeline` on 1 h", f"{1000 * ours:.0f} ms", f"NeuroKit2 {1000 * peer:.0f} ms", peer / ours)
+        ours, peer = best(whole, partial(peaks_by_peer, samples))
+        row(f"`Pipeline` on 1 h, {label}", f"{1000 * ours:.0f} ms", f"NeuroKit2 {1000 * peer:.0f} ms", peer / ours)
     live, blocks = Pipeline(100), iter(hour.reshape(-1, 1000, 10))
     ours, peer = best(
         lambda: [live.feed(block) for block in next(blocks)],
@@ -93,9 +102,30 @@ def analyze():
             process(*PPGD, "analyze", path, "--rate=100", f"--out={folder}") for path in (tenth, day)
         )
         peer_s, peer_mb = process(sys.executable, "-c", PEER_SCRIPT, day)
+        alone_s, report_s = (
+            process(*PPGD, "analyze", day, "--rate=100", *flags)[0] for flags in ([], ["--report", f"--out={folder}"])
+        )
     row("`ppgd analyze --out` on 24 h", f"{ours_s:.1f} s", f"pandas and NeuroKit2 {peer_s:.1f} s", peer_s / ours_s)
     row("Its memory", f"{ours_mb:.0f} MB", f"{peer_mb:.0f} MB", peer_mb / ours_mb)
     row("The same on 2.4 h", f"{short_s:.1f} s, {short_mb:.0f} MB")
+    row("`--report` on 24 h", f"{report_s:.1f} s", f"`analyze` alone {alone_s:.1f} s", alone_s / report_s)
+
+
+def stamped():
+    def write(path, spells, seconds):
+        ms = (86_400_000 * np.arange(spells)[:, None] + 10 * np.arange(100 * seconds)).ravel()
+        stamps = np.datetime_as_string(np.datetime64("2026-03-04T07:00:00.000") + ms)
+        lines = (f"{stamp},{value:.0f}\n" for stamp, value in zip(stamps, Simulator().take(len(ms) / 100), strict=True))
+        path.write_text("time,ppg\n" + "".join(lines))
+        return path
+
+    with tempfile.TemporaryDirectory() as folder:
+        whole, mornings = write(Path(folder, "whole.csv"), 1, 8640), write(Path(folder, "mornings.csv"), 30, 30)
+        (whole_s, _), (mornings_s, _) = (process(*PPGD, "analyze", path) for path in (whole, mornings))
+        peer_s, _ = process(sys.executable, "-c", STAMPED_PEER_SCRIPT, whole)
+    peer = f"pandas and NeuroKit2 {peer_s:.1f} s"
+    row("`ppgd analyze` on 2.4 h, with an ISO stamp on each line", f"{whole_s:.1f} s", peer, peer_s / whole_s)
+    row("On 30 mornings of 30 s, a day apart", f"{mornings_s:.1f} s", "that file", whole_s / mornings_s)
 
 
 def start():
@@ -207,6 +237,6 @@ def count_readings(events, seen):
 if __name__ == "__main__":
     Pipeline(100)
     print("| Work | ppgd | Peer or baseline | Peer over ppgd |\n|---|---|---|---|")
-    for part in (pipeline, analyze, start, daemon, fleet):
+    for part in (pipeline, analyze, stamped, start, daemon, fleet):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

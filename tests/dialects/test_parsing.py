@@ -1,14 +1,19 @@
 from collections import Counter
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pytest import approx
 
+from ppgd.dialects import bulk
 from ppgd.dialects.detect import detect
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.lines import Splitter
 from ppgd.dialects.sketch import Sketch, crc8
+from tests.signals import pulse
 from tests.sketches import BYTES, SKETCHES, printed
 
 
@@ -35,3 +40,37 @@ def test_any_bytes_cut_anywhere_give_the_same_samples(data, cuts, name):
 
     edges = [0, *sorted(cuts), None]
     assert parse(data[a:b] for a, b in pairwise(edges)) == parse([data])
+
+
+STAMPS = {
+    "iso": lambda at: at.isoformat(timespec="milliseconds"),
+    "python": lambda at: f"{at}+01:00",
+    "trimmed": lambda at: f"{at:%H:%M:%S.%f}".rstrip("0").rstrip("."),
+    "unpadded": lambda at: f"{at:%d/%m/%Y} {at.hour}:{at:%M:%S.%f}",
+    "american": lambda at: f"{at:%b %d %Y %I:%M:%S.%f %p}",
+}
+
+
+@given(
+    st.sampled_from([9, 23]), st.sampled_from(",;\t"), st.lists(st.tuples(st.integers(0, 9999), st.text(max_size=2)))
+)
+@pytest.mark.parametrize("form", STAMPS)
+def test_a_table_reads_alike_in_bulk_and_line_by_line(form, hour, mark, damage):
+    start = datetime(2026, 3, 4, hour, 59, 58)
+    stamps = [STAMPS[form](start + timedelta(seconds=i / 50)) for i in range(400)]
+    lines = [mark.join([stamp, f"{value:.0f}", "ok"]) for stamp, value in zip(stamps, pulse(4), strict=True)]
+    whole, single = (detect(lines, Hints())[0] for _ in range(2))
+    for place, text in damage[:3]:
+        row, at = divmod(place, 25)
+        lines[row] = lines[row][:at] + text + lines[row][at + 1 :]
+    dropped, also_dropped = Counter(), Counter()
+    together = [np.column_stack(whole.parse(lines[i : i + 80], dropped)) for i in range(0, 400, 80)]
+    apart = [np.column_stack(single.parse([line], also_dropped)) for line in lines]
+    np.testing.assert_array_equal(np.concatenate(together), np.concatenate(apart))
+    assert dropped == also_dropped
+
+
+def test_stamped_tables_take_the_quick_way():
+    lines = [f"2026-03-04T07:00:{i / 100:06.3f}Z,{value:.0f}" for i, value in enumerate(pulse(2))]
+    dialect = detect(lines, Hints())[0]
+    assert bulk.read(lines, dialect.layout, [dialect.time])[:, 0] == approx(1772607600 + np.arange(200) / 100, abs=1e-6)

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import re
+import weakref
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -16,6 +17,7 @@ from pytest import approx
 import ppgd
 from ppgd.dialects.hints import Hints
 from ppgd.recordings.files import reading
+from ppgd.recordings.text import read_lines
 from tests.signals import pulse
 
 SAMPLES = pulse(30, rate_hz=50).astype(int)
@@ -307,3 +309,21 @@ def test_public_files(data):
             assert ppgd.analyze(path, 50).summary.mean_bpm == approx(77.2, abs=1), path.name
     for name, (rate_hz, bpm) in CAPTURES.items():
         assert ppgd.analyze(data / "captures" / name, rate_hz).summary.mean_bpm == approx(bpm, abs=2), name
+
+
+@pytest.mark.filterwarnings("ignore:.*clearest")
+@pytest.mark.parametrize("row", ["{:.0f}", "{0:.0f},-{0:.0f}"])
+def test_lines_are_let_go_once_read(row):
+    class Lines(list):
+        pass
+
+    def blocks():
+        for _ in range(80):
+            alive.append(weakref.ref(lines := Lines(map(row.format, pulse(10)))))
+            yield lines
+
+    alive = []
+    recording = read_lines(blocks(), Hints(100))
+    held = [sum(ref() is not None for ref in alive) for _ in recording.blocks]
+    assert len(held) == 80
+    assert max(held) < 10
