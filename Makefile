@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 
-.PHONY: demo test test-slow test-boot test-lowest lint bench accuracy fit fuzz soak release pins
+.PHONY: demo test test-slow test-boot test-lowest test-arm test-arm-compiled lint bench accuracy fit fuzz soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
@@ -21,6 +21,14 @@ test-slow: .venv/.dev
 
 test-boot: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile tests/boot
+
+test-arm: .venv/.dev
+	$(BIN)/python -m ppgd.jit
+	$(BIN)/pytest -n 2 --dist loadgroup tests/arm -k plain
+
+test-arm-compiled: .venv/.dev
+	$(BIN)/python -m ppgd.jit
+	$(BIN)/pytest tests/arm -k numba
 
 test-lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m ppgd.jit

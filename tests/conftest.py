@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from playwright.sync_api import sync_playwright
 
 from tests.rig import Rig, need
 
@@ -13,6 +12,7 @@ QUIET = ["--no-first-run", *(f"--disable-{part}" for part in UNWANTED)]
 
 settings.register_profile("ppgd", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.register_profile("ppgd", settings.get_profile("ppgd"), suppress_health_check=list(HealthCheck))
+settings.register_profile("brief", settings.get_profile("ppgd"), max_examples=4)
 settings.load_profile("ppgd")
 
 
@@ -41,6 +41,8 @@ def rig(tmp_path):
 
 @pytest.fixture
 def page():
+    from playwright.sync_api import sync_playwright  # which the ARM roots lack
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
         page, errors = browser.new_page(viewport={"width": 375, "height": 700}), []

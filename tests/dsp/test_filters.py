@@ -42,7 +42,7 @@ def test_compiled_pipeline_filters_bit_for_bit():
     samples, pipeline = np.random.default_rng(0).integers(0, 1024, 900), OpenPipeline(100)
     pipeline.feed(samples)
     expected = np.convolve(samples, fir.KAISER_Q15)[30:898]
-    assert (pipeline.stages.history.wave[32:900] * 2**15).tolist() == expected.tolist()
+    assert [value * 2**15 for value in pipeline.stages.history.wave[32:900]] == expected.tolist()
 
 
 @pytest.mark.parametrize("hz", [0.5, 1.2, 3, 7, 20])

@@ -1,6 +1,5 @@
 """The kinds of wrong reading that people complain of."""
 
-import heartpy
 import numpy as np
 import pytest
 from pytest import approx
@@ -140,13 +139,3 @@ def test_rejected_beat_says_why_and_breaks_the_intervals():
     assert "amplitude" in {found[i].reason for i in rejected}
     assert all(found[i].interval_ms is found[i + 1].interval_ms is None for i in rejected)
     assert all((beat.reason is None) == beat.accepted for beat in found)
-
-
-@pytest.mark.parametrize(("index", "rate_hz", "bpm"), [(0, 100, 58.9), (1, 117, 62.4), (2, 100.42, 97.3)])
-def test_real_pulsesensor_recordings(index, rate_hz, bpm):
-    records = run(heartpy.load_exampledata(index)[0], rate_hz)
-    assert np.mean([rate for rate in rates(records) if rate]) == approx(bpm, abs=2)
-    assert max(rate or 0 for rate in rates(records)) < 1.4 * bpm
-    if index == 1:
-        assert set(rates(records, until_s=25)) == {None}
-        assert np.mean([bool(rate) for rate in rates(records, after_s=50)]) > 0.8

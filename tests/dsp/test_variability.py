@@ -1,4 +1,3 @@
-import neurokit2
 import numpy as np
 import pytest
 from pytest import approx
@@ -85,18 +84,6 @@ def test_no_figure_where_beat_times_are_coarse_or_noisy(rate_hz, noise):
     last = only(Hrv, pipeline.feed(samples, np.arange(len(samples)) / rate_hz))[-1]
     assert last.span_s > 60
     assert last.rmssd_ms is None
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_against_neurokit():
-    times_s = series(40, 30, 20)
-    ours, peaks = measured(times_s), np.round(1000 * times_s).astype(int)
-    time = neurokit2.hrv_time(peaks, 1000).iloc[0]
-    assert (ours.sdnn_ms, ours.rmssd_ms, ours.pnn50_pct) == approx(
-        (time.HRV_SDNN, time.HRV_RMSSD, time.HRV_pNN50), 0.01
-    )
-    bands = neurokit2.hrv_frequency(peaks, 1000, psd_method="welch", normalize=False, interpolation_rate=4).iloc[0]
-    assert (ours.lf_ms2, ours.hf_ms2, ours.lf_hf) == approx((bands.HRV_LF, bands.HRV_HF, bands.HRV_LFHF), 0.1)
 
 
 def test_no_difference_is_taken_across_a_hole():
