@@ -50,8 +50,10 @@ class Stretch:
         if self.dialect:
             pause_s = self._take(self.dialect, lines, arrived_s)
         else:
-            self._bytes += len(data)
-            self._strange += len(data.translate(None, TEXT))
+            strange = len(data.translate(None, TEXT))
+            if lines and not strange and self._is_garbled():  # that was noise, such as a boot loader's
+                raise Interrupted
+            self._bytes, self._strange = self._bytes + len(data), self._strange + strange
             self._lines.append((lines, arrived_s))
             self.sound_s = arrived_s
             self._examine(arrived_s - self.began_s)

@@ -168,3 +168,14 @@ def test_any_bytes_raise_nothing_and_keep_time_in_order(chunks):
     stream = Stream(Hints(rate_hz=100), Faults(), lambda: None)
     blocks = [block for t, data in enumerate(chunks) for block in (stream.idle(t, True), stream.feed(data * 3, t))]
     assert (np.diff(np.concatenate([[0], *(block[1] for block in blocks if block)])) >= 0).all()
+
+
+@pytest.mark.parametrize("pause_s", [0.2, 1.2, 2.2])
+def test_text_after_a_boot_loaders_noise_is_not_taken_for_a_wrong_baud_rate(pause_s):
+    switches = []
+    stream = Stream(Hints(rate_hz=50), Faults(), lambda: switches.append(1))
+    stream.feed(bytes(range(128, 256)) * 30 + b"\n", 0)
+    lines = list(printed("{v}", 10))
+    for tenth in range(100):
+        stream.feed(b"".join(lines[5 * tenth : 5 * tenth + 5]), pause_s + tenth / 10)
+    assert (switches, stream.samples, stream.dropped["garbled"]) == ([], 500, 1)
