@@ -62,14 +62,15 @@ def analyze(
     )
 
 
-def summarize(recording: Recording, name: str | None, sink: Sink, method: Method, gap_rows: bool = True) -> Summary:
-    """Hand the records to `sink` as they are made, keeping only totals. Without `gap_rows`, a long gap has few."""
-    tally, starts, gaps = _Tally(), Starts(), GapRows(gap_rows)
+def summarize(recording: Recording, name: str | None, sink: Sink, method: Method, rows: bool = True) -> Summary:
+    """Hand the records to `sink` as they are made, keeping only totals. Without `rows`, it gets as few as will do."""
+    tally, starts, gaps = _Tally(), Starts(), GapRows(rows)
     for made, block in _run(recording, method, tally, gaps):
         for records in gaps.restore(made):
             tally.add(records)
-            _stamp(records, block, recording, starts)
-            sink(records)
+            wanted = records if rows else [each for each in records if isinstance(each, Reading | Measurement)]
+            _stamp(wanted, block, recording, starts)
+            sink(wanted)
     recording.notes += method.notes
     dropped = recording.dropped
     mean_bpm = method.mean_bpm or (tally.total_bpm / tally.rates if tally.rates else None)

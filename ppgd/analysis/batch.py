@@ -76,7 +76,7 @@ class Batch:
                 if written:
                     written.add(records)
 
-            summary = summarize(recording, name, sink, method, gap_rows=written is not None)
+            summary = summarize(recording, name, sink, method, rows=written is not None)
             if written:
                 written.finish(summary)
                 if watched:
