@@ -5,10 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgd.records import Hrv, Reading, Status
+from ppgd.config import Log
+from ppgd.faults import Faults
+from ppgd.records import Hrv, Measurement, Reading, Status
 from ppgd.sinks.logs import archive
 from ppgd.sinks.logs.archive import CURSOR_FILE
 from ppgd.sinks.logs.file import LogFile
+from ppgd.sinks.logs.writer import Logs
 from ppgd.sinks.mqtt.backlog import Backlogs
 from ppgd.sinks.rows import header, parse, rows
 
@@ -87,3 +90,30 @@ def test_backlog_is_found_again_across_a_rotation(tmp_path, confirmed, capacity,
     (tmp_path / "readings.csv").write_text("".join([HEADER, *ROWS[4:], "2026-03\0\0"]))
     after.restore(tmp_path)
     assert list(after.readings.owed.values()) == ROWS[owed:]
+
+
+def test_measurements_from_before_the_cursor_are_never_owed(tmp_path):
+    old, new = (
+        rows([Measurement(each.time, 5, 61, 60.0, 58.0, 72.0, 99.0, 64, None, None, None)]) for each in READINGS[:2]
+    )
+    (tmp_path / "measurements-000001-2026-03-04.csv").write_text(header(Measurement) + old)
+    first, second = Backlogs(99), Backlogs(99)
+    first.restore(tmp_path)
+    (tmp_path / CURSOR_FILE).write_text(first.cursor())
+    (tmp_path / "measurements.csv").write_text(header(Measurement) + new)
+    second.restore(tmp_path)
+    assert list(second.measurements.owed.values()) == [new]
+
+
+def test_cursor_leaves_no_tail_of_a_longer_one(tmp_path):
+    (tmp_path / CURSOR_FILE).write_text("x" * 2000)
+    logs = Logs(Log(dir=str(tmp_path)), Faults())
+    logs.cursor = Backlogs(99).cursor()
+    logs.start()
+    logs.stop()
+    assert (tmp_path / CURSOR_FILE).read_text().lstrip() == logs.cursor
+
+
+def test_damaged_cell_is_a_value_error():
+    with pytest.raises(ValueError, match="bpm"):
+        parse(Reading, ROWS[0].replace("72.5", "7x.5"))

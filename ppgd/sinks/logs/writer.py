@@ -110,7 +110,7 @@ class Logs:
             except FolderBusy as error:
                 self._faults.report("log", str(error))
             else:
-                self._progress_s = time.monotonic()
+                self._progress_s = time.monotonic()  # first, or `watch` could report the stall again
                 self._faults.clear("log", f"logging in {self.folder} has resumed")
             self._progress_s = time.monotonic()
             if stopping:
@@ -152,7 +152,9 @@ class Logs:
             # One small write in place: it cannot tear, and it needs no room on a full disk.
             handle = os.open(self.folder / archive.CURSOR_FILE, os.O_WRONLY | os.O_CREAT, 0o644)
             try:
-                os.write(handle, cursor.encode().rjust(CURSOR_BYTES))
+                data = cursor.encode().rjust(CURSOR_BYTES)
+                os.write(handle, data)
+                os.ftruncate(handle, len(data))  # many steps of the clock can have made the last one longer
             finally:
                 os.close(handle)
             self._saved = cursor

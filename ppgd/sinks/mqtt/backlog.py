@@ -53,6 +53,11 @@ class Backlog:
         shifts = [[first - oldest, last - oldest, step_s] for first, last, step_s in self._shifts if last >= oldest]
         return {"row": row, "delivered": not self.owed} | ({"shifts": shifts} if shifts else {})
 
+    def begin_after_logs(self, folder: Path) -> None:
+        """Without a mark, nothing that is already logged is owed."""
+        paths = reversed(archive.files(folder, KINDS[self.kind].stem))
+        self._newest = next((row for path in paths for row in deque(archive.lines(path), maxlen=1)), "")
+
     def restore(self, folder: Path, mark: dict[str, Any]) -> None:
         """Take up the logged records that an earlier run left undelivered."""
         row = self._newest = str(mark["row"])
@@ -88,6 +93,7 @@ class Backlogs:
         return json.dumps({"version": 1, **self.readings.mark(), "measurement": self.measurements.mark()}) + "\n"
 
     def restore(self, folder: Path) -> None:
+        self.measurements.begin_after_logs(folder)  # days may pass before the next one sets the mark
         with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             mark = json.loads((folder / archive.CURSOR_FILE).read_text())
             self.readings.restore(folder, mark)
