@@ -68,7 +68,7 @@ def summarize(recording: Recording, name: str | None, sink: Sink, method: Method
     for made, block in _run(recording, method, tally, gaps):
         for records in gaps.restore(made):
             tally.add(records)
-            wanted = records if rows else [each for each in records if isinstance(each, Reading | Measurement)]
+            wanted = [each for each in records if rows or isinstance(each, Reading | Measurement)]
             _stamp(wanted, block, recording, starts)
             sink(wanted)
     recording.notes += method.notes

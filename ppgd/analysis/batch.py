@@ -13,6 +13,7 @@ import msgspec
 from ppgd.analysis import measurements, results
 from ppgd.analysis.analyze import new_method, summarize
 from ppgd.analysis.methods import DEFAULT
+from ppgd.analysis.results import REPORT
 from ppgd.analysis.watched import Watched
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
@@ -20,7 +21,6 @@ from ppgd.recordings.files import open_input, reading
 from ppgd.recordings.recording import Recording
 from ppgd.records import Measurement, Record, Summary
 
-REPORT = "report.html"
 WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
 
 
@@ -77,12 +77,16 @@ class Batch:
                     written.add(records)
 
             summary = summarize(recording, name, sink, method, rows=written is not None)
-            if written:
+            if folder and written:
                 written.finish(summary)
                 if watched:
                     from ppgd.analysis.report import render
 
                     (written.folder / REPORT).write_text(render(summary, watched, measured, recording.notes), "utf-8")
+                stale = written.outdates(folder)
+                recording.notes += [
+                    f"{_text(folder / name)} is from an earlier run, with other results" for name in stale
+                ]
         return summary
 
 

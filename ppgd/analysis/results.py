@@ -13,7 +13,7 @@ import msgspec
 from ppgd.records import KINDS, Beat, Record, Summary
 from ppgd.sinks.rows import header, rows
 
-SUMMARY, INTERVALS = "summary.json", "intervals.txt"
+SUMMARY, INTERVALS, REPORT = "summary.json", "intervals.txt", "report.html"
 
 
 def stem_of(path: Path) -> str:
@@ -50,6 +50,12 @@ class Results:
 
     def finish(self, summary: Summary) -> None:
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+
+    def outdates(self, earlier: Path) -> list[str]:
+        """The files there that are not made again, though the results have changed."""
+        if (earlier / SUMMARY).exists() and (earlier / SUMMARY).read_bytes() == (self.folder / SUMMARY).read_bytes():
+            return []
+        return [name for name in (INTERVALS, REPORT) if (earlier / name).exists() and not (self.folder / name).exists()]
 
 
 @contextmanager

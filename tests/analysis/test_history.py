@@ -81,3 +81,10 @@ def test_analyze_lists_measurements_and_writes_intervals(tmp_path):
 def test_summary_keeps_the_variability_of_a_finger_that_has_left():
     alone, left = analyze(pulse(130), 100).summary, analyze(np.r_[pulse(130), pulse(400, finger=False)], 100).summary
     assert (left.rmssd_ms, left.hf_ms2) == approx((alone.rmssd_ms, alone.hf_ms2), rel=0.05)
+
+
+def test_files_that_a_new_run_outdates_are_named(tmp_path):
+    np.savetxt(tmp_path / "a.csv", pulse(20), "%d")
+    runs = [["--rate=100", "--intervals"], ["--rate=100"], ["--rate=80"]]
+    notes = [ppgd("analyze", tmp_path / "a.csv", f"--out={tmp_path}", *flags).stderr for flags in runs]
+    assert ["intervals.txt is from an earlier run" in each for each in notes] == [False, False, True]
