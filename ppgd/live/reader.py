@@ -2,7 +2,6 @@
 
 import logging
 import math
-import termios
 import threading
 import time
 from contextlib import suppress
@@ -11,11 +10,10 @@ from ppgd.config import AUTO
 from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.live.ring import Ring
-from ppgd.live.transports.base import BAUD_RATES, READ_BYTES, PortBusy, Transport
+from ppgd.live.transports.base import BAUD_RATES, LOSSES, READ_BYTES, PortBusy, Transport
 
 log = logging.getLogger(__name__)
 
-LOSSES = (OSError, termios.error, ValueError)  # pyserial raises any of them
 RETRY_S = 0.4
 OPENING_S = 60.0  # a name server may take long to answer, and that is no hang
 STARTED_S = 2.5  # opening the port resets the board, which then takes 2 s to start

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.dialects import arrivals
-from ppgd.dialects.clock import spaced
+from ppgd.dialects.clock import DISAGREEMENT, spaced
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.lines import Splitter
+from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.errors import InputError
 from ppgd.faults import Faults
 from ppgd.live import bursts
@@ -139,9 +140,11 @@ class Stream:
         if not self._flowing:
             waited_s = arrived_s - len(values) / rate_hz - self._reached_s
             # Whole ticks, so that samples at 100 Hz fall on the grid.
-            self._next_s = math.ceil(100 * (self._next_s + max(BREAK_S, waited_s))) / 100 if self._next_s else 0.0
+            ticks = math.ceil(RATE_HZ * (self._next_s + max(BREAK_S, waited_s)))
+            self._next_s = ticks / RATE_HZ if self._next_s else 0.0
         if stretch.clock.disagrees:
-            self._faults.report("rate", f"the rate is set to {rate_hz:g} Hz, but the line's differs by over 3%")
+            differs = f"the line's differs by over {DISAGREEMENT:.0%}"
+            self._faults.report("rate", f"the rate is set to {rate_hz:g} Hz, but {differs}")
         elif stretch.clock.measured_hz:
             self._faults.clear("rate", "the line's rate now agrees with the stated one")
         start_s = self._next_s + round(pause_s, 2)

@@ -15,13 +15,13 @@ from ppgd.dialects.layout import FIELD
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 from ppgd.live.audition import Audition
+from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ
 
 LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
 PATIENCE_S, FEWEST_LINES = 6.0, 10
 GARBLE_S, GARBLE_SHARE = 1.0, 0.3
 RESTART_S = 1.0  # after a pause this long, the board may be running another sketch
 FLOOD_LINES = 20  # spoilt lines in one batch, beyond which they no longer stand for samples
-SLOWEST = 0.9  # of the lowest rate, which a delay() loop falls short of
 TEXT = bytes(range(32, 127)) + b"\r\n\t\x1b"
 
 
@@ -43,12 +43,12 @@ class Stretch:
         self._lines: list[tuple[list[str], float]] = []
         self._audition: Audition | None = None  # while several fields could be the waveform
         self._values: list[NDArray[np.float64]] = []
+        self._pause_s = 0.0  # before those
 
     def feed(self, data: bytes, lines: list[str], arrived_s: float) -> tuple[NDArray[np.float64], float]:
         """Returns the samples that are ready, and the seconds of pause before them."""
-        pause_s = 0.0
         if self.dialect:
-            pause_s = self._take(self.dialect, lines, arrived_s)
+            self._take(self.dialect, lines, arrived_s)
         else:
             strange = len(data.translate(None, TEXT))
             if lines and not strange and self._is_garbled():  # that was noise, such as a boot loader's
@@ -58,15 +58,16 @@ class Stretch:
             self.sound_s = arrived_s
             self._examine(arrived_s - self.began_s)
         rate_hz = self.clock.rate_hz
-        if (rate_hz or 0) > 1.02 * MAX_RATE_HZ or (not rate_hz and sum(map(len, self._values)) > MAX_RATE_HZ * AHEAD_S):
+        if (rate_hz or 0) > FASTEST_HZ or (not rate_hz and sum(map(len, self._values)) > MAX_RATE_HZ * AHEAD_S):
             raise InputError(f"over {MAX_RATE_HZ} lines a second arrive: slow the sketch down, or set the rate")
-        if rate_hz and rate_hz < SLOWEST * MIN_RATE_HZ:
+        if rate_hz and rate_hz < SLOWEST_HZ:
             raise NoWaveform(
                 f"under {MIN_RATE_HZ} lines a second arrive, so they are results and no waveform: {ADVICE}"
             )
         if not (rate_hz and self._values) or (self._audition and self._audition.is_deciding):
             return np.empty(0), 0.0
         values, self._values = np.concatenate(self._values), []
+        pause_s, self._pause_s = self._pause_s, 0.0
         if not self.clock.stated_hz:
             excess = max(0, len(values) - round((arrived_s - self.began_s + AHEAD_S) * rate_hz))
             self._dropped["untimed"] += excess
@@ -104,23 +105,24 @@ class Stretch:
             for batch, arrived_s in held:
                 self._take(self.dialect, batch, arrived_s, live=False)
 
-    def _take(self, dialect: Dialect, lines: list[str], arrived_s: float, live: bool = True) -> float:
+    def _take(self, dialect: Dialect, lines: list[str], arrived_s: float, live: bool = True) -> None:
         dropped = Counter[str]()
         values = dialect.parse(lines, dropped).values[:, 0]
         spoilt = dropped["torn"] + dropped["garbled"] + dropped["too_long"] + dropped["missing"]
-        pause_s = 0.0
         if spoilt > max(FLOOD_LINES, len(lines) / 2):
             dropped["untimed"] += int(np.isfinite(values).sum())
         elif len(values):
             pause_s = self.clock.observe(len(values), arrived_s)
             if live and (pause_s > RESTART_S or self.clock.has_changed):
                 raise Interrupted
-            self._values += [values] if live or pause_s == 0 else [self._missing(pause_s), values]
+            if self._values:
+                self._values += [self._missing(pause_s), values]
+            else:
+                self._values, self._pause_s = [values], pause_s
             if spoilt < len(values) / 2:
                 self.sound_s = arrived_s
             self._choose(lines)
         self._dropped.update(dropped)
-        return pause_s
 
     def _choose(self, lines: list[str]) -> None:
         """The likeliest field is read until another shows the pulse."""

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppgd.dsp.vitals import breathing, variability
 from ppgd.recordings.recording import Block
 
 KEPT_S = 120  # of a gap's start, by when every stage has come to rest
-STEP_S = 30  # what is cut is a multiple of every record's period, so that later records keep their times
+STEP_S = math.lcm(variability.EVERY_S, breathing.EVERY_S)  # time is cut in these, so that records keep their places
 
 
 class Cut(NamedTuple):

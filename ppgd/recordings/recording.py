@@ -14,6 +14,7 @@ from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 
 LOST_CONTACT = "contact"  # the reason for a dropped video frame
+SLOWEST_HZ, FASTEST_HZ = 0.9 * MIN_RATE_HZ, 1.02 * MAX_RATE_HZ  # a delay() loop falls short, and a clock may run fast
 AMPLE_HZ, FEWEST_PER_BEAT = 19.5, 4  # samples a second, and in a beat
 
 
@@ -40,13 +41,13 @@ class Recording:
     notes: list[str] = field(default_factory=list)
 
 
-def checked_rate(rate_hz: float | None) -> float:
+def checked_rate(rate_hz: float | None, remedy: str = "--rate overrides it") -> float:
     if rate_hz is None:
         raise InputError("it has no usable time column, so its sample rate is unknown: give it with --rate HZ")
-    if not 0.98 * MIN_RATE_HZ <= rate_hz <= 1.02 * MAX_RATE_HZ:
+    if not SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
         like = ", like a series of BPM values and not a waveform" if 0 < rate_hz < 5 else ""
         limits = f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
-        raise InputError(f"its sample rate is {rate_hz:.4g} Hz{like}: {limits} is needed (--rate overrides it)")
+        raise InputError(f"its sample rate is {rate_hz:.4g} Hz{like}: {limits} is needed ({remedy})")
     return rate_hz
 
 

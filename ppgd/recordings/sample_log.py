@@ -14,6 +14,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from ppgd.recordings.gaps import STEP_S
 from ppgd.recordings.recording import Block, Recording, checked_rate
 
 HEADER = "time,elapsed_s,value"
@@ -43,8 +44,8 @@ def read(head: list[str], blocks: Iterator[list[str]]) -> Recording | None:
     if len(rows) < max(2, len(head) / 2):
         return Recording(notes=["it holds no samples"]) if len(head) < 4 else None
     steps_s = np.diff([at_s for _, at_s, _ in rows])
-    recording.rate_hz = checked_rate(1 / max(float(np.median(steps_s)), 1e-9))
-    recording.start_s = int(rows[0][1]) // 30 * 30
+    recording.rate_hz = checked_rate(1 / max(float(np.median(steps_s)), 1e-9), "its elapsed_s column is damaged")
+    recording.start_s = int(rows[0][1]) // STEP_S * STEP_S
     first = next((row for row in rows if row[0]), None)
     recording.zone = first[0].tzinfo if first and first[0] else None
     origin_s = first[0].timestamp() - first[1] if first and first[0] else math.nan

@@ -21,7 +21,8 @@ def read_video(file: IO[bytes]) -> Recording:
     first = next(blocks, None)
     if first is None or first.elapsed_s is None or len(first.values) < 2:
         raise InputError("it has too few frames: record 10 s or more")
-    recording.rate_hz = checked_rate(1 / max(float(np.median(np.diff(first.elapsed_s))), 1e-9))
+    period_s = max(float(np.median(np.diff(first.elapsed_s))), 1e-9)
+    recording.rate_hz = checked_rate(1 / period_s, "record at the camera's usual frame rate")
     recording.blocks = chain([first], blocks)
     return camera.choose_channel(recording)
 

@@ -179,3 +179,13 @@ def test_text_after_a_boot_loaders_noise_is_not_taken_for_a_wrong_baud_rate(paus
     for tenth in range(100):
         stream.feed(b"".join(lines[5 * tenth : 5 * tenth + 5]), pause_s + tenth / 10)
     assert (switches, stream.samples, stream.dropped["garbled"]) == ([], 500, 1)
+
+
+@pytest.mark.parametrize("rival", [False, True])
+def test_pause_keeps_its_length_while_samples_are_held(rival):
+    noise = np.random.default_rng(0).normal(3000, 400, 1500).round()
+    lines = [
+        b"%d,%d\n" % pair if rival else b"%d\n" % pair[0] for pair in zip(pulse(30, rate_hz=50), noise, strict=True)
+    ]
+    steady, paused = (beats(listen(lines, pauses=pauses, rate_hz=50)[0]) for pauses in ([], [(4, 0.8)]))
+    assert paused[-1].elapsed_s - steady[-1].elapsed_s == approx(0.8, abs=0.1)

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import re
+import warnings
 import weakref
 from datetime import datetime, timedelta
 
@@ -327,3 +328,13 @@ def test_lines_are_let_go_once_read(row):
     held = [sum(ref() is not None for ref in alive) for _ in recording.blocks]
     assert len(held) == 80
     assert max(held) < 10
+
+
+@pytest.mark.parametrize("rate_hz", [9.1, 9.9, 2030])
+def test_rate_that_the_daemon_takes_keeps_true_time_in_a_file(tmp_path, rate_hz):
+    samples = pulse(60, rate_hz=rate_hz)
+    rows = (f",{i / rate_hz:.6f},{value}\n" for i, value in enumerate(samples))
+    (tmp_path / "samples.csv").write_text("time,elapsed_s,value\n" + "".join(rows))
+    with warnings.catch_warnings(action="ignore"):  # what a low rate costs
+        results = ppgd.analyze(tmp_path / "samples.csv"), ppgd.analyze(samples, rate_hz)
+    assert [each.summary.mean_bpm for each in results] == approx([72, 72], abs=0.4)

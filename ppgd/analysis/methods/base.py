@@ -30,6 +30,7 @@ class Default(Method):
 
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
         self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None, all_records=True)
+        self.pipeline.rate_hz = rate_hz or self.pipeline.rate_hz  # just outside the limits, the true one keeps time
 
     def feed(self, block: Block) -> list[Record]:
         return self.pipeline.feed(block.values, block.elapsed_s)

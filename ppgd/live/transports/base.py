@@ -2,6 +2,7 @@
 
 import os
 import select
+import termios
 import time
 from abc import ABC, abstractmethod
 
@@ -9,6 +10,7 @@ from ppgd.config import Config, unless_auto
 from ppgd.errors import Failure
 
 BAUD_RATES = (115200, 9600, 57600, 250000)
+LOSSES = (OSError, termios.error, ValueError)  # pyserial raises any of them
 WAIT_S = 0.4  # the longest that a read waits
 GATHER_S = 0.16  # lets lines collect, since waking for each costs far more than parsing it
 CATCH_UP_S = 0.4  # after a stall, for all that was held up

@@ -12,10 +12,9 @@ import serial
 
 from ppgd.config import Config, unless_auto
 from ppgd.errors import Failure
-from ppgd.live.transports.base import PortBusy, Transport
+from ppgd.live.transports.base import LOSSES, PortBusy, Transport
 from ppgd.live.transports.finder import Finder, stable_name
 
-PORT_ERRORS = (OSError, termios.error, ValueError)  # pyserial's own is an OSError
 LOOK_S = 2.0  # between looks for its own board, while it reads another
 
 
@@ -27,7 +26,7 @@ class LockedPort(serial.Serial):
         fcntl.ioctl(self.fileno(), termios.TIOCEXCL)
 
     def close(self) -> None:
-        with suppress(*PORT_ERRORS):  # the lock outlasts the close, if another program has the port open
+        with suppress(*LOSSES):  # the lock outlasts the close, if another program has the port open
             fcntl.ioctl(self.fileno(), termios.TIOCNXCL)
         super().close()
 
@@ -35,7 +34,7 @@ class LockedPort(serial.Serial):
 def open_port(device: str, baud: int) -> serial.Serial:
     try:
         return LockedPort(device, baud, timeout=0, exclusive=True)
-    except PORT_ERRORS as error:
+    except LOSSES as error:
         code = getattr(error, "errno", None)
         if code in (errno.EAGAIN, errno.EBUSY):
             raise PortBusy(device) from None
