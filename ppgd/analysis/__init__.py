@@ -1,1 +1,1 @@
-"""What `ppgd analyze` and `ppgd filter` do: recordings in, summaries and reports out."""
+"""What `ppgd analyze`, `history` and `filter` do: recordings and logs in, summaries and reports out."""

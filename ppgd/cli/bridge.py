@@ -26,7 +26,7 @@ def osc(
         raise InputError("an avatar has one heart: give --name with --vrchat")
     from ppgd.bridges.osc import relay
 
-    relay(_prepare(config, broker, name), name, host, port, vrchat)
+    relay(*_prepare(config, broker, name), host, port, vrchat)
 
 
 @bridge.command()
@@ -34,13 +34,14 @@ def lsl(broker: options.Broker = None, name: Sensor = None, config: options.Conf
     """Offer the wave, the beats and the rate as Lab Streaming Layer outlets."""
     from ppgd.bridges.lsl import relay
 
-    relay(_prepare(config, broker, name), name)
+    relay(*_prepare(config, broker, name))
 
 
-def _prepare(config: options.Config, broker: options.Broker, name: Sensor) -> "Broker":
+def _prepare(config: options.Config, broker: options.Broker, name: Sensor) -> tuple["Broker", str | None]:
     from ppgd.broker import Broker
     from ppgd.config import load
 
     options.exit_on_signals()
     options.start_logging()
-    return Broker(load(config, {"mqtt.broker": broker, "name": name}).mqtt)
+    settings = load(config, {"mqtt.broker": broker, "name": name})
+    return Broker(settings.mqtt), name and settings.sensor

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import cast
 
+from ppgd import records
 from ppgd.dsp import chain
 from ppgd.dsp.kernels import state
 
@@ -88,7 +89,8 @@ def _compile() -> Compiled | None:
 def cache_folder() -> Path | None:
     """One folder for each state of the sources: numba itself notices changes only to the entry point's file."""
     numba = find_spec("numba")
-    sources = [*sorted(Path(__file__).parent.rglob("*.py")), *([Path(numba.origin or "")] if numba else [])]
+    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(records.__file__)]
+    sources += [Path(numba.origin or "")] if numba else []
     stamps = [sys.version, *((str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources)]
     try:
         base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"

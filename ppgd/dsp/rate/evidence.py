@@ -28,6 +28,7 @@ FACTOR = 2.0  # a change of size beyond this, as a log ratio, is as large as any
 USUAL_SIZE = 0.5  # as a log ratio: breathing changes a beat's size by no more
 USUAL_LIKENESS = 0.87  # correlation: any beat of a clean pulse has more
 RESTING_BPM = 80  # centres the rates
+FRESHEST_S = 0.5  # a beat takes about this long to be found, so it is not overdue before
 STALEST_S = 3.0  # a longer wait says no more
 
 
@@ -119,7 +120,7 @@ def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> N
     evidence.abnormal, evidence.doubt, evidence.swell = abnormal / count, beats.doubt / count, _log(swell / count)
     evidence.echo, evidence.echo_change = echo / count, echo_change / count
     evidence.echo_delay = echo_delay / (echo + SMALL * count) / RATE_HZ
-    evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, LARGE, STALEST_S)
+    evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, FRESHEST_S, STALEST_S)
 
 
 @kernel

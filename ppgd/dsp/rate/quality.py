@@ -11,7 +11,8 @@ from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.records import Reading, Status
 
 READING = code(Reading)
-OK, ACQUIRING, NO_PULSE, WEAK, NOISY, NO_DATA = map(code, Status)
+OK, ACQUIRING, NO_PULSE = code(Status.OK), code(Status.ACQUIRING), code(Status.NO_PULSE)
+WEAK, NOISY, NO_DATA = code(Status.WEAK), code(Status.NOISY), code(Status.NO_DATA)
 FOUND = 3.5  # log-odds of a pulse: noise gets thousands of tries a day
 FOUND_AGAIN = 5.0  # the same over two seconds, while the window still holds a pulse that may have gone
 LOST = 0.0  # it takes less to keep a pulse than to find one

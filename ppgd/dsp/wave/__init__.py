@@ -1,1 +1,1 @@
-"""First stages, each tick: from raw samples to a clean wave and its slope."""
+"""First stages, over blocks of ticks: from raw samples to a clean wave and its slope."""

@@ -16,11 +16,11 @@ class Differentiator(State):
     sums: Annotated[list[float], BLOCK]
 
 
-def coefficients(reach: int, order: float = ORDER) -> list[float]:
-    """a(1) to a(reach), from the series of (1 - 1/z) ** order."""
+def coefficients(reach: int) -> list[float]:
+    """a(1) to a(reach), from the series of (1 - 1/z) ** ORDER."""
     series = [1.0]
     for i in range(1, reach + 1):
-        series.append(series[-1] * (i - 1 - order) / i)
+        series.append(series[-1] * (i - 1 - ORDER) / i)
     return series[1:]
 
 
