@@ -95,7 +95,7 @@ class Watched(Default):
         records = self._note(super().finish(), ended=True)
         if last:
             last.beats = list(self._beats)
-            self.excerpts["The end"] = last
+            self.excerpts[f"The last {EXCERPT_S} s"] = last
         return records
 
     def _note(self, records: list[Record], ended: bool = False) -> list[Record]:

@@ -14,7 +14,7 @@ def simulate(
     bpm: Annotated[float, Option(min=20, max=300, metavar="N", help="The generated pulse's rate.")] = 72,
     lift_every: Annotated[float | None, Option(min=1, metavar="S", help="Lift the finger for 10 s this often.")] = None,
     optical: Annotated[bool, Option("--optical", help="Generate a raw optical sensor's wandering level.")] = False,
-    rate: options.Rate = None,
+    rate: Annotated[float | None, Option(metavar="HZ", help="Samples a second. Default: the file's, or 100.")] = None,
     column: options.Column = None,
 ) -> None:
     """Be a stand-in Arduino on a pseudo-terminal, whose name is printed."""

@@ -117,9 +117,10 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
     health, others = _service_health(config), list(holders(busy.device))
-    if not health:
+    if not health or os.path.realpath(str(health.get("port"))) != os.path.realpath(busy.device):
         named = f"; it is open in {_listed(others)}" if others else ""
-        yield Finding("port", False, f"{busy}{named}; if it is the service, see `systemctl status ppgd`")
+        advice = "give its --name" if health else "see `systemctl status ppgd`"
+        yield Finding("port", False, f"{busy}{named}; if it is the service, {advice}")
         return
     if strangers := [holder for holder in others if not holder.locks]:
         yield _shared(busy.device, strangers)

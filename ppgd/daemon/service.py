@@ -58,6 +58,7 @@ class Service:
             self._health.stopping()
             self._source.reader.stop()
             self._turn(0)
+            self._source.finish()
             self._emit(self._pipeline.finish())
             self._publisher.set_health(self._health.message())
 

@@ -29,6 +29,13 @@ class Source:
         """Waits at most so long for bytes. Returns blocks of samples, each with the monotonic time of its arrival."""
         return ((samples, at_s) for samples, at_s in self._blocks(self._ring.take(wait_s)) if samples)
 
+    def finish(self) -> None:
+        """Count what is still held back."""
+        if not self.stream.rate_hz:
+            self.stream.interrupt()
+        if self.reader.ended and (count := self.stream.dropped["untimed"]):
+            self._faults.mention("rate", f"{count} lines could not be timed: if they outran real time, give --rate HZ")
+
     def health(self) -> dict[str, Any]:
         stream = self.stream
         dialect = stream.stretch.dialect if stream.stretch else None

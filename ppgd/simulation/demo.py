@@ -22,7 +22,7 @@ from ppgd.simulation.simulator import Simulator
 
 HOST = "127.0.0.1"
 LIFT_EVERY_S, LIFTED_S = 70, 20  # long enough for a breathing rate, and for the measurement to end
-TOPICS = ("availability", "bpm", "reading", "breathing", "measurement")
+TOPICS = ("availability", "bpm", "reading", "hrv", "breathing", "measurement")
 PageServer = Callable[[Broker, str, int], Coroutine[Any, Any, object]]
 
 
@@ -44,7 +44,7 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
         print("Try these beside it:")
         print(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
         print(f"  tail -F {logs}/readings.csv")
-        print(f"  ppgd history --log-dir {logs}")
+        print(f"  {sys.executable} -m ppgd history --log-dir {logs}    # once the finger has lifted")
         if serve_page:
             with suppress(Failure):  # the demo does without the page
                 web_port = free_port(8080)
@@ -90,7 +90,7 @@ async def _start_broker(port: int) -> None:
 
 
 def _print(message: MQTTMessage) -> None:
-    """A reading is shown only when it has no rate, to say why, and a breathing record only when it has one."""
-    unknown = b'"bpm":null' in message.payload or b'"breaths_per_min":null' in message.payload
-    if {"reading": unknown, "breathing": not unknown}.get(message.topic.rpartition("/")[2], True):
+    """A reading is shown only when it has no rate, to say why, and the others only when they have their figure."""
+    unknown = any(b'"%s":null' % key in message.payload for key in (b"bpm", b"rmssd_ms", b"breaths_per_min"))
+    if {"reading": unknown, "hrv": not unknown, "breathing": not unknown}.get(message.topic.rpartition("/")[2], True):
         print(message.topic, message.payload.decode(errors="replace"), flush=True)

@@ -50,6 +50,11 @@ def test_asks_the_service_that_holds_the_port(rig):
     assert "held by the running service" in result.stdout
     assert rig.heard.texts("availability") == ["online"]
 
+    desk = rig.beside("desk")
+    desk.board.plug()
+    desk.start_daemon("--name=desk", config="signal.jit = false")
+    assert "give its --name" in faults(ppgd("doctor", *rig.flags(), f"--port={desk.board.link}"))[0]
+
 
 @pytest.mark.parametrize("service", [False, True])
 def test_another_reader_is_named(rig, service):

@@ -143,6 +143,12 @@ def test_script_that_is_piped_in(rig):
     assert (float(measurement["mean_bpm"]), int(measurement["duration_s"])) == approx((72, 1997), abs=2)
 
 
+def test_script_that_outruns_real_time_is_told_so(rig):
+    sensor = rig.spawn(sys.executable, "-c", "print('508\\n515\\n523\\n' * 1000)", stdout=subprocess.PIPE)
+    assert rig.spawn(*PPGD, "run", *rig.flags(), "--port=-", stdin=sensor.stdout).wait(30) == 0
+    assert "3000 lines could not be timed" in rig.journal()
+
+
 def stand_in(folder, name, files):
     for path, text in {"name": name, **files}.items():
         (path := folder / "iio:device0" / path).parent.mkdir(parents=True, exist_ok=True)
