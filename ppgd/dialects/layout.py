@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 
-from ppgd.dialects.cells import NUMBER, POINTED, bare, is_number
+from ppgd.dialects.cells import MISSING, NUMBER, POINTED, bare, is_number
 from ppgd.dialects.stamps import STAMP, is_stamp
 from ppgd.errors import InputError
 
@@ -104,7 +104,8 @@ class Layout:
             if self.width == 1 and (len(line.split()) > 2 or re.search("[:=]", line)):  # a title or a setting
                 return None
         named = len(cells) == self.width and re.search(r"[^\W\d]", line) and len(line) < 32 * self.width
-        return [" ".join(bare(cell).split()) for cell in cells] if named else None
+        names = [" ".join(bare(cell).split()) for cell in cells]
+        return names if named and not MISSING.issuperset(map(str.lower, names)) else None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from ppgd.config import Config
@@ -58,6 +59,8 @@ class Source:
         now_s = time.monotonic()
         if self._openings != self.reader.openings:
             self._openings = self.reader.openings
+            if rate_hz := self.reader.transport.rate_hz:
+                self.stream.hints = replace(self.stream.hints, rate_hz=rate_hz)
             self.stream.interrupt()
         if chunk.data:
             yield self.stream.feed(chunk.data, chunk.arrived_s), chunk.arrived_s

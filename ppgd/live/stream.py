@@ -40,7 +40,7 @@ class Stream:
         self.dropped = Counter[str]()
         self.samples = 0
         self.stretch: Stretch | None = None
-        self._hints, self._faults, self._try_next_baud = hints, faults, try_next_baud
+        self.hints, self._faults, self._try_next_baud = hints, faults, try_next_baud
         self._splitter, self._bursts, self._silence_s = Splitter(), bursts.Bursts(), silence_s
         self._lines, self._bytes = deque[str](maxlen=SHOWN_LINES), b""  # the latest, since samples last flowed
         self._next_s = 0.0  # the elapsed time of the next sample
@@ -124,7 +124,7 @@ class Stream:
         return unknown
 
     def _feed(self, data: bytes, lines: list[str], arrived_s: float) -> Samples | None:
-        stretch = self.stretch = self.stretch or Stretch(self._hints, self.dropped, arrived_s)
+        stretch = self.stretch = self.stretch or Stretch(self.hints, self.dropped, arrived_s)
         try:
             values, pause_s = stretch.feed(data, lines, arrived_s)
         except InputError as error:

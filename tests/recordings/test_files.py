@@ -338,3 +338,9 @@ def test_rate_that_the_daemon_takes_keeps_true_time_in_a_file(tmp_path, rate_hz)
     with warnings.catch_warnings(action="ignore"):  # what a low rate costs
         results = ppgd.analyze(tmp_path / "samples.csv"), ppgd.analyze(samples, rate_hz)
     assert [each.summary.mean_bpm for each in results] == approx([72, 72], abs=0.4)
+
+
+@pytest.mark.parametrize("missing", ["nan", "NA", "null"])
+def test_missing_first_sample_is_no_header(tmp_path, missing):
+    summary = analyzed(tmp_path, text(missing, "{v}"), 50).summary
+    assert (summary.column, summary.lines_dropped, summary.mean_bpm) == ("1", 1, EXPECTED)

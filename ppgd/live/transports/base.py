@@ -32,6 +32,7 @@ class Transport(ABC):
     def __init__(self, config: Config) -> None:
         self.config, self.name = config, config.serial.port
         self.baud: int | None = None
+        self.rate_hz: float | None = None  # if it paces the samples itself, once it is open
         self.dropped_messages = 0
         self._last = b""
 

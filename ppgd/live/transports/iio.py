@@ -32,20 +32,20 @@ class Iio(Transport):
         except OSError as error:
             remedy = "run the installer, and reboot" if isinstance(error, PermissionError) else "check the channel"
             raise Failure(f"cannot read {self.name} ({error.filename}: {error.strerror}): {remedy}") from None
+        self.rate_hz = None if self._elements else unless_auto(self.config.serial.rate_hz) or RATE_HZ
         self._due_s, self._rest = time.monotonic(), b""
         with suppress(BlockingIOError):
             while self._elements and os.read(self._handle, 1 << 16):  # what it held is stale
                 pass
 
     def read(self) -> bytes:
-        return self._scans() if self._elements else self._poll()
+        return self._poll(1 / self.rate_hz) if self.rate_hz else self._scans()
 
     def close(self) -> None:
         os.close(self._handle)
 
-    def _poll(self) -> bytes:
-        period_s, lines = 1 / (unless_auto(self.config.serial.rate_hz) or RATE_HZ), []
-        end_s = time.monotonic() + GATHER_S
+    def _poll(self, period_s: float) -> bytes:
+        lines, end_s = [], time.monotonic() + GATHER_S
         while self._due_s < end_s:
             time.sleep(max(0.0, self._due_s - time.monotonic()))
             on_time = time.monotonic() - self._due_s < LATE * period_s
