@@ -76,6 +76,9 @@ class Mosquitto:
             f"persistence true\npersistence_location {self.folder}/\n"
             f"listener {self.port} 127.0.0.1\nallow_anonymous true\n{more}"
         )
+        self.restart()
+
+    def restart(self):
         command = [need("mosquitto"), "-c", self.folder / "mosquitto.conf"]
         self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
         wait_for(lambda: listening(self.port))

@@ -1,31 +1,70 @@
 """Pushes a day of signal through the real daemon at high speed, with faults at seeded random times.
 
+Once from a board on USB, and once from one on the network.
+
 python -m tests.benchmarks.soak [HOURS]
 """
 
+import csv
 import gzip
 import os
 import random
 import resource
 import signal
+import socket
 import sys
+import threading
 import time
 from collections import Counter
+from contextlib import suppress
 
 import psutil
 
 from tests.benchmarks.speed import new_rig
+from tests.daemon.test_delivery import guarded
 from tests.daemon.test_faults import SHIFT, STALL
-from tests.rig import wait_for
+from tests.relay import Relay
+from tests.rig import Board, free_port, wait_for
 
 SPEED = 300
 FAULT_S = 6
+ALLOWED, DENIED = "topic readwrite #\n", "topic readwrite elsewhere/#\n"
 CONFIG = "[mqtt]\nbackfill_per_s = 2000\n[log]\nmax_mb = 300"
+
+
+class NetworkBoard(Board):
+    """Serves one client for each time that it is plugged in, through a link that can be held up."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.wifi = Relay(self.port)
+        super().__init__(self.wifi.url.replace("mqtt", "socket"))
+
+    def plug(self):
+        self._server = socket.create_server(("127.0.0.1", self.port))
+        threading.Thread(target=self._accept, args=[self._server], daemon=True).start()
+
+    def _accept(self, server):
+        with suppress(OSError):
+            while True:
+                self._client = server.accept()[0]
+                self.master = self._client.fileno()
+
+    def unplug(self):
+        with self._lock:
+            self._server.shutdown(socket.SHUT_RDWR)
+            self._server.close()
+            self._client.close()
+            self.master = None
+
+    def unlock(self):
+        pass
 
 
 class Soak:
     def __init__(self, rig):
         self.rig, self.chance = rig, random.Random(0)
+        self.acl, self.link = rig.folder / "acl", Relay(int(guarded(rig, ALLOWED, queue=10**7).rpartition(":")[2]))
         self.stall, self.shift = rig.folder / "stall", rig.folder / "shift"
         self.shift.touch()
         os.utime(self.shift, (0, 1e9))
@@ -33,6 +72,9 @@ class Soak:
             "config": CONFIG,
             "patch": STALL.format(flag=str(self.stall)) + SHIFT.format(shift=str(self.shift)),
         }
+
+    def start_daemon(self):
+        self.rig.start_daemon("--rate=100", f"--broker={self.link.url}", **self.options)
 
     def pause(self):
         """What a board has printed but the port has not yet handed over is lost with the port, so let that drain."""
@@ -55,17 +97,41 @@ class Soak:
         self.pause()
         self.rig.daemon.kill()
         self.rig.daemon.wait()
-        self.rig.start_daemon("--rate=100", **self.options)
+        self.start_daemon()
 
     def stop_broker(self):
         self.rig.broker.stop()
         time.sleep(FAULT_S)
-        self.rig.broker.start()
+        self.rig.broker.restart()
 
     def freeze_broker(self):
         self.rig.broker.process.send_signal(signal.SIGSTOP)
         time.sleep(FAULT_S)
         self.rig.broker.process.send_signal(signal.SIGCONT)
+
+    def deny(self):
+        for rules in (DENIED, ALLOWED):
+            self.acl.write_text(rules)
+            self.rig.broker.process.send_signal(signal.SIGHUP)
+            time.sleep(FAULT_S)
+
+    def slow_link(self):
+        self.link.round_trip_s = 2
+        time.sleep(FAULT_S)
+        self.link.round_trip_s = 0
+
+    def stall_board(self):
+        """Nothing comes for 2 s, and then all that was held up."""
+        self.rig.board.wifi.round_trip_s = 4
+        time.sleep(0.1)
+        self.rig.board.wifi.round_trip_s = 0
+        time.sleep(FAULT_S)
+
+    def lift_finger(self):
+        self.rig.board.simulator.finger = False
+        wait_for(lambda: self.rig.heard.latest("reading")["status"] == "no_pulse")
+        time.sleep(1)
+        self.rig.board.simulator.finger = True
 
     def fill_disk(self):
         for limit in (50_000, resource.RLIM_INFINITY):
@@ -91,14 +157,18 @@ class Soak:
     def rows(self, kind):
         for path in self.rig.logs.glob(f"{kind}*"):
             with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
-                yield from (line for line in file if not line.startswith("time,"))
+                yield from csv.DictReader(file)
 
     def run(self, total):
         rig, board = self.rig, self.rig.board
-        rig.start(speed=SPEED, **self.options)
+        board.plug()
+        self.start_daemon()
+        board.speed, board.running = SPEED, True
+        rig.wait_for_rate()
         self.kill_daemon()  # first, so that one process lives through all the rest
         faults = [self.unplug, self.garbage, self.pause, self.stop_broker, self.freeze_broker]
-        faults = [*faults, self.fill_disk, self.stall_disk, self.move_logs, self.step_clock] * 2
+        faults += [self.deny, self.slow_link, self.fill_disk, self.stall_disk, self.move_logs, self.step_clock]
+        faults = [*faults, self.lift_finger, *[self.stall_board] * isinstance(board, NetworkBoard)] * 2
         self.chance.shuffle(faults)
         board.running = True
         wait_for(lambda: board.sent > total / 24, 600)
@@ -117,22 +187,32 @@ class Soak:
 
         dropped, logged = rig.heard.latest("health")["dropped_log_samples"], sum(1 for _ in self.rows("samples"))
         # A step of a clock that was never synchronised corrects the times of what is owed, so rows are told by number.
-        readings = Counter(int(row.split(",")[1]) for row in self.rows("readings"))
+        readings = Counter(int(row["elapsed_s"]) for row in self.rows("readings"))
         delivered = Counter(each["elapsed_s"] for each in rig.heard["reading"] + rig.heard["backfill"])
-        figures = {
+        measurements = {float(row["elapsed_s"]) for row in self.rows("measurements")}
+        return {
             "Samples sent": board.sent,
             "Samples logged": logged,
             "Samples counted as dropped from the log": dropped,
             "Samples unaccounted for": board.sent - logged - dropped,
             "Readings logged": readings.total(),
-            "Of those, not delivered": (readings - delivered).total(),
+            "Readings not delivered": (readings - delivered).total(),
             "Delivered on `backfill`": len(rig.heard["backfill"]),
+            "Measurements logged": len(measurements),
+            "Measurements not delivered": len(measurements - {each["elapsed_s"] for each in rig.heard["measurement"]}),
             "After the first hour": at_start,
             "At the end": at_end,
         }
-        print("| | |\n|---|---|", *(f"| {name} | {value} |" for name, value in figures.items()), sep="\n")
+
+
+def soak(hours, over_network):
+    with new_rig() as rig:
+        if over_network:
+            rig.board = NetworkBoard()
+            rig.stack.callback(rig.board.close)
+        return Soak(rig).run(hours * 3600 * 100)
 
 
 if __name__ == "__main__":
-    with new_rig() as rig:
-        Soak(rig).run(float(sys.argv[1] if sys.argv[1:] else 24) * 3600 * 100)
+    usb, network = (soak(float(sys.argv[1] if sys.argv[1:] else 24), over_network) for over_network in (False, True))
+    print("| | USB | Network |\n|---|---|---|", *(f"| {row} | {usb[row]} | {network[row]} |" for row in usb), sep="\n")
