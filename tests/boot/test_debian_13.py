@@ -22,6 +22,9 @@ PACKAGES = "homeassistant==2026.2.3 aiohasupervisor==0.3.3 paho-mqtt==2.1.0 SQLA
 PACKAGES += " psutil-home-assistant==0.0.1 msgspec"
 LIVE = ("heart_rate", "variability_rmssd", "variability_sdnn", "breathing_rate")
 KEPT = ("last_heart_rate", "last_variability_rmssd", "last_measurement")
+# Home Assistant warns of its own doings: when retained discovery reaches it while it still holds its set-up lock, and
+# when it hears the empty payload that it sends itself on removing an entity.
+OWN_WARNINGS = "without awaiting async_forward_entry_setups|No device components to cleanup"
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +125,9 @@ def test_home_assistant_through_a_finger_on_and_off_and_restarts(machine, rig):
     rig.stop_daemon()
     rig.start_daemon(*flags, config="home_assistant.discovery = false")
     wait_for(lambda: any(not event["ids"] for event in home.events("ids")))
-    assert not re.search(r"(WARNING|ERROR).*(mqtt|template|sensor)", home.log.read_text())
+    home.stop()
+    complaints = re.findall(r"(?:WARNING|ERROR).*(?:mqtt|template|sensor).*", home.log.read_text())
+    assert [line for line in complaints if not re.search(OWN_WARNINGS, line)] == []
 
 
 CONNECT = """
