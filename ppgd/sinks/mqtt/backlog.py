@@ -2,7 +2,6 @@
 
 import json
 from collections import OrderedDict, deque
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -93,11 +92,12 @@ class Backlogs:
         return json.dumps({"version": 1, **self.readings.mark(), "measurement": self.measurements.mark()}) + "\n"
 
     def restore(self, folder: Path) -> None:
-        self.measurements.begin_after_logs(folder)  # days may pass before the next one sets the mark
-        with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        try:
             mark = json.loads((folder / archive.CURSOR_FILE).read_text())
             self.readings.restore(folder, mark)
             self.measurements.restore(folder, mark["measurement"])
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
+            self.measurements.begin_after_logs(folder)  # days may pass before the next one sets the mark
 
     def shift(self, step_s: float) -> None:
         self.readings.shift(step_s)
