@@ -6,11 +6,11 @@ from ppgd.dsp.beats import edges, expected, polarity, reporter, selection
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.outbox import NEARLY_FULL
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
-from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, tones, tracker
+from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, staircase, tones, tracker
 from ppgd.dsp.vitals import bands, vitals
-from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
 from ppgd.dsp.wave.differentiator import REACH
-from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, resume
+from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, is_chopped, resume
 
 SILENCE = 150  # ticks without a sample, after which there is no data
 FLUSH = 60  # ticks that push the last upstroke through every delay
@@ -19,6 +19,7 @@ NEVER = -(2**40)
 
 
 class Chain(State):
+    outliers: outliers.Outliers
     grid: grid.Grid
     history: History
     fir: fir.Fir
@@ -36,6 +37,7 @@ class Chain(State):
     tracker: tracker.Tracker
     mains: mains.Mains
     tones: tones.Tones
+    staircase: staircase.Staircase
     trends: evidence.Trends
     evidence: evidence.Evidence
     network: network.Network
@@ -62,6 +64,8 @@ def new_chain(design: fir.Design) -> Chain:
 
 def tune(chain: Chain, rate_hz: float) -> None:
     """Sets the only fields that depend on the input's rate."""
+    outliers.tune(chain.outliers, rate_hz)
+    stalls.tune(chain.vitals.stalls, rate_hz)
     grid.tune(chain.grid, rate_hz)
     chain.reporter.delay = chain.grid.delay + (chain.fir.length - 1) / 2
 
@@ -76,14 +80,14 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, last:
             if chain.outbox.count >= NEARLY_FULL:
                 return i
             if history.newest + 1 >= ticks[i] - grid.SAME_TICK:
-                grid.push(chain.grid, ticks[i], values[i])
+                outliers.screen(chain.outliers, chain.grid, chain.vitals.stalls, ticks[i], values[i])
                 pushed = True
             _each_tick(chain, grid.value_at(chain.grid, history.newest + 1))
             if (history.newest + 1) % RATE_HZ == 0:
                 _each_block(chain)
                 _each_second(chain, (history.now + 1) // RATE_HZ)
         if not pushed:
-            grid.push(chain.grid, ticks[i], values[i])
+            outliers.screen(chain.outliers, chain.grid, chain.vitals.stalls, ticks[i], values[i])
     _each_block(chain)
     if last:
         _flush(chain)
@@ -152,10 +156,16 @@ def _each_second(chain: Chain, second: int) -> None:
     history, judge = chain.history, chain.judge
     has_data = history.now - history.last_data < SILENCE
     mains.locate(chain.mains, chain.grid, has_data and history.now - history.whole_since >= RATE_HZ)
+    is_staircase = staircase.watch(chain.staircase, chain.grid)
     if has_data:
         _measure(chain)
     if has_data and judge.signal_s >= quality.FIRST_JUDGED_S:
         network.weigh(chain.network, chain.evidence)
+        if is_staircase:
+            network.rule_out(chain.network, network.PULSE)
+        if is_staircase or is_chopped(history, chain.rhythm.usual):
+            network.rule_out(chain.network, network.BY_BEATS)
+            network.rule_out(chain.network, network.BY_SPECTRUM)
         quality.decide(
             judge, chain.network.odds, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, second, chain.outbox
         )

@@ -18,8 +18,7 @@ class Starts:
             if isinstance(record, Reading) and record.bpm:
                 self._times.append((record.elapsed_s, record.time))
             elif isinstance(record, Measurement):
-                record.time = dict(self._times)[record.elapsed_s]
-                self._times.clear()
+                record.time = next(time for second, time in reversed(self._times) if second == record.elapsed_s)
 
     def shift(self, step_s: float) -> None:
         self._times = deque(((second, shifted(time, step_s)) for second, time in self._times), LONGEST_S)

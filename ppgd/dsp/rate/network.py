@@ -12,6 +12,7 @@ UNITS = 48  # more gain nothing on sources that were left out of the fit
 # There is a pulse; the beats' rate is right; the spectrum's rate is right; the signal is an alias of the mains.
 PULSE, BY_BEATS, BY_SPECTRUM, INTERFERENCE = STATEMENTS = range(4)
 OUTPUTS = len(STATEMENTS)
+IMPOSSIBLE = -10.0  # log-odds
 
 
 class Network(State):
@@ -40,3 +41,8 @@ def weigh(network: Network, evidence: Evidence) -> None:
         for j in range(UNITS):
             total += max(0.0, network.units[j]) * network.second[j * OUTPUTS + k]
         network.odds[k] = total
+
+
+@kernel
+def rule_out(network: Network, statement: int) -> None:
+    network.odds[statement] = IMPOSSIBLE

@@ -17,7 +17,7 @@ class Intervals:
 
     def add(self, beat: Beat) -> None:
         if beat.interval_ms is not None:
-            tachogram.add(self._state.tachogram, beat.elapsed_s, beat.interval_ms, 0.0)
+            tachogram.add(self._state.tachogram, beat.elapsed_s, beat.interval_ms, 0.0, True)
 
     def report(self, now_s: int) -> Hrv:
         if now_s - self._averaged_s >= tachogram.WINDOW_S:

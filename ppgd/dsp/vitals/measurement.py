@@ -1,6 +1,7 @@
 """Sums up one spell with a finger on."""
 
 import math
+from typing import Annotated
 
 from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
@@ -19,11 +20,9 @@ class Spell(State):
     rates: int  # 0 between measurements
     first_s: int  # of the readings with a rate
     last_s: int
-    total_bpm: float
-    min_bpm: float
-    max_bpm: float
-    beats: int  # up to the last rate
-    later_beats: int
+    bpm: Annotated[list[float], LONGEST_S]  # for each second from the first, or 0
+    beats: Annotated[list[int], LONGEST_S]  # up to each of those seconds
+    beats_so_far: int
     breath_rates: int
     total_breaths: float
     variability: Means
@@ -32,27 +31,49 @@ class Spell(State):
 @kernel
 def add_rate(spell: Spell, second: int, bpm: float) -> None:
     if spell.rates == 0:
-        spell.first_s, spell.min_bpm, spell.max_bpm = second, bpm, bpm
-        spell.beats = spell.later_beats = spell.breath_rates = 0
-        spell.total_bpm = spell.total_breaths = 0.0
+        spell.first_s = spell.last_s = second
+        spell.beats_so_far = spell.breath_rates = 0
+        spell.total_breaths = 0.0
         variability.clear(spell.variability)
-    spell.rates, spell.last_s, spell.total_bpm = spell.rates + 1, second, spell.total_bpm + bpm
-    spell.min_bpm, spell.max_bpm = min(spell.min_bpm, bpm), max(spell.max_bpm, bpm)
-    spell.beats, spell.later_beats = spell.beats + spell.later_beats, 0
+    for unrated_s in range(spell.last_s + 1, second):
+        spell.bpm[unrated_s - spell.first_s] = 0.0
+    spell.bpm[second - spell.first_s] = bpm
+    spell.beats[second - spell.first_s] = spell.beats_so_far
+    spell.rates += 1
+    spell.last_s = second
+
+
+@kernel
+def forget_after(spell: Spell, time_s: float) -> None:
+    """Take back the rates that were given after this time."""
+    while spell.rates and (spell.last_s > time_s or spell.bpm[spell.last_s - spell.first_s] == 0):
+        spell.rates -= spell.bpm[spell.last_s - spell.first_s] > 0
+        spell.last_s -= 1
 
 
 @kernel
 def add_breathing(spell: Spell, per_min: float) -> None:
     if not math.isnan(per_min):
-        spell.breath_rates, spell.total_breaths = spell.breath_rates + 1, spell.total_breaths + per_min
+        spell.breath_rates += 1
+        spell.total_breaths += per_min
 
 
 @kernel
 def report(spell: Spell, outbox: Outbox) -> None:
-    row, duration_s = post(outbox, MEASUREMENT, spell.first_s), spell.last_s - spell.first_s + 1
-    row.duration_s, row.beats, row.coverage_pct = duration_s, spell.beats, rounded(100 * spell.rates / duration_s, 10)
-    row.mean_bpm = rounded(spell.total_bpm / spell.rates, 10)
-    row.min_bpm, row.max_bpm = rounded(spell.min_bpm, 10), rounded(spell.max_bpm, 10)
+    duration_s = spell.last_s - spell.first_s + 1
+    total, lowest, highest = 0.0, math.inf, 0.0
+    for i in range(duration_s):
+        if spell.bpm[i]:
+            total += spell.bpm[i]
+            lowest = min(lowest, spell.bpm[i])
+            highest = max(highest, spell.bpm[i])
+    row = post(outbox, MEASUREMENT, spell.first_s)
+    row.duration_s = duration_s
+    row.beats = spell.beats[duration_s - 1]
+    row.coverage_pct = rounded(100 * spell.rates / duration_s, 10)
+    row.mean_bpm = rounded(total / spell.rates, 10)
+    row.min_bpm = rounded(lowest, 10)
+    row.max_bpm = rounded(highest, 10)
     row.sdnn_ms = rounded(variability.mean(spell.variability, SDNN), 100)
     row.rmssd_ms = rounded(variability.mean(spell.variability, RMSSD), 100)
     if spell.breath_rates:

@@ -24,6 +24,7 @@ class Interval(State):
     end_s: float
     ms: float
     unlikeness: float  # of the beat that ends it: the root of one less its correlation with the others
+    timed: bool  # no stall of the board lies in it
     normal: bool
 
 
@@ -35,10 +36,11 @@ class Tachogram(State):
 
 
 @kernel
-def add(tachogram: Tachogram, end_s: float, ms: float, unlikeness: float) -> None:
+def add(tachogram: Tachogram, end_s: float, ms: float, unlikeness: float, timed: bool) -> None:
     if tachogram.count < CAPACITY:
         interval = tachogram.items[tachogram.count]
         interval.end_s, interval.ms, interval.unlikeness = end_s, ms, unlikeness
+        interval.timed = timed
         tachogram.count += 1
 
 
@@ -63,7 +65,7 @@ def update(tachogram: Tachogram, now_s: float) -> None:
     """Judge the new intervals, and forget the old."""
     items, gone = tachogram.items, 0
     for i in range(tachogram.judged, tachogram.count):
-        items[i].normal = _is_normal(tachogram, i)
+        items[i].normal = items[i].timed and _is_normal(tachogram, i)
     while gone < tachogram.count and items[gone].end_s <= now_s - WINDOW_S:
         gone += 1
     tachogram.count -= gone
@@ -71,6 +73,7 @@ def update(tachogram: Tachogram, now_s: float) -> None:
     for i in range(tachogram.count):
         to, source = items[i], items[i + gone]
         to.end_s, to.ms, to.unlikeness, to.normal = source.end_s, source.ms, source.unlikeness, source.normal
+        to.timed = source.timed
 
 
 @kernel

@@ -89,15 +89,16 @@ def _estimate_spread(state: Variability) -> bool:
     """Returns whether the intervals support any figure."""
     items, count = state.tachogram.items, state.tachogram.count
     total = squares = steps = unlikeness = 0.0
-    normal = pairs = large = 0
+    timed = normal = pairs = large = 0
     for i in range(count):
+        timed += items[i].timed
         if items[i].normal:
             normal, total, squares = normal + 1, total + items[i].ms, squares + items[i].ms * items[i].ms
             if tachogram.adjoins(state.tachogram, i) and items[i - 1].normal and _well_shaped(state.tachogram, i):
                 step, unlikeness = items[i].ms - items[i - 1].ms, unlikeness + items[i].unlikeness
                 pairs, steps, large = pairs + 1, steps + step * step, large + (abs(step) > LARGE_STEP_MS)
     state.span_s, state.left_out_pct = total / 1000, 100 * (count - normal) / count if count else math.nan
-    if state.span_s < ENOUGH_S or state.left_out_pct > MOST_LEFT_OUT_PCT or pairs < LEAST_PAIRS * count:
+    if state.span_s < ENOUGH_S or 100 * (timed - normal) > MOST_LEFT_OUT_PCT * timed or pairs < LEAST_PAIRS * count:
         return False
     rmssd_ms = math.sqrt(steps / pairs)
     if NOISE_MS * unlikeness / pairs > max(HARMLESS_MS, HARMLESS_SHARE * rmssd_ms):

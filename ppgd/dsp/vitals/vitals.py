@@ -6,8 +6,9 @@ from ppgd.dsp.beats.selection import FOOT, Pick
 from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.vitals import breathing, measurement, tachogram, variability
+from ppgd.dsp.vitals import breathing, handover, measurement, tachogram, variability
 from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S, Spell
+from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
 from ppgd.records import Breathing, Hrv
 
@@ -18,8 +19,10 @@ LEVEL_POINTS = 24  # in one beat: their mean holds none of its harmonics that ma
 
 class Vitals(State):
     all_records: bool  # breathing and measurements too
+    stalls: stalls.Stalls
     spell: Spell
     gone_s: int  # for which there has been no pulse
+    examined_s: float  # the last beat that has been looked at for a handover
     overall: variability.Means  # over every measurement
     averaged_s: int  # up to when the variability is in the means
     variability: variability.Variability
@@ -29,10 +32,11 @@ class Vitals(State):
 @kernel
 def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, interval_ms: float) -> None:
     """An accepted beat, whose interval may be unknown."""
-    vitals.spell.later_beats += 1
+    vitals.spell.beats_so_far += 1
     if math.isnan(interval_ms):
         return
-    tachogram.add(vitals.variability.tachogram, elapsed_s, interval_ms, math.sqrt(1 - pick.likeness))
+    timed = not stalls.lies_within(vitals.stalls, elapsed_s - interval_ms / 1000, elapsed_s)
+    tachogram.add(vitals.variability.tachogram, elapsed_s, interval_ms, math.sqrt(1 - pick.likeness), timed)
     if vitals.all_records:
         breathing.add(vitals.breathing, breathing.INTERVAL, elapsed_s, interval_ms)
         breathing.add(vitals.breathing, breathing.HEIGHT, elapsed_s, pick.slope)
@@ -54,6 +58,7 @@ def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transfor
     """`bpm` is 0 if this second's reading has no rate."""
     spell = vitals.spell
     vitals.gone_s = 0 if present else vitals.gone_s + 1
+    _close_if_handed_over(vitals, transform, outbox)
     if bpm:
         vitals.averaged_s = vitals.averaged_s if spell.rates else second
         measurement.add_rate(spell, second, bpm)
@@ -93,12 +98,25 @@ def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
 
 
 @kernel
+def _close_if_handed_over(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
+    intervals = vitals.variability.tachogram
+    if intervals.count:
+        handed_s = handover.find(intervals, vitals.examined_s)
+        vitals.examined_s = intervals.items[intervals.count - 1].end_s
+        if handed_s and vitals.spell.rates:
+            measurement.forget_after(vitals.spell, handed_s + 1)
+            tachogram.forget_after(intervals, handed_s)
+            close(vitals, transform, outbox)
+
+
+@kernel
 def _average(vitals: Vitals, transform: Transform) -> None:
     """Each window counts for the seconds that are new in it."""
     now_s = vitals.spell.last_s
     variability.estimate(vitals.variability, now_s, transform)
-    variability.add_to(vitals.spell.variability, vitals.variability, now_s - vitals.averaged_s)
-    variability.add_to(vitals.overall, vitals.variability, now_s - vitals.averaged_s)
+    new_s = max(0, now_s - vitals.averaged_s)
+    variability.add_to(vitals.spell.variability, vitals.variability, new_s)
+    variability.add_to(vitals.overall, vitals.variability, new_s)
     vitals.averaged_s = now_s
 
 

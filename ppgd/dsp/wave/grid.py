@@ -35,10 +35,16 @@ def tune(grid: Grid, rate_hz: float) -> None:
 
 
 @inline_kernel
+def note_sample(grid: Grid, tick: float) -> None:
+    """Count a sample, whether or not it has a usable value."""
+    grid.seen += 1
+    grid.seen_tick = tick
+
+
+@inline_kernel
 def push(grid: Grid, tick: float, value: float) -> None:
-    """Take one sample. A missing one, or one that is no later than the last, leaves a hole."""
-    grid.seen, grid.seen_tick = grid.seen + 1, tick
-    if abs(value) < HUGE and (grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK):
+    """Take one sample, unless it is no later than the last."""
+    if grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK:
         grid.ticks[grid.count & MASK] = tick
         grid.values[grid.count & MASK] = value
         grid.count += 1

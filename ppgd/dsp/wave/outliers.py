@@ -1,0 +1,98 @@
+"""Removes lone bad samples, each of which would ring through the FIR like a perfect beat.
+
+A sample that leaps away from the signal is held back until the next ones show what it was. If they return, it was an
+outlier. If they carry on, it began an upstroke. If they stay at its level, the wave has a splice: the board stopped
+sampling for a moment, and nothing else told of it. The grid runs two samples late anyway, so this adds no delay.
+"""
+
+from typing import Annotated
+
+from ppgd.dsp.kernels.state import State, inline_kernel, kernel
+from ppgd.dsp.wave import grid, stalls
+from ppgd.dsp.wave.grid import HUGE, Grid
+from ppgd.dsp.wave.stalls import Stalls
+
+LEAP = 4.0  # times the local step between samples: noise stays under it
+COARSE_HZ = 40.0  # at a lower sample rate a whole beat can be one sample, so a leap must be larger in proportion
+PAIRS_HZ = 40.0  # from this rate on, two samples are too brief for a beat, and can be outliers together
+SETTLING = 8  # samples that show what the usual step is
+LEVEL = 1 / 3  # of a leap: a following step that is smaller stays at the new level
+
+
+class Outliers(State):
+    leap: float
+    most_held: int
+    pace: float  # the weight of one sample in `usual_step`, which spans about a second
+    kept: int
+    value: float  # of the last sample kept
+    step: float  # the size of the step to it
+    usual_step: float
+    held: int
+    held_ticks: Annotated[list[float], 2]
+    held_values: Annotated[list[float], 2]
+    removed: int
+
+
+def tune(outliers: Outliers, rate_hz: float) -> None:
+    outliers.leap = LEAP * max(1.0, COARSE_HZ / rate_hz)
+    outliers.most_held = 2 if rate_hz >= PAIRS_HZ else 1
+    outliers.pace = 1 / rate_hz
+
+
+@inline_kernel
+def screen(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> None:
+    """Pass one sample on to the grid, or hold it back."""
+    grid.note_sample(samples, tick)
+    if not abs(value) < HUGE:
+        return
+    if outliers.held and _judge_held(outliers, samples, stalled, tick, value):
+        return
+    if abs(value - outliers.value) > _limit(outliers) and outliers.kept >= SETTLING:
+        _hold(outliers, tick, value)
+    else:
+        _keep(outliers, samples, stalled, tick, value)
+
+
+@kernel
+def _judge_held(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> bool:
+    """Decide on the held samples by the one that follows them. Returns whether that one is held too."""
+    leap = abs(outliers.held_values[0] - outliers.value)
+    onward = abs(value - outliers.held_values[outliers.held - 1])
+    if outliers.leap * abs(value - outliers.value) < leap + _limit(outliers) and onward > _limit(outliers) / 2:
+        outliers.removed += outliers.held
+        outliers.held = 0
+        return False
+    if onward < LEVEL * leap:
+        if outliers.held < outliers.most_held:
+            _hold(outliers, tick, value)
+            return True
+        # A digital sensor, or one that repeats its samples, is flat on both sides of every step.
+        if outliers.step > 0 or onward > 0:
+            stalls.note_splice(stalled, outliers.held_ticks[0])
+    for i in range(outliers.held):
+        _keep(outliers, samples, stalled, outliers.held_ticks[i], outliers.held_values[i])
+    outliers.held = 0
+    return False
+
+
+@inline_kernel
+def _limit(outliers: Outliers) -> float:
+    return outliers.leap * max(outliers.usual_step, outliers.step)
+
+
+@inline_kernel
+def _hold(outliers: Outliers, tick: float, value: float) -> None:
+    outliers.held_ticks[outliers.held] = tick
+    outliers.held_values[outliers.held] = value
+    outliers.held += 1
+
+
+@inline_kernel
+def _keep(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> None:
+    step = abs(value - outliers.value) if outliers.kept else 0.0
+    outliers.kept += 1
+    outliers.usual_step += max(outliers.pace, 1 / outliers.kept) * (step - outliers.usual_step)
+    outliers.value = value
+    outliers.step = step
+    stalls.note_sample(stalled, tick)
+    grid.push(samples, tick, value)
