@@ -13,6 +13,11 @@ class InputError(Failure, ValueError):
 
     exit_code = 2
 
+    def __init__(self, message: str = "", on_port: str | None = None) -> None:
+        """`on_port` is the message for a live port, if this one advises an option that only files have."""
+        super().__init__(message)
+        self.on_port = on_port or message.replace("--column", "serial.column")
+
 
 class ConfigError(Failure):
     exit_code = 78

@@ -43,6 +43,8 @@ pytestmark = pytest.mark.slow
         ("watch_active", {"right": 15}, {"wrong": 10}),
         ("wrist_exercise", {}, {"wrong": 5}),
         ("interference", {}, {"phantom": 1}),
+        ("glitches", {"right": 97}, {"wrong": 0.3}),
+        ("false_pulses", {}, {"phantom": 0}),
         ("unworn", {}, {"phantom": 1.5}),
     ],
 )

@@ -1,3 +1,4 @@
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +17,10 @@ def simulate(
     optical: Annotated[bool, Option("--optical", help="Generate a raw optical sensor's wandering level.")] = False,
     rate: Annotated[float | None, Option(metavar="HZ", help="Samples a second. Default: the file's, or 100.")] = None,
     column: options.Column = None,
+    stall: Annotated[float, Option(min=0, metavar="S", help="Stop sampling for so long, as for a display.")] = 0,
+    stall_every: Annotated[float, Option(min=0.1, metavar="S", help="How often it stalls.")] = 1,
+    bad_every: Annotated[float | None, Option(min=0.1, metavar="S", help="Print a bad sample this often.")] = None,
+    millis: Annotated[bool, Option("--millis", help="Print the board's own time before each sample.")] = False,
 ) -> None:
     """Be a stand-in Arduino on a pseudo-terminal, whose name is printed."""
     options.exit_on_signals()
@@ -24,6 +29,7 @@ def simulate(
     from ppgd.recordings.recording import checked_rate
     from ppgd.simulation import board
     from ppgd.simulation.simulator import Simulator
+    from ppgd.simulation.sketch import Sketch
 
     with ExitStack() as stack:
         if file:
@@ -34,7 +40,10 @@ def simulate(
                 raise InputError(f"{file}: {error}") from None
         else:
             simulator = Simulator(bpm, checked_rate(100 if rate is None else rate), optical=optical)
-            script = board.generated(simulator, lift_every)
+            if stall >= stall_every:
+                raise InputError("--stall must be shorter than --stall-every")
+            sketch = Sketch(simulator, stall, stall_every, bad_every or math.inf, millis_bits=32 * millis)
+            script = board.generated(sketch, lift_every)
         stand_in = stack.enter_context(board.Board(link))
         print(stand_in.port, flush=True)
         stand_in.play(script)

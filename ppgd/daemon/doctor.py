@@ -16,12 +16,13 @@ from paho.mqtt.client import MQTTMessage
 
 from ppgd.broker import Broker, Session
 from ppgd.config import Config
-from ppgd.dialects.clock import disagree
+from ppgd.dialects.pace import disagree
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
 from ppgd.live.holders import Holder, holders
 from ppgd.live.source import Source
+from ppgd.live.stream import State
 from ppgd.live.transports.base import PortBusy
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading
@@ -67,16 +68,18 @@ def examine(config: Config) -> Iterator[Finding]:
 
 def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
     began_s, stream, blocks = time.monotonic(), source.stream, list[NDArray[np.float64]]()
-    while time.monotonic() - began_s < (LONGEST_S if stream.stretch or blocks else HOPELESS_S):
-        blocks += [values for (values, _), _ in source.take(0.2) if stream.rate_hz]
+    while time.monotonic() - began_s < (
+        LONGEST_S if stream.state in (State.LEARNING, State.READING) or blocks else HOPELESS_S
+    ):
+        blocks += [samples.values for samples in source.take(0.2) if stream.rate_hz]
         if stream.rate_hz and sum(map(len, blocks)) >= SIGNAL_S * stream.rate_hz and time.monotonic() - began_s > 5:
             break
         if not blocks and faults.current("signal") and time.monotonic() - began_s > HOPELESS_S:
             break
-    if not (stream.stretch and stream.stretch.dialect and stream.rate_hz and blocks):
+    if not (stream.channel and stream.rate_hz and blocks):
         yield Finding("lines", False, faults.current() or "no steady samples arrive: check the cable and the sketch")
         return
-    dialect, clock = stream.stretch.dialect, stream.stretch.clock
+    dialect, clock = stream.channel.dialect, stream.channel.clock
     yield Finding(
         "lines", True, f"{_pace(source.reader.transport.baud)}dialect {dialect.name!r}, column {dialect.column}"
     )

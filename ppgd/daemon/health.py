@@ -60,6 +60,7 @@ class Health:
             "jit": self._pipeline.is_compiled,
             "clock_synced": time_sync.is_synced(),
             **self._source.health(),
+            "outliers": self._pipeline.stages.outliers.removed,
             **self._logs.health(),
             **self._publisher.health(),
             **{f"faults_{topic}": self._faults.counts[topic] for topic in TOPICS},

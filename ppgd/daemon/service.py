@@ -12,12 +12,12 @@ from ppgd.daemon.health import Health
 from ppgd.daemon.loader import Loader
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.daemon.wave import Wave
+from ppgd.dialects.clock import Timed
 from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.faults import Faults
 from ppgd.live.source import Source
-from ppgd.live.stream import Samples
 from ppgd.recordings import sample_log
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading, Record
@@ -58,7 +58,8 @@ class Service:
             self._health.stopping()
             self._source.reader.stop()
             self._turn(0)
-            self._source.finish()
+            for samples in self._source.finish():
+                self._process(samples)
             self._emit(self._pipeline.finish())
             self._publisher.set_health(self._health.message())
 
@@ -87,17 +88,18 @@ class Service:
         self._publisher.tend(now_s, self._clock.is_pending())
         if self._config.signal.jit and compiler.is_loaded():
             self._pipeline.compile()
-        for samples, arrived_s in blocks:
-            self._process(samples, arrived_s)
+        for samples in blocks:
+            self._process(samples)
         if now_s - self._reported_s >= REPORT_S:
             self._reported_s = now_s
             self._logs.watch(now_s)
             self._save_cursor()
             self._health.report(now_s)
 
-    def _process(self, samples: Samples, arrived_s: float) -> None:
-        (values, elapsed_s), rate_hz = samples, self._source.stream.rate_hz
-        if step_s := self._clock.anchor(float(elapsed_s[-1]), arrived_s, time.time() - time.monotonic()):
+    def _process(self, samples: Timed) -> None:
+        values, elapsed_s, moment_s = samples
+        rate_hz = self._source.stream.rate_hz
+        if step_s := self._clock.anchor(float(elapsed_s[-1]), moment_s, time.time() - time.monotonic()):
             self._publisher.backlogs.shift(step_s)
             self._starts.shift(step_s)
         if rate_hz and abs(rate_hz / self._pipeline.rate_hz - 1) > RETUNE:
@@ -105,7 +107,7 @@ class Service:
         if self._config.log.samples:
             self._logs.add(SAMPLES, self._raw_rows.rows(values, elapsed_s, self._clock.time_of))
         self._emit(self._pipeline.feed(values, elapsed_s))
-        self._wave.show(arrived_s, self._health.reading, flowing=bool(rate_hz))
+        self._wave.show(moment_s, self._health.reading, flowing=bool(rate_hz))
 
     def _emit(self, records: list[Record]) -> None:
         for record in records:

@@ -1,20 +1,25 @@
 """Gives live records their `time`. It follows the host's clock, which therefore cannot touch a rate or an interval."""
 
+from collections import deque
+from itertools import pairwise
+
 from ppgd.daemon import time_sync
 from ppgd.faults import Faults
 from ppgd.records import iso_time
 
-STEP_S = 2.0  # between the wall clock and the monotonic one
-CREEP = 0.01  # how fast the board's clock may fall behind the host's
-LATE_S = 0.3
+STEP_S = 2.0  # between the wall clock and the monotonic one: a smaller change is followed by degrees
+SLEW = 0.01  # of the time that passes: how fast `time` may move against `elapsed_s`
+SLACK_S = 0.5  # the most that `time` may be off, even if that takes a faster move
+ANCHORS = 128  # more than the blocks of one window, whose beats can all be reported at once
 
 
 class WallClock:
+    """`time` is a rising line through anchors that are never moved, so it runs backwards only with the host's clock."""
+
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
-        self._epoch_s: float | None = None  # the wall time at monotonic 0
-        self._elapsed_s = self._moment_s = 0.0  # the newest sample, and its monotonic time
-        self._pace = 1.0  # host seconds for each second of signal, in the newest block
+        self._epoch_s = 0.0  # the wall time at monotonic 0
+        self._anchors = deque[tuple[float, float]](maxlen=ANCHORS)  # elapsed and wall times, newest first
         self._synced = time_sync.is_synced()
         self._doubted = not self._synced  # every time given so far came from a clock that had not been set
 
@@ -22,21 +27,17 @@ class WallClock:
         """Whether those times may soon be corrected."""
         return self._doubted and self._synced is not None and time_sync.is_sought()
 
-    def anchor(self, elapsed_s: float, arrived_s: float, epoch_s: float) -> float:
-        """The sample at `elapsed_s` had arrived by the monotonic time `arrived_s`.
+    def anchor(self, elapsed_s: float, moment_s: float, epoch_s: float) -> float:
+        """The sample at `elapsed_s` was taken at the monotonic time `moment_s`.
 
         Returns the seconds by which every earlier time has turned out to be wrong, or 0.
         """
-        signal_s = elapsed_s - self._elapsed_s
-        # Arrivals are only ever late, so the earliest are the true ones.
-        expected_s = self._moment_s + signal_s * (1 + CREEP)
-        moment_s = arrived_s if self._epoch_s is None else max(min(expected_s, arrived_s), arrived_s - LATE_S)
-        rushed = self._epoch_s is not None and signal_s > moment_s - self._moment_s + LATE_S
-        self._pace = max(0.0, moment_s - self._moment_s) / signal_s if rushed and signal_s > 0 else 1.0
-        step_s = 0.0 if self._epoch_s is None or abs(epoch_s - self._epoch_s) <= STEP_S else epoch_s - self._epoch_s
+        step_s = epoch_s - self._epoch_s if self._anchors and abs(epoch_s - self._epoch_s) > STEP_S else 0.0
         if step_s:
             self._faults.mention("clock", f"the system clock stepped by {step_s:+.0f} s")
-        self._elapsed_s, self._moment_s, self._epoch_s = elapsed_s, moment_s, epoch_s
+            self._anchors = deque(((at_s, wall_s + step_s) for at_s, wall_s in self._anchors), ANCHORS)
+        self._epoch_s = epoch_s
+        self._follow(elapsed_s, epoch_s + moment_s)
         if not self._doubted:
             return 0.0
         # The doubt ends one call late, since the clock may be set between the reading of `epoch_s` and of this.
@@ -44,7 +45,20 @@ class WallClock:
         return step_s
 
     def epoch_of(self, elapsed_s: float) -> float:
-        return (self._epoch_s or 0.0) + self._moment_s - (self._elapsed_s - elapsed_s) * self._pace
+        for (later_s, later_wall_s), (at_s, wall_s) in pairwise(self._anchors):
+            if at_s <= elapsed_s <= later_s:
+                return wall_s + (elapsed_s - at_s) * (later_wall_s - wall_s) / (later_s - at_s)
+        at_s, wall_s = min(self._anchors, key=lambda anchor: abs(anchor[0] - elapsed_s), default=(0.0, 0.0))
+        return wall_s + elapsed_s - at_s
 
     def time_of(self, elapsed_s: float) -> str:
         return iso_time(self.epoch_of(elapsed_s))
+
+    def _follow(self, elapsed_s: float, true_s: float) -> None:
+        if not self._anchors:
+            self._anchors.append((elapsed_s, true_s))
+        last_s, last_wall_s = self._anchors[0]
+        if (signal_s := elapsed_s - last_s) > 0:
+            wall_s = min(max(true_s, last_wall_s + (1 - SLEW) * signal_s), last_wall_s + (1 + SLEW) * signal_s)
+            wall_s = min(max(wall_s, true_s - SLACK_S), true_s + SLACK_S)
+            self._anchors.appendleft((elapsed_s, max(wall_s, last_wall_s)))

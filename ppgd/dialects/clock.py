@@ -1,106 +1,158 @@
-"""Gives samples their times, from how many have arrived by when.
+"""Gives samples their times, from their count, the board's own times if it prints any, and when they arrived.
 
-Lines come in bursts, so an arrival time is never a sample's time. Samples are spaced evenly at the measured rate,
-and only a wait that no burst makes up for is a pause.
+Lines come in bursts, so an arrival time is never a sample's time. Samples follow each other by one period, or by the
+board's own steps. Arrivals only measure that period, and show where the board did not sample. A late delivery is held
+until the count either catches up, or shows that it never will. In that case the missing time is left as a hole.
+
+The clock does no I/O and reads no time itself. It serves ports, and files whose stamps are arrival times.
 """
 
+import math
 from collections import deque
-from itertools import islice, pairwise
-from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-STALE_S = 0.5  # the first arrivals hold whatever had been buffered
-MARK_S = 0.25
-MARKS = 120
-BASELINE_S = 6.0  # short enough that one unnoticed pause spoils few of the slopes
-ENOUGH_S = 3.0
-PAUSE_S = 0.4
-MOST_CREDIT_S = 2.5  # how far ahead of time a burst may be
-AHEAD_S = 10.0  # more signal than this ahead of time is no burst
-FORGET_S = 30.0
-RECENT_MARKS, STEADY_S, SLIP_S = 7, 0.6, 0.3  # over that many evenly arriving marks, so much slip is a new rate
-DISAGREEMENT = 0.03
+from ppgd.dialects import splices
+from ppgd.dialects.deliveries import Deliveries
+from ppgd.dialects.pace import agree, least_tolerance_s
+
+Floats = NDArray[np.float64]
+PATIENCE_S = 0.6  # a delay that has not shrunk for so long is a stall
+READ_S = 0.2  # the longest that a port gathers lines for one delivery
+CATCHING_UP = 0.25  # of the time that passes: a delay that shrinks more slowly is a stall, and then a faster board
+CREEP = 0.015  # of the time that passes: lateness that changes no faster is only drift
+EARLY_S = 0.1  # samples that come so much too soon show that the board has sped up
+UNSURE_S = 0.05  # the hole that marks a change of rate, so that no interval across it counts as normal
+SAME_UNIT = 0.08  # the board's times are in the unit that they seem to be, if arrivals agree this well
+LONGEST_HOLD_S = 20.0  # three of the slowest blocks
+DECIMALS = 2  # of a stall, so that samples at 100 Hz stay on the pipeline's grid
+
+
+class Timed(NamedTuple):
+    values: Floats
+    times_s: Floats  # from the first sample
+    moment_s: float  # when the last one was taken, on the clock of the arrivals
+
+
+class _Batch(NamedTuple):
+    values: Floats
+    counts: Floats  # periods from the start to each sample
+    arrived_s: float
+    end: float  # the last of those
 
 
 class Clock:
-    def __init__(self, rate_hz: float | None = None) -> None:
-        self.stated_hz = rate_hz
-        self.measured_hz: float | None = None
-        self._ahead_s = 0.0  # how much more signal has come lately than time has passed
-        self._marks: deque[tuple[float, int]] = deque(maxlen=MARKS)  # arrival, less pauses, and samples so far
-        self._count = self._marked = self._slips = 0
-        self._first_s: float | None = None
-        self._last_s = self._paused_s = self._late_s = 0.0
+    def __init__(self, stated_hz: float | None = None, board_hz: float | None = None) -> None:
+        """`board_hz` is the rate that the board's own times seem to show."""
+        self.stated_hz = stated_hz
+        self.untimed = 0  # samples that were given up
+        self._board_hz = board_hz
+        self.deliveries = Deliveries(board_hz or stated_hz)
+        self._held = deque[_Batch]()
+        self._count = 0.0  # of the newest sample
+        self._last: _Batch | None = None  # the latest that has its times
+        self._time_s = 0.0  # of that batch's last sample
+        self._moment_s = math.nan  # of the same sample; unknown at the start and after a change of rate
+
+    @property
+    def measured_hz(self) -> float | None:
+        pace = self.deliveries.pace
+        return 1 / pace.period_s if pace else None
 
     @property
     def rate_hz(self) -> float | None:
-        return self.stated_hz or self.measured_hz
+        """The rate in use. While it is unknown, samples are held."""
+        measured_hz = self.measured_hz
+        if self._board_hz and measured_hz and agree(measured_hz, self._board_hz, SAME_UNIT):
+            measured_hz = self._board_hz
+        return self.stated_hz or measured_hz
 
     @property
-    def disagrees(self) -> bool:
-        settled = len(self._marks) > 1 and self._marks[-1][0] - self._marks[0][0] > 2 * ENOUGH_S
-        return settled and disagree(self.stated_hz, self.measured_hz)
+    def held(self) -> int:
+        return sum(len(batch.values) for batch in self._held)
 
-    @property
-    def has_changed(self) -> bool:
-        """Whether the measured rate no longer holds, as when a line that is paced by its length grows a digit."""
-        return not self.stated_hz and (self._slips > 1 or self._ahead_s > AHEAD_S)
+    def add(self, values: Floats, arrived_s: float, steps_s: Floats | None = None) -> list[Timed]:
+        """Take a delivery, with the board's time from each sample to the next. Returns what can now be timed."""
+        if steps_s is not None and self._board_hz:
+            counts = self._count + np.cumsum(steps_s) * self._board_hz
+        else:
+            counts = np.arange(1.0, len(values) + 1) + self._count
+        self._count = float(counts[-1])
+        self._held.append(_Batch(values, counts, arrived_s, self._count))
+        self.deliveries.note(values, self._count, arrived_s)
+        while self._held and not self.rate_hz and self._is_hopeless(self._held[0], arrived_s):
+            self.untimed += len(self._held.popleft().values)
+        return self._release(PATIENCE_S)
 
-    def observe(self, count: int, arrived_s: float) -> float:
-        """Note that `count` more samples have arrived. Returns the seconds of pause before them."""
-        if self._first_s is None:
-            self._first_s = self._last_s = arrived_s
-        waited_s, self._last_s = arrived_s - self._last_s, arrived_s
-        pause_s = self._pause(count, waited_s)
-        self._paused_s += pause_s
-        self._count += count
-        at_s = arrived_s - self._paused_s
-        if at_s - self._first_s >= STALE_S and (not self._marks or at_s - self._marks[-1][0] >= MARK_S):
-            self._marks.append((at_s, self._count))
-            self._marked += 1
-            self._slips = self._slips + 1 if self._is_slipping() else 0
-            if self._marked < MARKS // 4 or self._marked % 4 == 0:
-                self._measure()
-        return pause_s
+    def flush(self, fallback_hz: float | None = None) -> list[Timed]:
+        """No more will come. Returns what is held, unless there is no rate to time it by."""
+        self.stated_hz = self.rate_hz or fallback_hz
+        timed = self._release(0.0)
+        self.untimed += self.held
+        self._held.clear()
+        return timed
 
-    def _pause(self, count: int, waited_s: float) -> float:
-        rate_hz = self.measured_hz or self.stated_hz
-        if not rate_hz or not waited_s:
-            return 0.0
-        owed_s = waited_s - count / rate_hz
-        kept = max(0.0, 1 - waited_s / FORGET_S)
-        self._late_s = max(-MOST_CREDIT_S, self._late_s * kept + owed_s)
-        self._ahead_s = max(0.0, self._ahead_s * kept - owed_s)
-        if min(owed_s, self._late_s) < PAUSE_S:
-            return 0.0
-        self._late_s = 0.0
-        return owed_s
+    def _is_hopeless(self, batch: _Batch, now_s: float) -> bool:
+        return self.deliveries.are_spliced or now_s - batch.arrived_s > LONGEST_HOLD_S
 
-    def _is_slipping(self) -> bool:
-        recent = list(islice(reversed(self._marks), RECENT_MARKS + 2))
-        if (
-            not self.measured_hz
-            or len(recent) < RECENT_MARKS + 2
-            or any(a[0] - b[0] > STEADY_S for a, b in pairwise(recent))
-        ):
-            return False
-        (end_s, end), (start_s, start) = recent[0], recent[RECENT_MARKS]
-        return abs((end - start) / self.measured_hz - (end_s - start_s)) > SLIP_S
+    def _release(self, patience_s: float) -> list[Timed]:
+        timed = []
+        while self._held and (rate_hz := self.rate_hz):
+            # A stated rate is trusted even if the line is slower, so stalls are judged by the line's own pace.
+            line_s = 1 / min(rate_hz, self.measured_hz or rate_hz)
+            pace = self.deliveries.pace
+            tolerance_s = max(least_tolerance_s(line_s), pace.tolerance_s if pace else 0.0)
+            late_s = self._lateness(line_s)
+            lasting_s = min(late_s)
+            stall_s = 0.0
+            if lasting_s > tolerance_s:
+                if self._may_catch_up(late_s, tolerance_s, patience_s):
+                    break
+                # A stall that was still going on when this batch was read is left whole to the next batch.
+                goes_on = min(late_s[1:], default=math.inf) > lasting_s + tolerance_s
+                stall_s = 0.0 if goes_on and lasting_s < READ_S else round(lasting_s, DECIMALS)
+            elif late_s[0] < -max(EARLY_S, tolerance_s) and not (self.stated_hz or rate_hz == self._board_hz):
+                self._start_afresh()
+                break
+            timed.append(self._place(rate_hz, line_s, stall_s, lasting_s - stall_s))
+            if stall_s:
+                self.deliveries.measure_soon()
+        return timed
 
-    def _measure(self) -> None:
-        marks = list(self._marks)
-        span_s = marks[-1][0] - marks[0][0]
-        if span_s >= ENOUGH_S:
-            lag = max(1, round((len(marks) - 1) * min(2 / 3, BASELINE_S / span_s)))
-            slopes = ((n1 - n0) / (t1 - t0) for (t0, n0), (t1, n1) in zip(marks, marks[lag:], strict=False))
-            self.measured_hz = median(slopes) or None
+    def _lateness(self, line_s: float) -> list[float]:
+        """Of each held batch: by how much it arrived later than its last sample was due."""
+        first = self._held[0]
+        count = self._last.end if self._last else first.counts[0]
+        late_s = [batch.arrived_s - (batch.end - count) * line_s for batch in self._held]
+        if math.isnan(self._moment_s):
+            self._moment_s = min(late_s)
+        return [each - self._moment_s for each in late_s]
 
+    def _may_catch_up(self, late_s: list[float], tolerance_s: float, patience_s: float) -> bool:
+        """Whether the delay is new, or has lately been shrinking as fast as a link's backlog does."""
+        ages_s = [self._held[-1].arrived_s - batch.arrived_s for batch in self._held]
+        lasting_s = min(late_s) + tolerance_s / 2
+        return not any(
+            age_s >= patience_s and each < lasting_s + CATCHING_UP * min(age_s, 2 * patience_s)
+            for age_s, each in zip(ages_s, late_s, strict=True)
+        )
 
-def disagree(stated_hz: float | None, measured_hz: float | None) -> bool:
-    return bool(stated_hz and measured_hz and abs(measured_hz / stated_hz - 1) > DISAGREEMENT)
+    def _start_afresh(self) -> None:
+        self.deliveries.forget()
+        self._time_s += UNSURE_S
+        self._moment_s = math.nan
 
-
-def spaced(start_s: float, count: int, rate_hz: float) -> NDArray[np.float64]:
-    return start_s + np.arange(count) / rate_hz
+    def _place(self, rate_hz: float, line_s: float, stall_s: float, late_s: float) -> Timed:
+        batch = self._held.popleft()
+        periods = batch.counts - (self._last.end if self._last else batch.counts[0])
+        times_s = self._time_s + periods / (self._board_hz if self._board_hz and self.stated_hz else rate_hz)
+        if stall_s and self._last:
+            times_s[splices.likeliest(self._last.values, batch.values) :] += stall_s
+        span_s = float(periods[-1]) * line_s
+        drift_s = min(max(late_s, -CREEP * span_s), CREEP * span_s)
+        self._moment_s += span_s + stall_s + (min(late_s, drift_s) if self.stated_hz else drift_s)
+        self._time_s = float(times_s[-1])
+        self._last = batch
+        return Timed(batch.values, times_s, self._moment_s)

@@ -117,11 +117,8 @@ def pick_signals(columns: list[Column], wanted: str | None) -> list[Column]:
     found = [c for c in numeric if not c.is_derived and not (len(columns) > 1 and (c.only_rises or c.is_counter))]
     if not found:
         held = ", ".join(c.name for c in numeric if c.is_derived)
-        raise NoWaveform(
-            f"it holds only results ({held}), not a waveform (--column overrides that)"
-            if held
-            else "it holds no waveform"
-        )
+        cause = f"it holds only results ({held}), not a waveform" if held else "it holds no waveform"
+        raise NoWaveform(f"{cause} (--column overrides that)" if held else cause, on_port=cause)
     best = min(c.rank for c in found)
     # Of a signal and its moving average or scaled copy, the one that moves most comes first.
     return sorted((c for c in reversed(found) if c.rank == best), key=lambda c: -c.motion)

@@ -98,7 +98,9 @@ def _are_decimals(lines: list[str]) -> bool:
     # A fraction wraps round whenever the whole part moves. A column of its own does not.
     moved = np.diff(whole) != 0
     if moved.sum() > 5 and np.median(abs(np.diff(part))[moved]) > np.ptp(part) / 4:
+        doubt = f"{','.join(pairs[0])!r} could be one number or two"
         raise InputError(
-            f"{','.join(pairs[0])!r} could be one number or two: say which with --decimal comma or --decimal point"
+            f"{doubt}: say which with --decimal comma or --decimal point",
+            on_port=f'{doubt}: print a decimal point if it is one, or set serial.dialect = "{{}},{{}}" if it is two',
         )
     return False

@@ -1,7 +1,7 @@
 """Drops the numbers that stand where a sample should, and are none."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ RUN_TOGETHER = 50  # two lines with no break between them make a number at least
 LEAST_USUAL = 200.0
 LOWEST_BPM, HIGHEST_BPM = 30, 240
 OTHER_SIZE, OTHER_LEVEL = 2.5, 25  # by such a factor, and by so many counts, a rate stands out from the samples
+NOISE, MOST_REACH = 4, 25  # counts by which a sample can miss the mean of its neighbours: on a flat, and at most
+LATEST, MOSTLY = 20, 0.7
 
 
 class Strays:
@@ -18,6 +20,7 @@ class Strays:
         """Among `bare` numbers, a sketch may print its own rate once a beat."""
         self._usual = max(float(np.median(abs(examples))), LEAST_USUAL) if len(examples) else math.inf
         self._bare, self._previous = bare, 0.0
+        self._shortened = deque[bool](maxlen=LATEST)
         self._before, self._held = math.nan, np.empty(0)
 
     def drop(self, table: Floats, dropped: Counter[str]) -> Floats:
@@ -44,8 +47,16 @@ class Strays:
         self._before, self._held, odd = series[end - 1], series[end:], odd[odd < end]
         after = series[odd + 1]
         lone = _stands_out(series[odd], after) & (abs(series[odd] - after) > 2 * abs(series[odd - 1] - after))
-        dropped["text"] += int(lone.sum())
-        return np.delete(series[1:end], odd[lone] - 1)
+        rates = [i - 1 for i in odd[lone] if not self._lose_digits(*series[i - 1 : i + 2])]
+        dropped["text"] += len(rates)
+        return np.delete(series[1:end], rates)
+
+    def _lose_digits(self, before: float, number: float, after: float) -> bool:
+        """Whether most such numbers are samples that have lost a digit. Those must keep their place in time."""
+        middle, reach = (before + after) / 2, min(abs(after - before) / 4 + NOISE, MOST_REACH)
+        samples = map(str, range(round(middle - reach), round(middle + reach) + 1))
+        self._shortened.append(any(f"{number:g}" == n[:i] + n[i + 1 :] for n in samples for i in range(len(n))))
+        return sum(self._shortened) > MOSTLY * len(self._shortened)
 
 
 def _stands_out(rates: Floats, samples: Floats) -> NDArray[np.bool_]:

@@ -10,11 +10,12 @@ from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, s
 from ppgd.dsp.vitals import bands, vitals
 from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
 from ppgd.dsp.wave.differentiator import REACH
-from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, is_chopped, resume
+from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, resume
 
 SILENCE = 150  # ticks without a sample, after which there is no data
 FLUSH = 60  # ticks that push the last upstroke through every delay
 FOLLOWING_S = 2  # a pulse that was there this lately is still being followed
+SAME_RATE = 0.05
 NEVER = -(2**40)
 
 
@@ -163,7 +164,9 @@ def _each_second(chain: Chain, second: int) -> None:
         network.weigh(chain.network, chain.evidence)
         if is_staircase:
             network.rule_out(chain.network, network.PULSE)
-        if is_staircase or is_chopped(history, chain.rhythm.usual):
+        # Holes can hide beats, and then either rate alone may be wrong.
+        disputed = abs(chain.rhythm.bpm - chain.tracker.bpm) > SAME_RATE * chain.tracker.bpm
+        if is_staircase or (disputed and stalls.has_hole(chain.vitals.stalls, history.now)):
             network.rule_out(chain.network, network.BY_BEATS)
             network.rule_out(chain.network, network.BY_SPECTRUM)
         quality.decide(

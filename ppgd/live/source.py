@@ -7,12 +7,13 @@ from typing import Any
 
 from ppgd.config import Config
 from ppgd.dialects import hints
+from ppgd.dialects.clock import Timed
 from ppgd.dialects.dialect import REASONS
 from ppgd.dialects.sketch import RESETS
 from ppgd.faults import Faults
 from ppgd.live.reader import Reader
 from ppgd.live.ring import Chunk, Ring
-from ppgd.live.stream import SILENCE_S, STALL_S, Samples, Stream
+from ppgd.live.stream import REMOTE_SILENCE_S, SILENCE_S, Stream
 from ppgd.live.transports import transport_for
 
 RING_BYTES = 1 << 19
@@ -22,25 +23,24 @@ class Source:
     def __init__(self, config: Config, faults: Faults) -> None:
         self._faults, self._ring = faults, Ring(RING_BYTES)
         self.reader = Reader(transport_for(config), self._ring, faults)
-        silence_s = STALL_S if self.reader.transport.is_remote else SILENCE_S
+        silence_s = REMOTE_SILENCE_S if self.reader.transport.is_remote else SILENCE_S
         self.stream = Stream(hints.configured(config.serial), faults, self.reader.try_next_baud, silence_s)
         self._openings = self._bytes_lost = 0
 
-    def take(self, wait_s: float) -> Iterator[tuple[Samples, float]]:
-        """Waits at most so long for bytes. Returns blocks of samples, each with the monotonic time of its arrival."""
-        return ((samples, at_s) for samples, at_s in self._blocks(self._ring.take(wait_s)) if samples)
+    def take(self, wait_s: float) -> Iterator[Timed]:
+        """Waits at most so long for bytes. Returns blocks of samples, with their moments on the monotonic clock."""
+        return filter(None, self._blocks(self._ring.take(wait_s)))
 
-    def finish(self) -> None:
-        """Count what is still held back."""
-        if not self.stream.rate_hz:
-            self.stream.interrupt()
+    def finish(self) -> Iterator[Timed]:
+        """Yields what is still held back, or counts it."""
+        yield from filter(None, [self.stream.interrupt()])
         if self.reader.ended and (count := self.stream.dropped["untimed"]):
             self._faults.mention("rate", f"{count} lines could not be timed: if they outran real time, give --rate HZ")
 
     def health(self) -> dict[str, Any]:
         stream = self.stream
-        dialect = stream.stretch.dialect if stream.stretch else None
-        measured_hz = stream.stretch.clock.measured_hz if stream.stretch else None
+        dialect = stream.channel.dialect if stream.channel else None
+        measured_hz = stream.channel.clock.measured_hz if stream.channel else None
         return {
             "port": self.reader.device,
             "baud": self.reader.transport.baud,
@@ -55,17 +55,17 @@ class Source:
             **{f"dropped_lines_{reason}": stream.dropped[reason] for reason in REASONS},
         }
 
-    def _blocks(self, chunk: Chunk) -> Iterator[tuple[Samples | None, float]]:
+    def _blocks(self, chunk: Chunk) -> Iterator[Timed | None]:
         now_s = time.monotonic()
         if self._openings != self.reader.openings:
             self._openings = self.reader.openings
             if rate_hz := self.reader.transport.rate_hz:
                 self.stream.hints = replace(self.stream.hints, rate_hz=rate_hz)
-            self.stream.interrupt()
+            yield self.stream.interrupt()
         if chunk.data:
-            yield self.stream.feed(chunk.data, chunk.arrived_s), chunk.arrived_s
+            yield self.stream.feed(chunk.data, chunk.arrived_s)
         if chunk.lost:
             self._bytes_lost += chunk.lost
-            self.stream.interrupt()
+            yield self.stream.interrupt()
             self._faults.mention("overflow", "bytes arrived faster than they could be handled, and some were dropped")
-        yield self.stream.idle(now_s, connected=self.reader.device is not None), now_s
+        yield self.stream.idle(now_s, connected=self.reader.device is not None)

@@ -1,171 +1,161 @@
-"""Turns the bytes of a live port into timed samples, and keeps time moving when there are none. It does no I/O."""
+"""Turns the bytes of a live port into timed samples, and keeps time moving when there are none.
+
+    bytes → lines → listener, until the dialect is known → column chooser → clock → elapsed time
+
+It does no I/O and reads no clock: every call is told the time.
+"""
 
 import logging
 import math
-import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
+from enum import Enum, auto
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ppgd.dialects import arrivals
-from ppgd.dialects.clock import DISAGREEMENT, spaced
+from ppgd.dialects.clock import Timed
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.lines import Splitter
-from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.errors import InputError
 from ppgd.faults import Faults
-from ppgd.live import bursts
-from ppgd.live.stretch import Garbled, Interrupted, Stretch
+from ppgd.live.channel import Channel
+from ppgd.live.column_chooser import ColumnChooser
+from ppgd.live.complaints import SPLICED, Complaints
+from ppgd.live.elapsed import Elapsed
+from ppgd.live.listener import Listener
 from ppgd.recordings.recording import low_rate_cost
-from ppgd.recordings.sample_log import DECIMALS
 
 log = logging.getLogger(__name__)
-Samples = tuple[NDArray[np.float64], NDArray[np.float64]]  # values, and their elapsed seconds
 
 SILENCE_S = 2.5  # chance bursts can be nearly this far apart
-STALL_S = 4.0  # and Wi-Fi can hold them up for longer
-LATE = 1.5  # of the time between a sketch's blocks
-SHOWN_LINES, SHOWN_BYTES = 6, 256
+REMOTE_SILENCE_S = 4.0  # and Wi-Fi can hold them up for longer
+LONGEST_BLOCK_S = 6.5  # between a sketch's blocks, which are waited for until its pace is known
+LATE = 1.25  # times the longest wait lately: a board that is silent for longer has stopped
 COMPLAIN_S = 4.0  # a board is silent for 2 s after its port is opened
-HOLD_S = 8.0  # the longest that readings wait for a dialect and a rate
-BREAK_S = 0.5  # the least gap between two stretches
+HOLD_S = 10.0  # the longest that readings wait for a dialect and a rate
+
+
+class State(Enum):
+    WAITING = auto()  # for lines, which make it LEARNING
+    LEARNING = auto()  # the dialect, the rate and the column, and then it is READING
+    READING = auto()  # samples flow. A change of rate makes it LEARNING again, and a silence WAITING
+    REFUSING = auto()  # the lines hold no usable waveform. It goes on trying them, and `health` says why
 
 
 class Stream:
     def __init__(
         self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None], silence_s: float = SILENCE_S
     ) -> None:
+        self.hints = hints
+        self.state = State.WAITING
         self.dropped = Counter[str]()
         self.samples = 0
-        self.stretch: Stretch | None = None
-        self.hints, self._faults, self._try_next_baud = hints, faults, try_next_baud
-        self._splitter, self._bursts, self._silence_s = Splitter(), bursts.Bursts(), silence_s
-        self._lines, self._bytes = deque[str](maxlen=SHOWN_LINES), b""  # the latest, since samples last flowed
-        self._next_s = 0.0  # the elapsed time of the next sample
-        self._reached_s = self._heard_s = math.nan  # the moment that stands for, and that of the last byte
-        self._flowing = self._idling = self._failing = False
-        self._described = self._cause = ""
+        self._faults = faults
+        self._try_next_baud = try_next_baud
+        self._silence_s = silence_s
+        self._splitter = Splitter()
+        self._listener = Listener(hints, self.dropped)
+        self._chooser: ColumnChooser | None = None  # once the dialect is known
+        self._elapsed = Elapsed(self.dropped)
+        self._complaints = Complaints(faults)
+        self._heard_s = math.nan  # when the last byte came
+        self._described = ""
+
+    @property
+    def channel(self) -> Channel | None:
+        return self._chooser.channel if self._chooser else None
 
     @property
     def rate_hz(self) -> float | None:
         """None unless samples are flowing."""
-        return self.stretch.clock.rate_hz if self.stretch and self._flowing else None
+        return self.channel.clock.rate_hz if self.channel and self.state is State.READING else None
 
-    def feed(self, data: bytes, arrived_s: float) -> Samples | None:
+    def feed(self, data: bytes, arrived_s: float) -> Timed | None:
         self._heard_s = arrived_s
-        ended, steady = self._bursts.take(arrived_s), not self._bursts.period_s
-        self._bursts.add(data, arrived_s)
-        if steady and self._bursts.period_s and not self._flowing:
-            self._end_stretch()  # the first block was not gathered, and would spoil the measured rate
-        data, at_s = self._bursts.take(arrived_s)
-        return self._read(ended[0] + data, at_s if data else ended[1])
-
-    def idle(self, now_s: float, connected: bool) -> Samples | None:
-        """Call often. Returns a block that has ended, or a missing sample whenever time has to move on without any."""
-        if math.isnan(self._reached_s):
-            self._reached_s = self._heard_s = now_s
-        if samples := self._read(*self._bursts.take(now_s)):
-            return samples
-        patience_s = max(self._silence_s, LATE * self._bursts.period_s)
-        if self.stretch and now_s - self.stretch.sound_s > patience_s:
-            self._end_stretch()
-        if not connected:
-            self._heard_s = now_s
-        elif now_s - self._heard_s > max(COMPLAIN_S, patience_s) and not self._failing:
-            self._complain(self._why_silent())
-        holding = self.stretch and not self._failing and now_s - self._reached_s < HOLD_S
-        if self._flowing or holding or not (self._idling or now_s - self._reached_s > SILENCE_S):
-            return None
-        self._next_s += max(0.0, now_s - self._reached_s)
-        self._reached_s, self._idling = now_s, True
-        return np.array([math.nan]), np.array([self._next_s])
-
-    def interrupt(self) -> None:
-        """Bytes have been lost, or the port has been reopened."""
-        self._splitter, self._bursts, self._bytes = Splitter(), bursts.Bursts(), b""
-        self._lines.clear()
-        self._failing = False
-        self._end_stretch()
-
-    def _read(self, data: bytes, arrived_s: float) -> Samples | None:
-        if not data:
-            return None
         lines = self._splitter.feed(data)
-        self._lines.extend(lines[-SHOWN_LINES:])
-        self._bytes = (self._bytes + data[-SHOWN_BYTES:])[-SHOWN_BYTES:]
+        self._complaints.note(data, lines)
+        if self.state is State.WAITING:
+            self.state = State.LEARNING
         try:
-            return self._feed(data, lines, arrived_s)
-        except Interrupted:
-            self._faults.mention("signal", "the samples broke off, as in a reset: detecting the sketch afresh")
-            self._end_stretch()
-            return self._feed(data, lines, arrived_s)
-
-    def _why_silent(self) -> InputError:
-        if self._bytes and (len(self._lines) < SHOWN_LINES or not re.search(r"\d", self._lines[-1])):
-            return InputError("the board then fell silent, so it may wait for the host: put its command in serial.send")
-        return InputError("the port is open but silent: check that the board is running a sketch")
-
-    def _complain(self, error: InputError) -> bool:
-        """Returns whether the bytes are of no known kind. A cause is said once, though its lines go on changing."""
-        binary = isinstance(error, Garbled)
-        try:
-            arrivals.refuse_firmata(self._bytes)
-            unknown = binary
-        except InputError as named:
-            error, binary, unknown = named, True, False
-        cause = re.sub(r"[\d.]+", "", str(error))
-        if cause != self._cause or not self._faults.current("signal"):
-            lines = list(self._lines) or [self._bytes.decode(errors="replace")]
-            arrived = arrivals.shown_bytes(self._bytes) if binary else arrivals.shown(lines)
-            self._faults.report("signal", str(arrivals.showing(arrived, error)).replace("--column", "serial.column"))
-        self._cause = cause
-        return unknown
-
-    def _feed(self, data: bytes, lines: list[str], arrived_s: float) -> Samples | None:
-        stretch = self.stretch = self.stretch or Stretch(self.hints, self.dropped, arrived_s)
-        try:
-            values, pause_s = stretch.feed(data, lines, arrived_s)
+            timed = self._read(data, lines, arrived_s)
         except InputError as error:
-            self._failing = True
-            self._end_stretch()
-            if self._complain(error):
+            self._end(State.REFUSING)
+            if self._complaints.refusal(error):
                 self._try_next_baud()
             return None
-        rate_hz = stretch.clock.rate_hz
-        if not (len(values) and rate_hz):
-            return None
-        self._announce(stretch)
-        if not self._flowing:
-            waited_s = arrived_s - len(values) / rate_hz - self._reached_s
-            # Whole ticks, so that samples at 100 Hz fall on the grid.
-            ticks = math.ceil(RATE_HZ * (self._next_s + max(BREAK_S, waited_s)))
-            self._next_s = ticks / RATE_HZ if self._next_s else 0.0
-        if stretch.clock.disagrees:
-            differs = f"the line's differs by over {DISAGREEMENT:.0%}"
-            self._faults.report("rate", f"the rate is set to {rate_hz:g} Hz, but {differs}")
-        elif stretch.clock.measured_hz:
-            self._faults.clear("rate", "the line's rate now agrees with the stated one")
-        start_s = self._next_s + round(pause_s, 2)
-        self._next_s, self._reached_s = start_s + len(values) / rate_hz, arrived_s
-        self._flowing, self._idling, self._failing, self._bytes = True, False, False, b""
-        self._lines.clear()
-        self.samples += int(np.count_nonzero(values == values))
-        return values, spaced(start_s, len(values), rate_hz).round(DECIMALS)
+        samples = self._pass_on(timed)
+        clock = self.channel.clock if self.channel else None
+        if samples:
+            self.state = State.READING
+        elif clock and not clock.rate_hz and clock.deliveries.are_spliced:
+            self.state = State.REFUSING
+            self._complaints.refusal(InputError(SPLICED))
+        elif clock and not clock.rate_hz and self.state is State.READING:
+            self.state = State.LEARNING
+        return samples
 
-    def _announce(self, stretch: Stretch) -> None:
-        assert stretch.dialect
-        self._faults.clear("signal", "samples are arriving")
-        how = "stated" if stretch.clock.stated_hz else "measured"
-        described = f"dialect {stretch.dialect.name!r}, column {stretch.dialect.column}"
+    def idle(self, now_s: float, connected: bool) -> Timed | None:
+        """Call often. Returns the samples held when a board stops, or a missing one when time must move on without."""
+        if not connected or math.isnan(self._heard_s):
+            self._heard_s = now_s
+        self._elapsed.begin(now_s)
+        stopped = self.state is not State.WAITING and self._has_stopped(now_s)
+        if stopped and (samples := self._end(State.REFUSING if self.state is State.REFUSING else State.WAITING)):
+            return samples
+        if now_s - self._heard_s > COMPLAIN_S and self.state is State.WAITING:
+            self._complaints.silence()
+        if self.state is State.READING:
+            return None
+        patience_s = HOLD_S if self.state is State.LEARNING else 0.0 if self._elapsed.is_waiting else SILENCE_S
+        return self._elapsed.move_on(now_s) if self._elapsed.waited_s(now_s) > patience_s else None
+
+    def interrupt(self) -> Timed | None:
+        """Bytes have been lost, or the port has been reopened or closed. Returns the samples that were held."""
+        self._splitter = Splitter()
+        self._complaints.forget()
+        return self._end(State.WAITING)
+
+    def _read(self, data: bytes, lines: list[str], arrived_s: float) -> list[Timed]:
+        if self._chooser:
+            return self._chooser.feed(lines, arrived_s)
+        if not (dialects := self._listener.hear(data, lines, arrived_s)):
+            return []
+        self._chooser = chooser = ColumnChooser(dialects, self.hints.rate_hz, self.dropped)
+        return [timed for batch in self._listener.take() for timed in chooser.feed(*batch)]
+
+    def _has_stopped(self, now_s: float) -> bool:
+        """Whether valid samples have stopped coming. Until the dialect is known, any byte will do."""
+        if not self.channel:
+            return now_s - self._heard_s > LONGEST_BLOCK_S
+        silent_s = now_s - self.channel.heard_s
+        if silent_s <= self._silence_s:
+            return False
+        deliveries = self.channel.clock.deliveries
+        return silent_s > (LATE * deliveries.longest_wait_s if deliveries.pace else LONGEST_BLOCK_S)
+
+    def _end(self, state: State) -> Timed | None:
+        """Give up the dialect. Returns the samples that were held, unless they are being refused."""
+        timed = self._chooser.flush() if self._chooser else []
+        if state is State.REFUSING:
+            self.dropped["untimed"] += sum(len(each.values) for each in timed)
+        samples = None if state is State.REFUSING else self._pass_on(timed)
+        self._listener.discard()
+        self._listener = Listener(self.hints, self.dropped)
+        self._chooser = None
+        self.state = state
+        return samples
+
+    def _pass_on(self, timed: list[Timed]) -> Timed | None:
+        if not (timed and self.channel and (samples := self._elapsed.place(timed, self.channel.clock))):
+            return None
+        self.samples += int((samples.values == samples.values).sum())
+        self._complaints.samples(samples.times_s, self.channel.clock)
+        self._announce(self.channel)
+        return samples
+
+    def _announce(self, channel: Channel) -> None:
+        described = f"dialect {channel.dialect.name!r}, column {channel.dialect.column}"
         if described != self._described and self._faults.may_speak("dialect"):
-            log.info("%s, %s rate %.1f Hz", described, how, stretch.clock.rate_hz)
-            if cost := low_rate_cost(stretch.clock.rate_hz):
+            clock = channel.clock
+            log.info("%s, %s rate %.1f Hz", described, "stated" if clock.stated_hz else "measured", clock.rate_hz)
+            if cost := low_rate_cost(clock.rate_hz):
                 log.info("%s", cost)
         self._described = described
-
-    def _end_stretch(self) -> None:
-        if self.stretch:
-            self.stretch.abandon()
-        self.stretch, self._flowing = None, False

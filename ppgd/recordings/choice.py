@@ -7,7 +7,8 @@ from itertools import chain
 import numpy as np
 
 from ppgd.dsp import compiler
-from ppgd.dsp.pipeline import Pipeline
+from ppgd.dsp.pipeline import OpenPipeline
+from ppgd.dsp.rate.staircase import LIVELY_PER_S
 from ppgd.errors import InputError
 from ppgd.recordings.gaps import Shortener
 from ppgd.recordings.recording import Block, Recording, supported
@@ -16,7 +17,7 @@ from ppgd.records import Reading
 CLEARER = 1.05  # times the merit of a likelier column, to be taken in its place
 RIVAL = 0.5  # of the best merit: a weaker pulse elsewhere is no reason to ask
 OTHER_RATE = 0.1
-LIVELY_PER_S, LATELY_S = 4.5, 2.0  # changes: a sketch's own rate or interval steps only once a beat
+LATELY_S = 2.0  # over which the changes of value are counted
 ENOUGH_RATES = 30
 ROUND_S, SHORTEST_S, MOST_SAMPLES = 10, 60, 1_000_000  # the last over all columns, once each has had the shortest try
 
@@ -24,8 +25,9 @@ ROUND_S, SHORTEST_S, MOST_SAMPLES = 10, 60, 1_000_000  # the last over all colum
 class Trial:
     def __init__(self, name: str, rate_hz: float, jit: bool) -> None:
         self.name, self.rated = name, list[Reading]()
-        self._pipeline = Pipeline(supported(rate_hz), jit=jit)
+        self._pipeline = OpenPipeline(supported(rate_hz), jit=jit)
         self._last, self._changes_per_s = math.nan, 0.0
+        self.elapsed_s = 0  # of the latest reading
 
     def feed(self, block: Block) -> None:
         if len(values := block.values[np.isfinite(block.values)]):
@@ -35,8 +37,18 @@ class Trial:
             )
             self._changes_per_s += min(1, seconds / LATELY_S) * (changes / seconds - self._changes_per_s)
             self._last = values[-1]
-        records = self._pipeline.feed(block.values, block.elapsed_s)
-        self.rated += [record for record in records if isinstance(record, Reading) and record.bpm and self.is_lively]
+        if compiler.is_loaded():
+            self._pipeline.compile()
+        for record in self._pipeline.feed(block.values, block.elapsed_s):
+            if isinstance(record, Reading):
+                self.elapsed_s = record.elapsed_s
+                if record.bpm and self.is_lively:
+                    self.rated.append(record)
+
+    @property
+    def gone_s(self) -> int:
+        """For how long there has been no pulse."""
+        return self._pipeline.stages.vitals.gone_s
 
     @property
     def is_lively(self) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects.clock import disagree
+from ppgd.dialects.pace import disagree
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 

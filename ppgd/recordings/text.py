@@ -10,12 +10,12 @@ from typing import IO
 import numpy as np
 
 from ppgd.dialects import arrivals
-from ppgd.dialects.clock import disagree
 from ppgd.dialects.detect import MOST_LINES, detect
-from ppgd.dialects.dialect import Dialect, Fields
+from ppgd.dialects.dialect import Dialect, Fields, Rows
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import FIELD, MOST_COLUMNS, TOO_WIDE
 from ppgd.dialects.lines import ENDLESS, LONGEST_LINE, Splitter
+from ppgd.dialects.pace import disagree
 from ppgd.errors import InputError
 from ppgd.recordings import camera, preamble, sample_log
 from ppgd.recordings.choice import choose
@@ -91,7 +91,8 @@ def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stat
         recording.rate_hz = checked_rate(timeline.rate_hz)
     else:
         recording.rate_hz = stated_rate(recording, dialect.rate_hz or stated.rate_hz, hints.rate_hz)
-    recording.blocks = _samples(blocks, dialect, timeline, recording)
+    tables = (dialect.parse(lines, recording.dropped) for lines in blocks)
+    recording.blocks = timeline.blocks(tables, recording.dropped) if timeline else _evenly_spaced(tables)
     return camera.choose_channel(recording) if isinstance(dialect, Fields) and len(dialect.signals) > 1 else recording
 
 
@@ -110,23 +111,14 @@ def _timeline(dialect: Dialect, hints: Hints, recording: Recording) -> Timeline 
     return timeline
 
 
-def _samples(
-    blocks: Iterator[list[str]], dialect: Dialect, timeline: Timeline | None, recording: Recording
-) -> Iterator[Block]:
+def _evenly_spaced(tables: Iterator[Rows]) -> Iterator[Block]:
     started = False
-    for lines in blocks:
-        values, stamps = dialect.parse(lines, recording.dropped)
-        if timeline and stamps is not None:
-            sound = np.isfinite(stamps)
-            sound[sound] = timeline.sound(stamps[sound])
-            recording.dropped["torn"] += int(np.isfinite(values[~sound, 0]).sum())
-            values, stamps = values[sound], stamps[sound]
-        elif not started:  # time starts at the first sample, not at a spoilt title
+    for values, _ in tables:
+        if not started:  # time starts at the first sample, not at a spoilt title
             values = values[np.logical_or.accumulate(np.isfinite(values[:, 0]))]
         if len(values):
             started = True
-            times = timeline.place(stamps) if timeline and stamps is not None else ()
-            yield Block(values[:, 0] if values.shape[1] == 1 else values, *times)
+            yield Block(values[:, 0] if values.shape[1] == 1 else values)
 
 
 def _line_blocks(file: IO[bytes], data: bytes, splitter: Splitter) -> Iterator[list[str]]:

@@ -1,113 +1,102 @@
 """Turns a file's time column into seconds from its first sample, block by block."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects.clock import Clock, spaced
+from ppgd.dialects import pace
+from ppgd.dialects.board_time import POSSIBLE_HZ, BoardTime
+from ppgd.dialects.clock import Clock, Timed
 from ppgd.dialects.columns import Column
+from ppgd.dialects.deliveries import MARK_S
+from ppgd.dialects.dialect import Rows
 from ppgd.dialects.stamps import DAY_S
-from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
+from ppgd.recordings.recording import Block
 
 Floats = NDArray[np.float64]
 LONGEST_S = 200 * 365 * DAY_S  # beyond any recording, and within what a date can say
 RESTART_GAP_S = 1.0  # put where the clock went backwards
-LEAP_S = 3.0
-BATCH_S = 0.1
-RUSH = 2.5  # times the sample rate: lines that come faster were held up
 EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
+SLEW = 0.002  # of the time that passes: how fast `time` may move against `elapsed_s`, to follow arrival stamps
 
 
 class Timeline:
-    """Even or uneven stamps are taken as they are. Stamps that come in bursts are arrival times, and are smoothed."""
+    """Even or uneven stamps are taken as they are. Stamps that come in bursts are arrivals, and go to the clock."""
 
     def __init__(self, column: Column) -> None:
-        reader, self._column = column.stamps, column
-        if np.sum(column.steps < 0) > np.sum(column.steps > 0):
-            raise InputError(f"the times in column {column.name} run backwards: sort the rows with the oldest first")
-        self._unit_s = 1.0 if reader else _unit_s(column)
-        self._wraps = reader is not None and not reader.dated
-        first_s = np.median(column.numbers) * self._unit_s
-        self.dated = reader.dated if reader else bool(EPOCH_RANGE_S[0] < first_s < EPOCH_RANGE_S[1])
-        self._last: float | None = None
-        self._steady_s = self._next_s = 0.0
-        self._unobserved = 0
-        steps_s = column.steps[column.steps >= 0] * self._unit_s
-        self.rate_hz = 1 / _period(steps_s)
-        self._clock = None
-        if np.mean(steps_s < 0.3 / self.rate_hz) > 0.05:
-            trial = Clock()
-            for count, arrived_s in _batches(np.concatenate([[0], np.cumsum(steps_s)]), self.rate_hz):
-                trial.observe(count, arrived_s)
-            self.rate_hz = trial.measured_hz or self.rate_hz
-            self._clock = Clock()
-            self._clock.measured_hz = self.rate_hz
+        self._column = column
+        self._stamps = BoardTime(column)
+        first_s = np.median(column.numbers) * self._stamps.unit_s
+        self._dated = column.stamps.dated if column.stamps else bool(EPOCH_RANGE_S[0] < first_s < EPOCH_RANGE_S[1])
+        self.rate_hz = self._stamps.rate_hz
+        if self._stamps.shows_arrivals:
+            arrivals_s = np.cumsum(np.append(0, column.steps.clip(0))) * self._stamps.unit_s
+            ends = _delivery_ends(arrivals_s)
+            if found := pace.measure(arrivals_s[ends - 1], ends.astype(float)):
+                self.rate_hz = 1 / found.period_s
 
     def check_unit(self) -> None:
         column = self._column
-        if not (column.stamps or column.unit_s or 0.5 * MIN_RATE_HZ < self.rate_hz < 2 * MAX_RATE_HZ):
+        if not (column.stamps or column.unit_s or POSSIBLE_HZ[0] < self.rate_hz < POSSIBLE_HZ[1]):
             raise InputError(
                 f"its times in column {column.name} are {1 / self.rate_hz:.6g} apart, which is no sample rate in s, "
                 "ms, µs or ns: give --rate if they are a clock's ticks, but a series of BPM values is not a waveform"
             )
 
-    def sound(self, stamps: Floats) -> NDArray[np.bool_]:
-        """Which stamps fit in with a neighbour. One that has lost or gained digits is far from both."""
-        steps = abs(np.diff(stamps, prepend=np.inf if self._last is None else self._last, append=np.inf))
-        near = steps * self._unit_s < max(LEAP_S, 3 / self.rate_hz)
-        return np.asarray(near[:-1] | near[1:])
+    def blocks(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[Block]:
+        stamped = self._as_stamped(tables, dropped)
+        for values, elapsed_s, origin_s in self._by_clock(stamped, dropped) if self._stamps.shows_arrivals else stamped:
+            yield Block(values, elapsed_s, origin_s if self._dated else None)
 
-    def place(self, stamps: Floats) -> tuple[Floats, Floats | None]:
-        """For each stamp: its elapsed seconds, and the epoch time at which those would have been 0."""
-        steps_s = np.diff(stamps, prepend=stamps[0] if self._last is None else self._last) * self._unit_s
-        self._last = stamps[-1]
-        if self._wraps:
-            steps_s[steps_s < -DAY_S / 2] += DAY_S
-        steps_s[steps_s < -RESTART_GAP_S] = RESTART_GAP_S
-        steady_s = self._steady_s + np.cumsum(np.append(0, steps_s))
-        self._steady_s = steady_s[-1]
-        if self._steady_s > LONGEST_S:
-            raise InputError(f"its time leaps by centuries, to {stamps.max():.6g}: remove those rows")
-        elapsed_s = self._smooth(self._clock, steady_s) if self._clock else np.maximum.accumulate(steady_s[1:])
-        return elapsed_s, stamps * self._unit_s - elapsed_s if self.dated else None
+    def _as_stamped(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yields values, their elapsed seconds, and for each the time at which those would have been 0."""
+        steady_s = np.zeros(1)
+        for values, stamps in tables:
+            assert stamps is not None
+            valid = self._stamps.valid(stamps)
+            dropped["torn"] += int(np.isfinite(values[~valid, 0]).sum())
+            if valid.any():
+                values, stamps = values[valid], stamps[valid]
+                steady_s = steady_s[-1] + np.cumsum(np.nan_to_num(self._stamps.steps_s(stamps), nan=RESTART_GAP_S))
+                if steady_s[-1] > LONGEST_S:
+                    raise InputError(f"its time leaps by centuries, to {stamps.max():.6g}: remove those rows")
+                origin_s = stamps * self._stamps.unit_s - steady_s
+                yield values[:, 0] if values.shape[1] == 1 else values, np.maximum.accumulate(steady_s), origin_s
 
-    def _smooth(self, clock: Clock, arrivals_s: Floats) -> Floats:
-        """`arrivals_s` starts with the last one of the block before, whose batch may go on in this one."""
-        pieces, batches = [], _batches(arrivals_s, self.rate_hz)
-        for i, (size, arrived_s) in enumerate(batches):
-            count = size if i else size - 1
-            self._unobserved += count
-            if i < len(batches) - 1:
-                self._next_s += clock.observe(self._unobserved, arrived_s)
-                self._unobserved = 0
-            rate_hz = min(max(clock.rate_hz or self.rate_hz, self.rate_hz / 2), self.rate_hz * 2)
-            pieces.append(spaced(self._next_s, count, rate_hz))
-            self._next_s += count / rate_hz
-        return np.concatenate(pieces)
+    def _by_clock(
+        self, stamped: Iterator[tuple[Floats, Floats, Floats]], dropped: Counter[str]
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        clock = Clock()
+        offset_s: float | None = None  # of the arrivals from the elapsed time
+        for timed, arrivals_s, origin_s in self._delivered(clock, stamped):
+            origins_s = []
+            for _, times_s, moment_s in timed:
+                wanted_s, most_s = moment_s - times_s[-1], SLEW * len(times_s) / self.rate_hz
+                offset_s = wanted_s if offset_s is None else min(max(wanted_s, offset_s - most_s), offset_s + most_s)
+                origins_s.append(
+                    offset_s + origin_s[min(int(np.searchsorted(arrivals_s, moment_s)), len(origin_s) - 1)]
+                )
+            if timed:
+                values, elapsed_s, _ = zip(*timed, strict=True)
+                yield np.concatenate(values), np.concatenate(elapsed_s), np.repeat(origins_s, list(map(len, values)))
+        dropped["untimed"] += clock.untimed
+
+    def _delivered(
+        self, clock: Clock, stamped: Iterator[tuple[Floats, Floats, Floats]]
+    ) -> Iterator[tuple[list[Timed], Floats, Floats]]:
+        """Plays the rows to the clock, as a port would have delivered them."""
+        arrivals_s = origin_s = np.empty(0)
+        for values, arrivals_s, origin_s in stamped:
+            deliveries = pairwise([0, *_delivery_ends(arrivals_s).tolist()])
+            timed = [each for a, b in deliveries for each in clock.add(values[a:b], float(arrivals_s[b - 1]))]
+            yield timed, arrivals_s, origin_s
+        yield clock.flush(self.rate_hz), arrivals_s, origin_s
 
 
-def _batches(arrivals_s: Floats, rate_hz: float) -> list[tuple[int, float]]:
-    """How many samples arrived, and by when. The rush after a stall is one batch, or the stall would seem a pause."""
-    ends = np.append(np.flatnonzero(np.diff(arrivals_s // BATCH_S)), len(arrivals_s) - 1)
-    rushed = np.diff(ends) > RUSH * rate_hz * np.maximum(np.diff(arrivals_s[ends]), BATCH_S)
-    ends = ends[~np.append(rushed, False)]
-    return list(zip(np.diff(ends, prepend=-1).tolist(), arrivals_s[ends].tolist(), strict=True))
-
-
-def _period(steps: Floats) -> float:
-    """The mean step, leaving out pauses."""
-    moving = steps[steps > 0]
-    if not len(moving):
-        raise InputError("its time column never advances: remove that column, and give --rate")
-    return float(np.mean(steps[steps <= 5 * np.quantile(moving, 0.9, method="lower")]))
-
-
-def _unit_s(column: Column) -> float:
-    """Units lie 1000 apart and sample rates, with a margin, only 800, so at most one unit fits."""
-    if column.unit_s:
-        return column.unit_s
-    period = _period(column.steps[column.steps >= 0])
-    return next(
-        (unit_s for unit_s in (1.0, 1e-3, 1e-6, 1e-9) if 0.5 * MIN_RATE_HZ < 1 / (period * unit_s) < 2 * MAX_RATE_HZ),
-        1.0,
-    )
+def _delivery_ends(arrivals_s: Floats) -> NDArray[np.int64]:
+    """For each read that a port would have made, how many rows had come by then."""
+    return np.append(np.flatnonzero(np.diff(arrivals_s // MARK_S)) + 1, len(arrivals_s))

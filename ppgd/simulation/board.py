@@ -16,9 +16,8 @@ import numpy as np
 
 from ppgd.errors import InputError
 from ppgd.recordings.recording import Recording
-from ppgd.simulation.simulator import Simulator
+from ppgd.simulation.sketch import Line, Sketch
 
-Timed = tuple[float, bytes]  # when to print, in seconds from the start, and what
 STEP_S = 0.02
 TIOCGEXCL = 0x80045440  # which termios lacks
 LINGER_S = 0.5  # closing the terminal throws away what has not been read
@@ -46,7 +45,7 @@ class Board:
         os.close(self._master)
         os.close(self._slave)
 
-    def play(self, script: Iterable[Timed]) -> None:
+    def play(self, script: Iterable[Line]) -> None:
         start_s = time.monotonic()
         for at_s, data in script:
             time.sleep(max(0.0, start_s + at_s - time.monotonic()))
@@ -63,15 +62,15 @@ class Board:
                 fcntl.flock(self._slave, fcntl.LOCK_UN)
 
 
-def generated(simulator: Simulator, lift_every_s: float | None = None, lifted_s: float = 10) -> Iterator[Timed]:
-    step_s = max(1, round(STEP_S * simulator.rate_hz)) / simulator.rate_hz
+def generated(sketch: Sketch, lift_every_s: float | None = None, lifted_s: float = 10) -> Iterator[Line]:
+    step_s = max(1, round(STEP_S * sketch.sensor.rate_hz)) / sketch.sensor.rate_hz
     for step in count():
         at_s = step * step_s
-        simulator.finger = not lift_every_s or at_s % (lift_every_s + lifted_s) < lift_every_s
-        yield at_s, b"".join(b"%d\r\n" % value for value in simulator.take(step_s))
+        sketch.sensor.finger = not lift_every_s or at_s % (lift_every_s + lifted_s) < lift_every_s
+        yield at_s, b"".join(line for _, line in sketch.run(step_s))
 
 
-def replayed(recording: Recording) -> Iterator[Timed]:
+def replayed(recording: Recording) -> Iterator[Line]:
     played = 0
     for values, elapsed_s, *_ in recording.blocks:
         times = (played + np.arange(len(values))) / (recording.rate_hz or 1) if elapsed_s is None else elapsed_s

@@ -18,7 +18,7 @@ from ppgd.broker import Broker, Session
 from ppgd.config import Mqtt
 from ppgd.errors import Failure, needing
 from ppgd.simulation.board import Board, generated
-from ppgd.simulation.simulator import Simulator
+from ppgd.simulation.sketch import Sketch
 
 HOST = "127.0.0.1"
 LIFT_EVERY_S, LIFTED_S = 70, 20  # long enough for a breathing rate, and for the measurement to end
@@ -56,7 +56,7 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
         subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
         stack.callback(subscriber.close, politely=True)
         board = Board()
-        threading.Thread(target=board.play, args=[generated(Simulator(), LIFT_EVERY_S, LIFTED_S)], daemon=True).start()
+        threading.Thread(target=board.play, args=[generated(Sketch(), LIFT_EVERY_S, LIFTED_S)], daemon=True).start()
         options = ["--config=/dev/null", "--name=demo", f"--port={board.port}", f"--broker={settings.broker}"]
         command = [sys.executable, "-m", "ppgd", "run", *options, f"--log-dir={logs}"]
         daemon = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))

@@ -36,10 +36,14 @@ class Simulator:
 
     def take(self, seconds: float) -> NDArray[np.float64]:
         count = round(seconds * self.rate_hz)
-        times = (self._taken + np.arange(count)) / self.rate_hz
-        self._plan_beats(self._taken / self.rate_hz, (self._taken + count) / self.rate_hz)
         self._taken += count
-        signal = 512 + self._hiss.normal(0, self.noise, count)
+        return self.sample(np.arange(self._taken - count, self._taken) / self.rate_hz)
+
+    def sample(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The signal at these seconds from the start, which must follow those of the call before."""
+        if len(times):
+            self._plan_beats(times[0], times[-1] + 1 / self.rate_hz)
+        signal = 512 + self._hiss.normal(0, self.noise, len(times))
         if self.finger:
             breath = np.sin(2 * np.pi * self.breaths_per_min / 60 * times)
             signal += self.height * (self._pulses(times) * (1 + 0.08 * breath) + 0.06 * breath - 0.3)

@@ -7,6 +7,7 @@ python -m tests.benchmarks.soak [HOURS]
 
 import csv
 import gzip
+import math
 import os
 import random
 import resource
@@ -20,6 +21,7 @@ from contextlib import suppress
 
 import psutil
 
+from ppgd.simulation.sketch import Sketch
 from tests.benchmarks.speed import new_rig
 from tests.daemon.test_delivery import guarded
 from tests.daemon.test_faults import SHIFT, STALL
@@ -133,6 +135,22 @@ class Soak:
         time.sleep(1)
         self.rig.board.simulator.finger = True
 
+    def stall_sketch(self):
+        """It stops sampling for a moment each second, which its lines do not show."""
+        self.rig.board.sketch.stall_s = 0.11
+        time.sleep(FAULT_S / 3)
+        self.rig.board.sketch.stall_s = 0
+
+    def sleep_sketch(self):
+        for running in [False, True] * 3:
+            self.rig.board.running = running
+            time.sleep(0.5 + 0.4 * running)
+
+    def glitch(self):
+        self.rig.board.sketch.bad_every_s = 1
+        time.sleep(FAULT_S / 3)
+        self.rig.board.sketch.bad_every_s = math.inf
+
     def fill_disk(self):
         for limit in (50_000, resource.RLIM_INFINITY):
             resource.prlimit(self.rig.daemon.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
@@ -161,6 +179,8 @@ class Soak:
 
     def run(self, total):
         rig, board = self.rig, self.rig.board
+        board.sketch = Sketch(board.simulator, stall_every_s=1.13)
+        board.lines = lambda seconds: [line for _, line in board.sketch.run(seconds)]
         board.plug()
         self.start_daemon()
         board.speed, board.running = SPEED, True
@@ -168,6 +188,7 @@ class Soak:
         self.kill_daemon()  # first, so that one process lives through all the rest
         faults = [self.unplug, self.garbage, self.pause, self.stop_broker, self.freeze_broker]
         faults += [self.deny, self.slow_link, self.fill_disk, self.stall_disk, self.move_logs, self.step_clock]
+        faults += [self.stall_sketch, self.sleep_sketch, self.glitch]
         faults = [*faults, self.lift_finger, *[self.stall_board] * isinstance(board, NetworkBoard)] * 2
         self.chance.shuffle(faults)
         board.running = True

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from pytest import approx
 
 from ppgd.daemon import time_sync
 from ppgd.daemon.wall_clock import WallClock
@@ -26,3 +27,11 @@ def test_step_corrects_earlier_times_only_if_the_clock_had_not_been_set(monkeypa
 
 def test_kernel_says_whether_the_clock_is_synchronised():
     assert time_sync.is_synced() in (True, False)
+
+
+def test_time_never_runs_backwards_and_keeps_step():
+    rng, clock, times_s = np.random.default_rng(0), WallClock(Faults()), []
+    for elapsed_s in np.arange(8, 200, 0.16):
+        clock.anchor(elapsed_s, elapsed_s + rng.uniform(0, 0.4), 1e9 - 0.05 * (elapsed_s > 100))
+        times_s.append(clock.epoch_of(elapsed_s - 8))
+    assert np.diff(times_s) == approx(0.16, rel=0.011)

@@ -25,7 +25,7 @@ def listen(lines, line_hz=50, batch_s=0.1, pauses=(), **hints):
         data = b"".join(lines[slice(*np.searchsorted(due_s, [now_s - batch_s + 1e-7, now_s + 1e-7]))])
         idling = [now_s + wait_s for wait_s in np.arange(0, batch_s, 0.25)]
         for samples in (data and stream.feed(data, now_s), *(stream.idle(at_s, connected=True) for at_s in idling)):
-            records += pipeline.feed(*samples) if samples else []
+            records += pipeline.feed(*samples[:2]) if samples else []
         first_s = first_s or (any(rates(records)) and now_s)
     return records, stream, first_s
 
@@ -72,7 +72,7 @@ def test_new_rate_without_a_pause_gives_no_wrong_reading(later_hz):
     for tenth in range(600):
         data = b"".join(b"%d\n" % wave[i] for i in due[due // 240 == tenth])
         for samples in (stream.feed(data, tenth / 10), stream.idle(tenth / 10, connected=True)):
-            records += pipeline.feed(*samples) if samples else []
+            records += pipeline.feed(*samples[:2]) if samples else []
     assert all(abs(bpm - 72) < 7.2 for bpm in rates(records) if bpm)
     assert rates(records)[-1] == approx(72, abs=1.5)
 
@@ -88,7 +88,7 @@ def test_field_is_chosen_when_a_finger_comes():
     records, stream, first_s = listen(b"%d,%d\n" % pair for pair in zip(values, noise, strict=True))
     assert 50 < first_s < 68
     assert [bpm for bpm in rates(records) if bpm] == approx([72] * sum(map(bool, rates(records))), abs=2)
-    assert stream.stretch.dialect.column == "1"
+    assert stream.channel.dialect.column == "1"
 
 
 def test_two_pulses_give_no_rate_and_one_question(caplog):
@@ -105,7 +105,7 @@ def test_blocks_that_take_a_while_to_print(stated_hz):
     for tick in range(300):
         data = b"".join(b"%d\n" % value for value in next(tenths)) if tick % 20 < 5 else b""
         for samples in (data and stream.feed(data, tick / 5), stream.idle(tick / 5, connected=True)):
-            records += pipeline.feed(*samples) if samples else []
+            records += pipeline.feed(*samples[:2]) if samples else []
     assert rates(records, after_s=24) == approx([72] * len(rates(records, after_s=24)), abs=1.5)
     assert readings(records)[-1].elapsed_s >= 55
 
@@ -159,8 +159,8 @@ def test_no_waveform_names_a_sketch(template, rate_hz, caplog):
 
 
 def test_settings_override_detection():
-    assert listen(printed("{v},{ir}"), column="1")[1].stretch.dialect.column == "1"
-    assert listen(printed("S{v}\r\nT{ir}"), dialect="T{}")[1].stretch.dialect.name == "T{}"
+    assert listen(printed("{v},{ir}"), column="1")[1].channel.dialect.column == "1"
+    assert listen(printed("S{v}\r\nT{ir}"), dialect="T{}")[1].channel.dialect.name == "T{}"
 
 
 @given(st.lists(BYTES, max_size=8))

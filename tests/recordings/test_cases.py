@@ -15,8 +15,18 @@ from ppgd.cli import app
 from tests.rig import table, wait_for
 
 BPM = 93.5
-INDEX = Path(os.environ.get("PPGD_DATA", ""), "cases/cases.json")
-CASES = json.loads(INDEX.read_text()) if INDEX.exists() else {"absent": {"live": True}}
+DATA = Path(os.environ.get("PPGD_DATA", ""))
+FROM_CASES_MORE = (
+    "one_bad_sample_a_second.txt",
+    "one_bad_sample_a_second_no_finger.txt",
+    "bpm_held_between_updates.txt",
+)
+CASES = {
+    name: case | {"path": index.with_name(name)}
+    for index in sorted(DATA.absolute().glob("cases*/cases.json"))
+    for name, case in json.loads(index.read_text()).items()
+    if index.parent.name == "cases" or name in FROM_CASES_MORE
+} or {"absent": {"live": True}}
 # Where a case may be read or refused, ppgd reads it unless it is here.
 CAUSES = {
     "tagged_packets.csv": "packets of several kinds, tagged AX, PI",
@@ -31,7 +41,7 @@ CAUSES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_as_a_file(data, name):
-    right, path = CASES[name]["right"], data / "cases" / name
+    right, path = CASES[name]["right"], CASES[name]["path"]
     result = CliRunner().invoke(app, ["analyze", str(path), "--json", *shlex.split(CASES[name]["args"])])
     if name in CAUSES:
         assert "refuse" in right
@@ -56,7 +66,7 @@ def test_on_ports(data, rig):
         each.board.plug()
         each.start_daemon(f"--broker={rig.broker.url}", f"--name={name}", config="signal.jit = false")
     for name, each in rigs.items():
-        each.board.replay((data / "cases" / name).read_bytes().splitlines(keepends=True), **CASES[name]["live"])
+        each.board.replay(CASES[name]["path"].read_bytes().splitlines(keepends=True), **CASES[name]["live"])
 
     def rates(name):
         return [float(row["bpm"]) for row in table(rigs[name].logs / "readings.csv") if row["bpm"]]
@@ -67,10 +77,12 @@ def test_on_ports(data, rig):
     for name in rigs:
         if name in CAUSES:
             wait_for(lambda name=name: problem(name).startswith("got '") and CAUSES[name] in problem(name))
-        elif CASES[name]["right"] == "none":
-            wait_for(lambda name=name: "looks like interference" in problem(name))
+        elif CASES[name]["right"].startswith("none"):
+            wait_for(lambda name=name: len(table(rigs[name].logs / "readings.csv")) >= 30)
         else:
             wait_for(lambda name=name: len(rates(name)) >= 8)
             assert np.mean(rates(name)) == approx(BPM, abs=4), name
-    assert not any(rates(name) for name in rigs if name in CAUSES or CASES[name]["right"] == "none")
+    assert not any(rates(name) for name in rigs if name in CAUSES or CASES[name]["right"].startswith("none"))
+    assert any("looks like interference" in text for text in rig.heard.texts("lamp_alias_no_finger.txt/health"))
+    assert rig.heard.latest("one_bad_sample_a_second.txt/health")["outliers"] >= 8
     assert "may wait for the host" in problem("waits_for_host.txt")

@@ -344,3 +344,17 @@ def test_rate_that_the_daemon_takes_keeps_true_time_in_a_file(tmp_path, rate_hz)
 def test_missing_first_sample_is_no_header(tmp_path, missing):
     summary = analyzed(tmp_path, text(missing, "{v}"), 50).summary
     assert (summary.column, summary.lines_dropped, summary.mean_bpm) == ("1", 1, EXPECTED)
+
+
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_time_keeps_step_with_elapsed_time_under_arrival_stamps(data, number):
+    analysis = ppgd.analyze(data / f"captures/uno_bracketed_{number}.cap")
+    for records in (analysis.readings, analysis.beats):
+        origins_s = [datetime.fromisoformat(each.time).timestamp() - each.elapsed_s for each in records]
+        assert np.diff(origins_s) == approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize(("bits", "start_ms"), [(16, 50_000), (32, 2**32 - 9000)])
+def test_counter_that_wraps_is_no_gap(tmp_path, bits, start_ms):
+    rows = "".join(f"{(start_ms + 20 * i) % 2**bits},{value}\n" for i, value in enumerate(SAMPLES))
+    assert analyzed(tmp_path, "millis,ppg\n" + rows).summary.duration_s == approx(30, abs=0.01)

@@ -9,8 +9,6 @@ WINDOW = 8 * RATE_HZ  # what a reading describes
 BLOCK = RATE_HZ  # the most ticks that a stage takes at once: its settings change each second
 LENGTH = 1024
 MASK = LENGTH - 1
-SHORTEST_PIECE = 2 * RATE_HZ  # of signal between two gaps, that can show a rate
-FEWEST_INTERVALS = 2.4  # the same, in the pulse's own intervals
 
 
 class History(State):
@@ -19,7 +17,6 @@ class History(State):
     newest: int  # the last tick in `raw`
     now: int  # the last that has passed every stage, which is at most a block earlier
     whole_since: int  # the first tick after the latest gap
-    last_piece: int  # ticks between the two latest gaps
     last_data: int  # the newest tick that had a sample
     raw: Annotated[list[float], LENGTH]
     wave: Annotated[list[float], LENGTH]  # low-passed
@@ -34,15 +31,7 @@ def resume(history: History, value: float) -> None:
     for i in range(LENGTH):
         history.raw[i] += shift
         history.wave[i] += shift
-    history.last_piece = history.last_data - history.whole_since if history.last_data >= 0 else LENGTH
     history.whole_since = history.newest + 1
-
-
-@kernel
-def is_chopped(history: History, interval: float) -> bool:
-    """Whether gaps come so often that they could hide every other beat."""
-    longest = max(history.last_piece, history.last_data - history.whole_since)
-    return longest < max(SHORTEST_PIECE, FEWEST_INTERVALS * interval)
 
 
 @inline_kernel

@@ -13,9 +13,10 @@ from ppgd.dsp.wave.grid import HUGE, Grid
 from ppgd.dsp.wave.stalls import Stalls
 
 LEAP = 4.0  # times the local step between samples: noise stays under it
-COARSE_HZ = 40.0  # at a lower sample rate a whole beat can be one sample, so a leap must be larger in proportion
+COARSE_HZ = 30.0  # at a lower sample rate a whole beat can be one sample, so a leap must be larger in proportion
 PAIRS_HZ = 40.0  # from this rate on, two samples are too brief for a beat, and can be outliers together
 SETTLING = 8  # samples that show what the usual step is
+STANDS_OUT = 0.6  # of the least leap: by so much an outlier is further from its neighbours than they are apart
 LEVEL = 1 / 3  # of a leap: a following step that is smaller stays at the new level
 
 
@@ -25,8 +26,9 @@ class Outliers(State):
     pace: float  # the weight of one sample in `usual_step`, which spans about a second
     kept: int
     value: float  # of the last sample kept
-    step: float  # the size of the step to it
+    step: float  # to it from the one before
     usual_step: float
+    flat: int  # for how many samples the value has not changed
     held: int
     held_ticks: Annotated[list[float], 2]
     held_values: Annotated[list[float], 2]
@@ -47,7 +49,8 @@ def screen(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, valu
         return
     if outliers.held and _judge_held(outliers, samples, stalled, tick, value):
         return
-    if abs(value - outliers.value) > _limit(outliers) and outliers.kept >= SETTLING:
+    step = value - outliers.value
+    if min(abs(step), abs(step - outliers.step / 2)) > _limit(outliers) and outliers.kept >= SETTLING:
         _hold(outliers, tick, value)
     else:
         _keep(outliers, samples, stalled, tick, value)
@@ -58,16 +61,18 @@ def _judge_held(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float,
     """Decide on the held samples by the one that follows them. Returns whether that one is held too."""
     leap = abs(outliers.held_values[0] - outliers.value)
     onward = abs(value - outliers.held_values[outliers.held - 1])
-    if outliers.leap * abs(value - outliers.value) < leap + _limit(outliers) and onward > _limit(outliers) / 2:
+    height = abs(outliers.held_values[0] - (outliers.value + value) / 2)
+    if height > abs(value - outliers.value) + STANDS_OUT * _limit(outliers):
         outliers.removed += outliers.held
         outliers.held = 0
         return False
-    if onward < LEVEL * leap:
+    is_digital = outliers.flat >= SETTLING and onward == 0
+    if onward < LEVEL * leap and not is_digital:
         if outliers.held < outliers.most_held:
             _hold(outliers, tick, value)
             return True
-        # A digital sensor, or one that repeats its samples, is flat on both sides of every step.
-        if outliers.step > 0 or onward > 0:
+        # A sensor that repeats its samples is flat on both sides of every step.
+        if leap > outliers.leap * abs(outliers.step) and (outliers.step != 0 or onward > 0):
             stalls.note_splice(stalled, outliers.held_ticks[0])
     for i in range(outliers.held):
         _keep(outliers, samples, stalled, outliers.held_ticks[i], outliers.held_values[i])
@@ -77,7 +82,7 @@ def _judge_held(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float,
 
 @inline_kernel
 def _limit(outliers: Outliers) -> float:
-    return outliers.leap * max(outliers.usual_step, outliers.step)
+    return outliers.leap * max(outliers.usual_step, abs(outliers.step) / 2)
 
 
 @inline_kernel
@@ -89,10 +94,11 @@ def _hold(outliers: Outliers, tick: float, value: float) -> None:
 
 @inline_kernel
 def _keep(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> None:
-    step = abs(value - outliers.value) if outliers.kept else 0.0
+    step = value - outliers.value if outliers.kept else 0.0
     outliers.kept += 1
-    outliers.usual_step += max(outliers.pace, 1 / outliers.kept) * (step - outliers.usual_step)
+    outliers.usual_step += max(outliers.pace, 1 / outliers.kept) * (abs(step) - outliers.usual_step)
     outliers.value = value
     outliers.step = step
+    outliers.flat = 0 if step else outliers.flat + 1
     stalls.note_sample(stalled, tick)
     grid.push(samples, tick, value)

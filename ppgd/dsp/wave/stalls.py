@@ -6,11 +6,12 @@ The grid bridges a short hole, which keeps the rate right. But the hole's length
 from typing import Annotated
 
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel
-from ppgd.dsp.wave.history import RATE_HZ
+from ppgd.dsp.wave.history import RATE_HZ, WINDOW
 
 SHORTEST_HOLE_S = 0.039  # a shorter one moves no beat by much
 HOLE_PERIODS = 2.4  # one missing sample is no stall, at any sample rate
 MARGIN = 20  # ticks on each side: a stall is found only to within one read of the port
+BARELY_SEEN = 9  # ticks: a port shows only some of the stalls that are shorter, so they count as splices too
 CHRONIC = 800  # ticks: two splices this close show a sketch that keeps stalling, and most splices do not show
 KEPT = 32  # more than can matter to the beats of one window
 SLOT = KEPT - 1
@@ -20,6 +21,7 @@ class Stalls(State):
     shortest_hole: float  # ticks
     sample_tick: float
     splice_tick: float
+    hole_tick: float  # the start of the latest hole
     count: int
     starts: Annotated[list[float], KEPT]
     ends: Annotated[list[float], KEPT]
@@ -36,8 +38,11 @@ def tune(stalls: Stalls, rate_hz: float) -> None:
 
 @inline_kernel
 def note_sample(stalls: Stalls, tick: float) -> None:
-    if tick - stalls.sample_tick > stalls.shortest_hole:
+    if stalls.sample_tick > 0 and tick - stalls.sample_tick > stalls.shortest_hole:
         _add(stalls, stalls.sample_tick - MARGIN, tick + MARGIN)
+        stalls.hole_tick = stalls.sample_tick
+        if tick - stalls.sample_tick < BARELY_SEEN:
+            note_splice(stalls, tick)
     stalls.sample_tick = tick
 
 
@@ -49,9 +54,15 @@ def note_splice(stalls: Stalls, tick: float) -> None:
 
 
 @kernel
+def has_hole(stalls: Stalls, now: int) -> bool:
+    """Whether there is one in the window that a reading describes."""
+    return stalls.hole_tick > max(0, now - WINDOW)
+
+
+@kernel
 def lies_within(stalls: Stalls, start_s: float, end_s: float) -> bool:
     """Whether a stall lies between the two times."""
-    for i in range(min(stalls.count, KEPT)):  # noqa: SIM110
+    for i in range(min(stalls.count, KEPT)):
         if stalls.starts[i] < RATE_HZ * end_s and stalls.ends[i] > RATE_HZ * start_s:
             return True
     return False

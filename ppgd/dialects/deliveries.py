@@ -1,0 +1,91 @@
+"""The last half minute of a board's deliveries, and the pace that they show."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.dialects import splices
+from ppgd.dialects.pace import ENOUGH_S, QUIET_S, Pace, agree, measure
+
+Floats = NDArray[np.float64]
+STALE_S = 0.5  # the first deliveries hold whatever had been buffered
+MARK_S = 0.15  # deliveries that are closer count as one
+WINDOW_S = 30.0
+REMEASURE = 0.1  # of the time that the pace rests on, after which it is measured again
+SOON_S = 0.75
+FEWEST_RECENT = 12  # deliveries that can show a new pace
+ERRORS = 2.0  # times its tolerance: the most by which the time of those can be misjudged
+SEAMS, SPLICED = 8, 0.25  # of so many silences, this share with a splice shows a board that does not sample in them
+WAVES = 8  # deliveries that are kept to compare a seam with
+
+
+class Deliveries:
+    def __init__(self, expected_hz: float | None) -> None:
+        self.pace: Pace | None = None
+        self.are_spliced = False  # they come in blocks with samples missing between them, so they show no pace
+        self._expected_s = 1 / expected_hz if expected_hz else None
+        self._marks = deque[tuple[float, float]]()  # an arrival time, and the count of samples by then
+        self._first_s = math.inf
+        self._due_s = self._measured_s = -math.inf
+        self._waves = deque[Floats](maxlen=WAVES)  # since the last silence
+        self._seams = deque[bool](maxlen=SEAMS)  # whether the wave was spliced at each silence
+        self._last_s = math.inf
+
+    @property
+    def span_s(self) -> float:
+        return self._marks[-1][0] - self._marks[0][0] if self._marks else 0.0
+
+    @property
+    def longest_wait_s(self) -> float:
+        return float(np.diff([at_s for at_s, _ in self._marks]).max(initial=0))
+
+    def note(self, values: Floats, count: float, arrived_s: float) -> None:
+        if arrived_s - self._last_s > QUIET_S:
+            self._seams.append(splices.lies_between(np.concatenate(self._waves), values))
+            self._waves.clear()
+            self._due_s = min(self._due_s, arrived_s) if self._seams[-1] else self._due_s
+        self._waves.append(values)
+        self._last_s = arrived_s
+        self._first_s = min(self._first_s, arrived_s)
+        if arrived_s - self._first_s >= STALE_S:
+            self._mark(arrived_s, count)
+            if arrived_s >= self._due_s:
+                self._measure()
+
+    def measure_soon(self) -> None:
+        """Call after a stall, since a board that has slowed down seems to stall all the time."""
+        self._due_s = min(self._due_s, self._measured_s + SOON_S)
+
+    def forget(self) -> None:
+        self._marks.clear()
+        self.pace = None
+        self._due_s = -math.inf
+
+    def _mark(self, arrived_s: float, count: float) -> None:
+        marks = self._marks
+        if len(marks) > 1 and max(marks[-1][0] - marks[-2][0], arrived_s - marks[-1][0]) < MARK_S:
+            marks.pop()
+        if not marks or (arrived_s > marks[-1][0] and count > marks[-1][1]):
+            marks.append((arrived_s, count))
+        while arrived_s - marks[0][0] > WINDOW_S and len(marks) > 1:
+            marks.popleft()
+
+    def _measure(self) -> None:
+        marks = np.array(self._marks)
+        pace = measure(marks[:, 0], marks[:, 1], self._expected_s) or self.pace
+        recent = marks[max(0, np.searchsorted(marks[:, 0], self._last_s - ENOUGH_S) - 1) :]
+        lately = measure(recent[:, 0], recent[:, 1], self._expected_s) if len(recent) >= FEWEST_RECENT else None
+        if pace and lately and not lately.in_blocks and _has_changed(pace, lately):
+            self._marks = deque(map(tuple, recent.tolist()))
+            pace = lately
+        spliced = any(self._seams) if self.are_spliced else sum(self._seams) >= SPLICED * max(1, len(self._seams))
+        self.are_spliced = spliced and (pace.in_blocks or pace.tolerance_s > QUIET_S if pace else self.are_spliced)
+        self.pace = None if self.are_spliced else pace
+        self._measured_s = self._last_s
+        self._due_s = self._last_s + REMEASURE * self.span_s if pace else -math.inf
+
+
+def _has_changed(pace: Pace, lately: Pace) -> bool:
+    return not agree(lately.period_s, pace.period_s, ERRORS * lately.tolerance_s / ENOUGH_S)

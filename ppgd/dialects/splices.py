@@ -1,0 +1,31 @@
+"""Finds where a wave has been spliced: two neighbouring samples that were not taken one after the other."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+STANDS_OUT = 1.2  # times the largest jolt elsewhere
+SIZEABLE = 0.1  # of the wave's range
+FEWEST = 10  # samples that show what the wave is like
+
+
+def likeliest(before: Floats, values: Floats) -> int:
+    """The index of the sample in `values` that follows on least well from the one before it."""
+    jolts = _jolts(np.concatenate([before[-2:], values]))[-len(values) :]
+    return int(np.argmax(jolts)) + len(values) - len(jolts) if len(jolts) else 0
+
+
+def lies_between(before: Floats, after: Floats) -> bool:
+    wave = np.concatenate([before, after])
+    if len(before) < FEWEST or not np.isfinite(wave).any():
+        return False
+    jolts, seam = _jolts(wave), len(before) - 1
+    elsewhere = np.delete(jolts, slice(seam - 1, seam + 2)).max()
+    return bool(jolts[seam] > max(STANDS_OUT * elsewhere, SIZEABLE * (np.nanmax(wave) - np.nanmin(wave))))
+
+
+def _jolts(wave: Floats) -> Floats:
+    """How far each step is from the mean of the steps on either side."""
+    steps = np.diff(wave)
+    padded = np.concatenate([steps[1:2], steps, steps[-2:-1]]) if len(steps) > 1 else np.zeros(len(steps) + 2)
+    return np.nan_to_num(abs(steps - (padded[:-2] + padded[2:]) / 2))

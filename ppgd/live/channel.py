@@ -1,0 +1,76 @@
+"""One field of a port's lines, read as samples and given their times."""
+
+import math
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+
+from ppgd.dialects.arrivals import ADVICE
+from ppgd.dialects.board_time import POSSIBLE_HZ, BoardTime
+from ppgd.dialects.clock import Clock, Timed
+from ppgd.dialects.columns import NoWaveform
+from ppgd.dialects.dialect import Dialect, Fields
+from ppgd.dialects.pace import disagree
+from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
+from ppgd.errors import InputError
+from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ
+
+SPOILT = ("torn", "garbled", "too_long", "missing")
+FLOOD_LINES = 20  # spoilt lines in one delivery, beyond which they no longer stand for samples
+MOST_HELD = 10 * MAX_RATE_HZ  # samples: more, before there is a rate, came faster than any board prints
+LEAP_S = 3.0  # a longer step of the board's time may be its clock being set
+BREAK_S = 0.2  # put where the board's time restarts or leaps. The arrivals show how much more was missed
+
+
+class Channel:
+    def __init__(self, dialect: Dialect, stated_hz: float | None) -> None:
+        self.dialect = dialect
+        self.heard_s = -math.inf  # when valid samples last arrived
+        self._stated_hz = stated_hz or dialect.rate_hz
+        self._board = _board_time(dialect, self._stated_hz)
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin to time the samples anew, after lines that this channel was not given."""
+        self.clock = Clock(self._stated_hz, self._board.rate_hz if self._board else None)
+
+    def feed(self, lines: list[str], arrived_s: float, dropped: Counter[str]) -> list[Timed]:
+        here = Counter[str]()
+        table, stamps = self.dialect.parse(lines, here)
+        dropped.update(here)
+        values, steps_s = table[:, 0], None
+        spoilt = sum(here[reason] for reason in SPOILT)
+        if spoilt > max(FLOOD_LINES, len(lines) / 2):
+            dropped["untimed"] += int(np.isfinite(values).sum())
+            return []
+        if spoilt < len(values) / 2:
+            self.heard_s = arrived_s
+        if self._board and stamps is not None:
+            valid = self._board.valid(stamps)
+            dropped["torn"] += int(np.isfinite(values[~valid]).sum())
+            values = values[valid]
+            if len(values):
+                steps_s = self._board.steps_s(stamps[valid])
+                steps_s[~(steps_s < LEAP_S)] = BREAK_S
+        return self.clock.add(values, arrived_s, steps_s) if len(values) else []
+
+    def check_rate(self) -> None:
+        """Raises InputError if no waveform comes at such a pace."""
+        rate_hz = self.clock.rate_hz
+        if rate_hz > FASTEST_HZ if rate_hz else self.clock.held > MOST_HELD:
+            raise InputError(f"over {MAX_RATE_HZ} lines a second arrive: slow the sketch down, or set the rate")
+        if rate_hz and rate_hz < SLOWEST_HZ:
+            raise NoWaveform(
+                f"under {MIN_RATE_HZ} lines a second arrive, so they are results and no waveform: {ADVICE}"
+            )
+
+
+def _board_time(dialect: Dialect, stated_hz: float | None) -> BoardTime | None:
+    """None unless the lines hold the times at which their samples were taken. A stated rate overrides those."""
+    if isinstance(dialect, Fields) and dialect.time:
+        with suppress(InputError):
+            board = BoardTime(dialect.time)
+            possible = POSSIBLE_HZ[0] < board.rate_hz < POSSIBLE_HZ[1]
+            return board if possible and not (board.shows_arrivals or disagree(stated_hz, board.rate_hz)) else None
+    return None

@@ -1,0 +1,94 @@
+"""Says, in `health` and the journal, what is wrong with a port's lines or with their timing."""
+
+import re
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgd.dialects import arrivals
+from ppgd.dialects.clock import Clock
+from ppgd.dialects.pace import ENOUGH_S, disagree
+from ppgd.dsp.wave.stalls import shortest_hole_s
+from ppgd.errors import InputError
+from ppgd.faults import Faults
+from ppgd.live.listener import Garbled
+
+SHOWN_LINES, SHOWN_BYTES = 6, 256
+STALLS, HABIT_S, WINDOW_S = 3, 5.0, 30.0  # so many stalls, spread over so long within the window, are a habit
+REMEDY = "take the pause out of its loop, or flash deploy/arduino/ppgd_sensor"
+SPLICED = f"the sketch prints blocks and does not sample between them, so its rate is unknown: set the rate, {REMEDY}"
+
+
+class Complaints:
+    def __init__(self, faults: Faults) -> None:
+        self._faults = faults
+        self._lines = deque[str](maxlen=SHOWN_LINES)  # the latest, since samples last flowed
+        self._bytes = b""
+        self._cause = ""
+        self._stalls = deque[tuple[float, float]]()  # the elapsed time and the length of each
+        self._sample_s = np.inf
+
+    def note(self, data: bytes, lines: list[str]) -> None:
+        self._lines.extend(lines[-SHOWN_LINES:])
+        self._bytes = (self._bytes + data[-SHOWN_BYTES:])[-SHOWN_BYTES:]
+
+    def forget(self) -> None:
+        self._lines.clear()
+        self._bytes = b""
+
+    def silence(self) -> None:
+        if self._bytes and (len(self._lines) < SHOWN_LINES or not re.search(r"\d", self._lines[-1])):
+            cause = "the board then fell silent, so it may wait for the host: put its command in serial.send"
+        else:
+            cause = "the port is open but silent: check that the board is running a sketch"
+        self.refusal(InputError(cause))
+
+    def refusal(self, error: InputError) -> bool:
+        """Returns whether the bytes are of no known kind. A cause is said once, though its lines go on changing."""
+        binary = unknown = isinstance(error, Garbled)
+        try:
+            arrivals.refuse_firmata(self._bytes)
+        except InputError as named:
+            error, binary, unknown = named, True, False
+        cause = re.sub(r"[\d.]+", "", error.on_port)
+        if cause != self._cause or not self._faults.current("signal"):
+            lines = list(self._lines) or [self._bytes.decode(errors="replace")]
+            arrived = arrivals.shown_bytes(self._bytes) if binary else arrivals.shown(lines)
+            self._faults.report("signal", str(arrivals.showing(arrived, InputError(error.on_port))))
+        self._cause = cause
+        return unknown
+
+    def samples(self, elapsed_s: NDArray[np.float64], clock: Clock) -> None:
+        """Samples are flowing, so only their timing can be at fault."""
+        self.forget()
+        self._faults.clear("signal", "samples are arriving")
+        self._check_rate(clock)
+        self._check_stalls(elapsed_s, clock.rate_hz or 1)
+
+    def _check_rate(self, clock: Clock) -> None:
+        if not clock.measured_hz or clock.deliveries.span_s < 2 * ENOUGH_S:
+            return
+        if disagree(clock.stated_hz, clock.measured_hz):
+            rates = f"the rate is set to {clock.stated_hz:g} Hz, but the line's is {clock.measured_hz:.1f} Hz"
+            self._faults.report("rate", f'{rates}: set serial.rate_hz to "auto", or correct it', again=False)
+        else:
+            self._faults.clear("rate", "the line's rate now agrees with the stated one")
+
+    def _check_stalls(self, elapsed_s: NDArray[np.float64], rate_hz: float) -> None:
+        steps_s = np.diff(elapsed_s, prepend=self._sample_s)
+        self._sample_s = elapsed_s[-1]
+        for i in np.flatnonzero(steps_s > shortest_hole_s(rate_hz)):
+            self._stalls.append((elapsed_s[i], steps_s[i] - 1 / rate_hz))
+        while self._stalls and self._stalls[0][0] < self._sample_s - WINDOW_S:
+            self._stalls.popleft()
+        span_s = self._stalls[-1][0] - self._stalls[0][0] if self._stalls else 0.0
+        if len(self._stalls) >= STALLS and span_s >= HABIT_S:
+            length_s = sorted(length_s for _, length_s in self._stalls)[len(self._stalls) // 2]
+            habit = (
+                f"the sketch stops sampling for about {length_s:.2g} s every {span_s / (len(self._stalls) - 1):.2g} s"
+            )
+            cost = "as when it stalls to redraw a display or sleeps, which can cost the variability and the rate"
+            self._faults.report("timing", f"{habit}, {cost}: {REMEDY}", replace=False)
+        elif len(self._stalls) < STALLS - 1:
+            self._faults.clear("timing", "the sketch now samples steadily")

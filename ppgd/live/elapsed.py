@@ -1,0 +1,69 @@
+"""The daemon's `elapsed_s`: one rising line through every clock's samples, and through the waits between them."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ppgd.dialects.clock import Clock, Timed
+from ppgd.dsp.wave.history import RATE_HZ
+from ppgd.recordings.sample_log import DECIMALS
+
+BREAK_S = 0.4  # the least gap between the samples of two clocks: the pipeline bridges none so long
+LAG_S = 0.3  # time moves on this far behind the present, which leaves room for samples that are on their way
+OVERLAP_S = 1.0  # by so much new samples may be put later than they were taken, where time has already moved on
+
+
+class Elapsed:
+    def __init__(self, dropped: Counter[str]) -> None:
+        self._dropped = dropped
+        self._elapsed_s = 0.0  # how far it has come
+        self._moment_s = math.nan  # the monotonic time that that stands for
+        self._clock: Clock | None = None  # whose samples came last, unless time has moved on since
+        self.is_waiting = False  # time has moved on since the last sample
+        self._offset_s = 0.0  # from that clock's times
+
+    def begin(self, now_s: float) -> None:
+        if math.isnan(self._moment_s):
+            self._moment_s = now_s
+
+    def waited_s(self, now_s: float) -> float:
+        return now_s - self._moment_s
+
+    def move_on(self, now_s: float) -> Timed | None:
+        """Returns a missing sample near the present."""
+        waited_s = self.waited_s(now_s) - LAG_S
+        if waited_s <= 0:
+            return None
+        self._elapsed_s += waited_s
+        self._moment_s += waited_s
+        self.is_waiting = True
+        self._clock = None
+        return Timed(np.array([math.nan]), np.array([self._elapsed_s]), self._moment_s)
+
+    def place(self, timed: list[Timed], clock: Clock) -> Timed | None:
+        """Join a clock's samples into one block, on the elapsed time."""
+        values = np.concatenate([each.values for each in timed])
+        times_s = np.concatenate([each.times_s for each in timed])
+        moment_s = timed[-1].moment_s
+        if clock is not self._clock:
+            waits_s = moment_s - (times_s[-1] - times_s) - self._moment_s
+            # With a stated rate the input may be a replay, which is faster than real time.
+            overlaps = waits_s[0] < -OVERLAP_S and self._elapsed_s and not clock.stated_hz
+            stale = int(np.searchsorted(waits_s, 0)) if overlaps else 0
+            self._dropped["untimed"] += stale
+            if stale == len(values):
+                return None
+            values, times_s = values[stale:], times_s[stale:]
+            self._offset_s = self._start_s(float(waits_s[stale])) - times_s[0]
+            self._clock = clock
+        elapsed_s = np.maximum.accumulate(np.maximum(times_s + self._offset_s, self._elapsed_s)).round(DECIMALS)
+        self._elapsed_s = float(elapsed_s[-1])
+        self._moment_s = moment_s
+        self.is_waiting = False
+        return Timed(values, elapsed_s, moment_s)
+
+    def _start_s(self, waited_s: float) -> float:
+        """In whole ticks, so that samples at 100 Hz fall on the grid."""
+        least_s = 1 / RATE_HZ if self.is_waiting else BREAK_S
+        return math.ceil(RATE_HZ * (self._elapsed_s + max(least_s, waited_s))) / RATE_HZ if self._elapsed_s else 0.0

@@ -1,0 +1,72 @@
+"""Gathers the first lines on a port, until there are enough to tell how they can be read."""
+
+from collections import Counter
+
+from ppgd.dialects.arrivals import ADVICE
+from ppgd.dialects.columns import NoWaveform
+from ppgd.dialects.detect import detect
+from ppgd.dialects.dialect import Dialect
+from ppgd.dialects.hints import Hints
+from ppgd.dialects.layout import FIELD
+from ppgd.errors import InputError
+
+LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
+PATIENCE_S, FEWEST_LINES = 6.0, 10  # it waits longer for a board that prints less
+MOST_LINES = 1500
+GARBLE_S, GARBLE_SHARE = 1.0, 0.3  # so many bytes that are not text, for so long, show a wrong baud rate
+LONGEST_NUMBER = 20  # characters
+TEXT = bytes(range(32, 127)) + b"\r\n\t\x1b"
+
+
+class Garbled(InputError):
+    """Bytes that are not text, as a wrong baud rate gives."""
+
+
+class Listener:
+    def __init__(self, hints: Hints, dropped: Counter[str]) -> None:
+        self._hints = hints
+        self._dropped = dropped
+        self._batches: list[tuple[list[str], float]] = []  # lines, and when they arrived
+        self._bytes = 0
+        self._strange_bytes = 0
+
+    def hear(self, data: bytes, lines: list[str], arrived_s: float) -> list[Dialect]:
+        """Returns a dialect for each field that could be the waveform, or none yet. Raises InputError."""
+        strange_bytes = len(data.translate(None, TEXT))
+        if lines and not strange_bytes and self._is_garbled():  # that was noise, such as a boot loader's
+            self.discard()
+        self._bytes += len(data)
+        self._strange_bytes += strange_bytes
+        self._batches.append((lines, arrived_s))
+        heard = [line for batch, _ in self._batches for line in batch]
+        age_s = arrived_s - self._batches[0][1]
+        if self._is_garbled():
+            if age_s >= GARBLE_S or len(heard) > LISTEN_LINES:
+                raise Garbled("what arrives is not text: check that the baud rate is the sketch's")
+        elif len(heard) >= LISTEN_LINES or age_s >= (LISTEN_S if len(heard) >= FEWEST_LINES else PATIENCE_S):
+            return self._detect(heard[:MOST_LINES])
+        return []
+
+    def take(self) -> list[tuple[list[str], float]]:
+        """Hand over the lines that were heard, with their arrival times."""
+        batches = [(lines, arrived_s) for lines, arrived_s in self._batches if lines]
+        self._batches = []
+        self._bytes = self._strange_bytes = 0
+        return batches
+
+    def discard(self) -> None:
+        reason = "garbled" if self._is_garbled() else "text"
+        self._dropped[reason] += sum(len(lines) for lines, _ in self.take())
+
+    def _is_garbled(self) -> bool:
+        return self._strange_bytes > GARBLE_SHARE * self._bytes
+
+    def _detect(self, lines: list[str]) -> list[Dialect]:
+        try:
+            dialects = detect(lines, self._hints)
+        except NoWaveform as error:
+            raise NoWaveform(f"the sketch's output is of no use, as {error.on_port}: {ADVICE}") from None
+        if dialects[0].name == FIELD and len(lines[0]) < min(map(len, lines[1:3]), default=0) < LONGEST_NUMBER:
+            next(batch for batch, _ in self._batches if batch).pop(0)  # the port was opened in the middle of it
+            self._dropped["torn"] += 1
+        return dialects

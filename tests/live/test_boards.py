@@ -1,0 +1,198 @@
+"""Boards as they really behave, played through the live path on simulated time."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from ppgd import Measurement
+from ppgd.simulation.simulator import Simulator
+from ppgd.simulation.sketch import Sketch
+from tests.live.playback import delayed, play, steady_rmssd
+from tests.signals import only, pulse, readings
+
+RMSSD = steady_rmssd(Simulator(), 75)
+
+
+def assert_true(played, bpm=72, rmssd=RMSSD, most_wrong=0):
+    assert played.wrong(bpm) <= most_wrong
+    assert played.rmssds == approx([rmssd] * len(played.rmssds), abs=10)
+    times_s = np.concatenate([block.times_s for block in played.blocks])
+    assert (np.diff(times_s) >= 0).all()
+
+
+@pytest.mark.parametrize("rate_hz", [50, 100])
+@pytest.mark.parametrize("millis_bits", [0, 16, 32])
+@pytest.mark.parametrize(("stall_s", "every_s"), [(0.11, 1.13), (0.04, 1.13), (0.11, 0.3), (0.2, 2), (0.025, 1)])
+def test_stalls_as_for_a_display_leave_the_rate(stall_s, every_s, millis_bits, rate_hz):
+    played = play(Sketch(Simulator(rate_hz=rate_hz), stall_s, every_s, millis_bits=millis_bits).run(75))
+    assert_true(played)
+    assert len(played.rates) >= 60
+
+
+def test_rare_stalls_leave_the_variability():
+    played = play(Sketch(stall_s=0.11, stall_every_s=10).run(75))
+    assert played.rmssds == approx([RMSSD] * 3, abs=3)
+
+
+@pytest.mark.parametrize("hints", [{}, {"rate_hz": 100}], ids=["measured", "stated"])
+@pytest.mark.parametrize("millis_bits", [0, 32])
+@pytest.mark.parametrize(("run_s", "sleep_s"), [(2.2, 1.1), (0.9, 0.5), (1.5, 2), (3, 3), (1, 3)])
+def test_board_that_sleeps_is_told_so(run_s, sleep_s, millis_bits, hints):
+    played = play(Sketch(Simulator(), sleep_s, run_s + sleep_s, millis_bits=millis_bits).run(75), **hints)
+    assert_true(played)
+    assert re.search("stops sampling|does not sample", played.faults.current())
+
+
+def test_problem_gives_the_stall_and_ends_with_it():
+    sketch = Sketch(stall_s=1.1, stall_every_s=3.3)
+    lines = sketch.run(30)
+    sketch.stall_s = 0
+    played = play(lines + sketch.run(40))
+    assert any("for about 1.1 s every 3.3 s" in problem for problem in played.problems)
+    assert played.faults.current() is None
+
+
+@pytest.mark.parametrize("later_hz", [50, 89, 97, 112, 160])
+def test_change_of_rate_is_followed(later_hz):
+    sketch = Sketch()
+    lines = sketch.run(35)
+    sketch.sensor.rate_hz = later_hz
+    played = play(lines + sketch.run(40))
+    assert_true(played)
+    assert len(played.rates) >= 65
+    assert not played.problems
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"packet_s": 0.08},
+        {"packet_s": 0.1, "jitter_s": 0.1},
+        {"packet_s": 0.05, "jitter_s": 0.3},
+        {"packet_s": 1, "jitter_s": 0.2},
+        {"packet_s": 4},
+        {"holds": [(at_s, at_s / 25) for at_s in range(2, 70, 7)]},
+    ],
+    ids=str,
+)
+def test_late_delivery_is_no_stall(link):
+    played = play(delayed(Sketch().run(75), np.random.default_rng(0), **link))
+    assert played.rmssds[-2:] == approx([RMSSD] * 2, abs=4)
+    assert (len(played.rates) >= 68, played.wrong(72), played.problems) == (True, 0, set())
+
+
+@pytest.mark.parametrize(("bits", "booted_s"), [(16, -40), (32, 30 - 2**32 / 1000)])
+def test_counter_that_wraps_leaves_no_mark(bits, booted_s):
+    played = play(Sketch(millis_bits=bits, booted_s=booted_s).run(75))
+    assert np.diff(np.concatenate([block.times_s for block in played.blocks])) == approx(0.01, abs=1e-3)
+
+
+@pytest.mark.parametrize("boot_s", [0.3, 2, 5])
+def test_restart_of_the_boards_time_is_a_gap_of_its_true_length(boot_s):
+    sketch = Sketch(millis_bits=32)
+    lines = sketch.run(35)
+    sketch.restart(boot_s)
+    played = play(lines + sketch.run(40))
+    assert_true(played)
+    assert played.blocks[-1].times_s[-1] == approx(75, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda i, at_s: round(200 * at_s),  # a scheduler's ticks, which look like ms
+        lambda i, at_s: 10 * i,  # a timer that stops while the board sleeps
+        lambda i, at_s: round(1000 * at_s) // (1 if i % 97 else 10),  # now and then it loses a digit
+        lambda i, at_s: round(1000 * at_s) + 1_700_000_000_000 * (at_s > 30),  # it is set from the network
+    ],
+)
+def test_boards_time_is_checked_against_the_arrivals(stamp):
+    lines = Sketch(stall_s=0.5, stall_every_s=9).run(75)
+    played = play([(at_s, b"%d,%s" % (stamp(i, at_s), line)) for i, (at_s, line) in enumerate(lines)])
+    assert_true(played)
+    assert len(played.rates) >= 60
+
+
+def test_warning_gives_the_stated_and_the_measured_rate():
+    played = play(Sketch(Simulator(rate_hz=50)).run(20), rate_hz=100)
+    assert "set to 100 Hz, but the line's is 50.0 Hz" in played.faults.current()
+
+
+@pytest.mark.parametrize(
+    "line", [lambda v: b"%d,%d\n" % (v / 5, 10 + v * 37 % 90), lambda v: b"BPM: 72\n", lambda v: b"hello\n"]
+)
+def test_refusal_advises_no_option_of_files(line):
+    problem = play([(i / 50, line(value)) for i, value in enumerate(pulse(10, rate_hz=50))]).faults.current()
+    assert problem.startswith("got ")
+    assert "--" not in problem
+
+
+def two_inputs(first, second, template=b"%d,%d\n"):
+    pairs = zip(np.concatenate(first), np.concatenate(second), strict=True)
+    return play([(i / 100, template % pair) for i, pair in enumerate(pairs)])
+
+
+def off(seconds):
+    return pulse(seconds, finger=False, seed=5)
+
+
+@pytest.mark.parametrize("template", [b"%d,%d\n", b"A0:%d A1:%d\n", b"left %d\nright %d\n"])
+def test_finger_is_followed_to_the_other_input_and_back(template):
+    played = two_inputs([pulse(40), off(50), pulse(50)], [off(42), pulse(46), off(52)], template)
+    rated_s = [reading.elapsed_s for reading in readings(played.records) if reading.bpm]
+    assert {*range(10, 40), *range(60, 88), *range(110, 138)} <= set(rated_s)
+    assert_true(played)
+
+
+@pytest.mark.parametrize("second_bpm", [66, 95])
+def test_two_people_on_two_inputs_never_share_a_measurement(second_bpm):
+    played = two_inputs([pulse(50, 62), off(60)], [off(25), pulse(85, second_bpm, seed=1)])
+    found = [(each.min_bpm, each.max_bpm) for each in only(Measurement, played.records)]
+    assert found == [approx((62, 62), abs=2.5), approx((second_bpm, second_bpm), abs=2.5)]
+
+
+SPELLS = st.fixed_dictionaries(
+    {
+        "seconds": st.integers(20, 90),
+        "stall_s": st.sampled_from([0, 0, 0.02, 0.05, 0.11, 0.3, 0.5, 1.1]),
+        "run_s": st.floats(0.9, 12),
+        "drift": st.floats(0.89, 1.12),
+        "boot_s": st.sampled_from([None, None, 0.3, 2, 8]),
+        "bad_every_s": st.sampled_from([np.inf, 0.7, 1, 5]),
+    }
+)
+BOARDS = {
+    "spells": st.lists(SPELLS, min_size=3, max_size=6),
+    "bpm": st.integers(50, 120),
+    "rate_hz": st.sampled_from([50, 64, 100, 200]),
+    "millis_bits": st.sampled_from([0, 0, 16, 32]),
+    "seed": st.integers(0, 1000),
+}
+
+
+@pytest.mark.slow
+@settings(max_examples=40, phases=[Phase.generate])  # shrinking would take many minutes
+@given(**BOARDS)
+def test_each_rate_and_rmssd_that_is_given_is_the_true_one(spells, bpm, rate_hz, millis_bits, seed):
+    """Some three hours of stalls, sleeps, drift, restarts, bad samples and late deliveries."""
+    rng, sketch, lines = np.random.default_rng(seed), Sketch(Simulator(bpm, seed=seed), millis_bits=millis_bits), []
+    for spell in spells:
+        sketch.stall_s = spell["stall_s"]
+        sketch.stall_every_s = max(spell["run_s"], 2 * sketch.stall_s) + sketch.stall_s
+        sketch.sensor.rate_hz, sketch.bad_every_s = rate_hz * spell["drift"], spell["bad_every_s"]
+        if spell["boot_s"]:
+            sketch.restart(spell["boot_s"])
+        lines += sketch.run(spell["seconds"])
+    holds = zip(rng.uniform(0, lines[-1][0], 8), rng.uniform(0.1, 2, 8), strict=True)
+    played = play(delayed(lines, rng, jitter_s=rng.choice([0, 0.004, 0.016]), holds=holds))
+    assert_true(played, bpm, steady_rmssd(Simulator(bpm, seed=seed), 200))
+
+
+def test_sample_that_lost_a_digit_is_not_taken_for_the_sketchs_own_rate():
+    played = play(Sketch(Simulator(rate_hz=50), bad_every_s=0.5).run(75))
+    assert played.stream.samples == 3750
+    assert played.rmssds == approx([RMSSD] * 3, abs=3)
