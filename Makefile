@@ -47,7 +47,7 @@ accuracy: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.accuracy "$(PPGD_DATA)/sets"
 
 fit: .venv/.dev
-	$(BIN)/python -m tests.benchmarks.fit "$(PPGD_DATA)/sets"
+	$(BIN)/python -m training.fit "$(PPGD_DATA)/sets"
 
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris

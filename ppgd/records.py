@@ -19,6 +19,13 @@ class Status(StrEnum):
 
 
 Reason = Literal["shape", "amplitude", "interval"]
+VariabilityReason = Literal["short", "irregular", "noisy", "timing"]
+WHY_NO_VARIABILITY: dict[VariabilityReason, str] = {
+    "short": "there were too few beats. Keep the finger on for a minute or more",
+    "irregular": "too many beats came early or late, which is no diagnosis. Rest, and measure again",
+    "noisy": "the beats were not clear enough to time. Warm the finger, rest it lightly and keep still",
+    "timing": "the board stalls or samples too slowly. Flash ppgd's own sketch",
+}
 
 
 class Reading(Struct, gc=False):
@@ -57,6 +64,7 @@ class Hrv(Struct, gc=False):
     lf_hf: float | None = None
     span_s: float | None = None
     left_out_pct: float | None = None
+    variability_reason: VariabilityReason | None = None
 
 
 class Breathing(Struct, gc=False):
@@ -82,6 +90,7 @@ class Measurement(Struct, gc=False):
     sdnn_ms: float | None
     rmssd_ms: float | None
     breaths_per_min: float | None
+    variability_reason: VariabilityReason | None = None
 
 
 class Summary(Struct, kw_only=True):
@@ -107,6 +116,7 @@ class Summary(Struct, kw_only=True):
     frames_dropped: int
     breaths_per_min: float | None = None
     measurements: int = 0
+    variability_reason: VariabilityReason | None = None
 
 
 class Kind(NamedTuple):

@@ -7,8 +7,8 @@ from pytest import approx
 
 import ppgd
 from tests.benchmarks.accuracy import score_set
-from tests.benchmarks.corpus import load_set
 from tests.benchmarks.tools import by_ppgd
+from training.corpus import load_set
 
 pytestmark = pytest.mark.slow
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "at_least", "at_most"),
     [
-        ("capnobase", {"right": 97, "f1": 99.8, "breath_right": 65}, {"wrong": 0.1, "aae": 1, "breath_wrong": 10}),
+        ("capnobase", {"right": 99.5, "f1": 99.8, "breath_right": 65}, {"wrong": 0.1, "aae": 1, "breath_wrong": 10}),
         (
             "bidmc",
             {"right": 96, "f1": 98, "hrv_right": 80, "breath_right": 60},
@@ -34,7 +34,7 @@ pytestmark = pytest.mark.slow
         ("on_off", {"right": 96.2}, {"phantom": 0, "first_s": 6}),
         ("no_pulse", {}, {"phantom": 0}),
         ("hobby_ecg", {"right": 92, "f1": 96}, {"wrong": 0.3}),
-        ("pulsesensor", {"right": 98.5, "f1": 98.5}, {"wrong": 0.3}),
+        ("pulsesensor", {"right": 98.5, "f1": 98.5, "hrv_right": 90}, {"wrong": 0.3, "hrv_wrong": 5}),
         ("clip_sit", {"right": 99, "f1": 99.5, "hrv_right": 100}, {"wrong": 0.6}),
         ("clip_walk", {"right": 96, "f1": 95}, {"wrong": 1.5, "hrv_wrong": 15}),
         ("watch_rest", {"right": 80}, {"wrong": 1.5}),
@@ -43,6 +43,10 @@ pytestmark = pytest.mark.slow
         ("watch_active", {"right": 15}, {"wrong": 10}),
         ("wrist_exercise", {}, {"wrong": 5}),
         ("interference", {}, {"phantom": 1}),
+        ("deep_breathing", {"hrv_right": 97}, {"hrv_wrong": 1}),
+        ("slow_waves", {"breath_right": 55}, {"breath_wrong": 4}),
+        ("shimmer_breath", {"breath_right": 42}, {"breath_wrong": 5}),
+        ("second_wave", {"right": 98}, {"wrong": 0.3}),
         ("glitches", {"right": 97}, {"wrong": 0.3}),
         ("false_pulses", {}, {"phantom": 0}),
         ("unworn", {}, {"phantom": 1.5}),

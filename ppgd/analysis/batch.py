@@ -19,7 +19,7 @@ from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.recordings.files import open_input, reading
 from ppgd.recordings.recording import Recording
-from ppgd.records import Measurement, Record, Summary
+from ppgd.records import WHY_NO_VARIABILITY, Measurement, Record, Summary
 
 WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
 
@@ -54,6 +54,8 @@ class Batch:
         print(_compare(path, summaries) if len(summaries) > 1 else _describe(path, summaries[0]), flush=True)
         if measured:
             print(*(f"  {line}" for line in measurements.table(measured)), sep="\n", flush=True)
+        elif summaries[0].mean_bpm and (reason := summaries[0].variability_reason):
+            print(f"  no variability, because {WHY_NO_VARIABILITY[reason]}", flush=True)
         if folder:
             print(f"  written to {_text(folder / REPORT if self.report else folder)}", flush=True)
 

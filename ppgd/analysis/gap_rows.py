@@ -47,4 +47,4 @@ class GapRows:
         if second % breathing.EVERY_S == 0 and Breathing in self._kinds:
             yield Breathing(None, second, None, 0.0)
         if second % variability.EVERY_S == 0 and Hrv in self._kinds:
-            yield Hrv(None, second)
+            yield Hrv(None, second, variability_reason="short")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from ppgd.records import Measurement
+from ppgd.records import WHY_NO_VARIABILITY, Measurement
 
 HEADINGS = ("start", "length", "BPM", "range", "coverage", "SDNN ms", "RMSSD ms", "breaths/min")
 
@@ -12,11 +12,18 @@ def cells(each: Measurement) -> tuple[str, ...]:
     """A start is on the clock of its own day and place, or else counted from the recording's beginning."""
     start = f"{datetime.fromisoformat(each.time):%Y-%m-%d %H:%M:%S}" if each.time else timedelta(seconds=each.elapsed_s)
     rates = f"{each.mean_bpm:.1f}", f"{each.min_bpm:.0f}-{each.max_bpm:.0f}", f"{each.coverage_pct:.0f}%"
-    more = ("-" if value is None else f"{value:.1f}" for value in (each.sdnn_ms, each.rmssd_ms, each.breaths_per_min))
+    more = ["-" if value is None else f"{value:.1f}" for value in (each.sdnn_ms, each.rmssd_ms, each.breaths_per_min)]
+    more[1] = each.variability_reason or more[1]
     return str(start), f"{each.duration_s // 60}:{each.duration_s % 60:02}", *rates, *more
 
 
 def table(measurements: Sequence[Measurement]) -> list[str]:
     rows = [HEADINGS, *map(cells, measurements)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows] + reasons(measurements)
+
+
+def reasons(measurements: Sequence[Measurement]) -> list[str]:
+    """Explains each word that stands in a table in place of an RMSSD."""
+    found = dict.fromkeys(each.variability_reason for each in measurements if each.variability_reason)
+    return [f"{reason}: no variability, because {WHY_NO_VARIABILITY[reason]}" for reason in found]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ppgd.analysis.measurements import HEADINGS, cells
+from ppgd.analysis.measurements import HEADINGS, cells, reasons
 from ppgd.analysis.watched import Excerpt, Watched
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
@@ -63,6 +63,7 @@ def render(summary: Summary, watched: Watched, measured: list[Measurement], note
     parts = [f"<h1>{title}</h1>", *(f"<p>{escape(text)}</p>" for text in [source, *notes]), f"<dl>{facts}</dl>"]
     if measured:
         parts.append(f'<h2>Measurements</h2><div class="table"><table>{_rows(measured)}</table></div>')
+        parts += [f"<p>{escape(line)}.</p>" for line in reasons(measured)]
     if watched.columns[0].seconds:
         caption = "Shading says why there is no rate. Below is the spectrogram of the differentiated signal."
         if sum(column.seconds for column in watched.columns) < summary.duration_s - STEP_S / 2:

@@ -20,7 +20,7 @@ from ppgd.faults import Faults
 from ppgd.live.source import Source
 from ppgd.recordings import sample_log
 from ppgd.recordings.recording import supported
-from ppgd.records import Reading, Record
+from ppgd.records import Measurement, Reading, Record
 from ppgd.sinks.logs.writer import SAMPLES, Logs
 from ppgd.sinks.mqtt.publisher import Publisher
 from ppgd.sinks.starts import Starts
@@ -114,6 +114,8 @@ class Service:
             record.time = self._clock.time_of(record.elapsed_s)
             if isinstance(record, Reading):
                 self._health.reading = record
+            elif isinstance(record, Measurement):
+                self._wave.announce(record)
         self._starts.date(records)
         self._logs.add_records(records)
         self._publisher.publish(records)

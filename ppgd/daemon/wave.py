@@ -5,7 +5,7 @@ import sys
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.wave.history import RATE_HZ
-from ppgd.records import Reading
+from ppgd.records import Measurement, Reading
 from ppgd.sinks.mqtt.publisher import Publisher
 from ppgd.sinks.terminal import LiveLine
 
@@ -17,6 +17,10 @@ class Wave:
         self._pipeline, self._clock, self._publisher = pipeline, clock, publisher
         self._line = LiveLine() if sys.stderr.isatty() else None
         self._shown_s = self._next_s = 0.0  # a monotonic time, and the elapsed time of the next value
+
+    def announce(self, measurement: Measurement) -> None:
+        if self._line:
+            self._line.announce(measurement)
 
     def show(self, now_s: float, reading: Reading | None, flowing: bool) -> None:
         if now_s - self._shown_s < EVERY_S or not (self._publisher or self._line):

@@ -7,7 +7,7 @@ from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.outbox import NEARLY_FULL
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
 from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, staircase, tones, tracker
-from ppgd.dsp.vitals import bands, vitals
+from ppgd.dsp.vitals import bands, variability, vitals
 from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History, resume
@@ -67,6 +67,7 @@ def tune(chain: Chain, rate_hz: float) -> None:
     """Sets the only fields that depend on the input's rate."""
     outliers.tune(chain.outliers, rate_hz)
     stalls.tune(chain.vitals.stalls, rate_hz)
+    chain.vitals.variability.is_coarse = rate_hz < variability.AMPLE_HZ
     grid.tune(chain.grid, rate_hz)
     chain.reporter.delay = chain.grid.delay + (chain.fir.length - 1) / 2
 
@@ -178,6 +179,7 @@ def _each_second(chain: Chain, second: int) -> None:
         if judge.period:
             _select_beats(chain, judge.period)
         _report_beats(chain, history.now)
+    vitals.refine_beats(chain.vitals, history, polarity.sign(chain.polarity))
     vitals.each_second(chain.vitals, second, judge.present, quality.given_bpm(judge), chain.transform, chain.outbox)
 
 

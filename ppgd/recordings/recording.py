@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.dialects.pace import disagree
+from ppgd.dsp.vitals.variability import AMPLE_HZ
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
 
 LOST_CONTACT = "contact"  # the reason for a dropped video frame
 SLOWEST_HZ, FASTEST_HZ = 0.9 * MIN_RATE_HZ, 1.02 * MAX_RATE_HZ  # a delay() loop falls short, and a clock may run fast
-AMPLE_HZ, FEWEST_PER_BEAT = 19.5, 4  # samples a second, and in a beat
+FEWEST_PER_BEAT = 4  # samples
 
 
 class Block(NamedTuple):
@@ -61,7 +62,7 @@ def stated_rate(recording: Recording, stated_hz: float | None, given_hz: float |
 def low_rate_cost(rate_hz: float | None) -> str | None:
     if rate_hz and rate_hz < AMPLE_HZ:
         top = 60 * rate_hz / FEWEST_PER_BEAT
-        return f"at {rate_hz:.3g} Hz, variability is coarse or missing, and a rate over {top:.0f} BPM may be misread"
+        return f"at {rate_hz:.3g} Hz, there is no variability, and a rate over {top:.0f} BPM may be misread"
     return None
 
 

@@ -23,9 +23,10 @@ def rows(records: Iterable[Record]) -> str:
 
 
 def parse(kind: type[R], row: str) -> R:
-    """Raises ValueError if the row is not of that kind."""
-    cells = zip(kind.__struct_fields__, row.rstrip("\r\n").split(","), strict=True)
-    return convert({key: cell or None for key, cell in cells}, kind, strict=False)
+    """Raises ValueError if the row is not of that kind. It may lack the columns that a later release added."""
+    cells = row.rstrip("\r\n").split(",")
+    named = zip(kind.__struct_fields__[: len(cells)], cells, strict=True)
+    return convert({key: cell or None for key, cell in named}, kind, strict=False)
 
 
 def shifted(time: str | None, step_s: float) -> str | None:

@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from collections.abc import Sequence
 
-from ppgd.records import Reading
+from ppgd.records import WHY_NO_VARIABILITY, Measurement, Reading
 
 CLEAR_LINE = "\r\x1b[K"
 BARS = "▁▂▃▄▅▆▇█" if (sys.stderr.encoding or "").lower().startswith("utf") else "_.-~=*^#"
@@ -18,6 +18,10 @@ class LiveLine:
         self._wave = deque[float](maxlen=STRIDE * LONGEST_TRACE)
         self._count = 0
 
+    def announce(self, measurement: Measurement) -> None:
+        """Leave its result on a line of its own, above the live one."""
+        sys.stderr.write(f"{CLEAR_LINE}{result(measurement)}\n")
+
     def show(self, reading: Reading | None, wave: Sequence[float]) -> None:
         self._wave.extend(wave)
         self._count += len(wave)
@@ -28,3 +32,14 @@ class LiveLine:
         line = f"{rate} BPM  {reading.status if reading else 'acquiring':9}  {trace}"
         sys.stderr.write(CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])
         sys.stderr.flush()
+
+
+def result(measurement: Measurement) -> str:
+    """A measurement in one line."""
+    parts = [f"{measurement.mean_bpm:.0f} BPM over {measurement.duration_s // 60}:{measurement.duration_s % 60:02}"]
+    parts += [f"{measurement.breaths_per_min:.0f} breaths a minute"] if measurement.breaths_per_min else []
+    reason = measurement.variability_reason
+    parts += [
+        f"no variability, because {WHY_NO_VARIABILITY[reason]}" if reason else f"RMSSD {measurement.rmssd_ms:.0f} ms"
+    ]
+    return ", ".join(parts)

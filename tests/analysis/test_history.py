@@ -88,3 +88,15 @@ def test_files_that_a_new_run_outdates_are_named(tmp_path):
     runs = [["--rate=100", "--intervals"], ["--rate=100"], ["--rate=80"]]
     notes = [ppgd("analyze", tmp_path / "a.csv", f"--out={tmp_path}", *flags).stderr for flags in runs]
     assert ["intervals.txt is from an earlier run" in each for each in notes] == [False, False, True]
+
+
+def test_missing_variability_is_explained_beside_rows_of_an_earlier_release(tmp_path):
+    earlier = "".join(
+        line.rpartition(",")[0] + "\n" for line in (header(Measurement) + rows(MORNINGS[:1])).splitlines()
+    )
+    (tmp_path / "measurements-000001-2026-03-01.csv").write_text(earlier)
+    noisy = Measurement(MORNINGS[1].time, 5, 61, 60.0, 58.0, 72.0, 100.0, 64, None, None, None, "noisy")
+    (tmp_path / "measurements.csv").write_text(header(Measurement) + rows([noisy]))
+    _, first, second, why = history(tmp_path).stdout.splitlines()
+    assert (first.split()[-2], second.split()[-2]) == ("41.0", "noisy")
+    assert why.startswith("noisy: no variability, because the beats were not clear")

@@ -6,8 +6,10 @@ python -m tests.benchmarks.accuracy FOLDER_OF_SETS [SET ...]
 """
 
 import json
+import os
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -15,10 +17,10 @@ import pandas as pd
 
 import ppgd
 from ppgd.analysis.methods import PUBLISHED
-from tests.benchmarks import fit
-from tests.benchmarks.corpus import SOURCES, is_raw, load_set
-from tests.benchmarks.scoring import is_right, score
+from tests.benchmarks.scoring import score
 from tests.benchmarks.tools import by_heartpy, by_neurokit, by_ppgd, published
+from training import fit
+from training.corpus import SOURCES, is_raw, is_right, load_set
 
 QUALITY_BANDS = [0.695, 0.795, 0.895, 0.975, 1]
 
@@ -79,9 +81,12 @@ def print_calibration(pairs):
 
 def main(root, *names):
     warnings.simplefilter("ignore")
-    examples, tools = fit.gather(Path(root)), {}
-    for source, sets in SOURCES.items():
-        tools |= dict.fromkeys(sets, partial(by_ppgd, layers=fit.fit(examples[examples.source != source])))
+    examples = fit.gather(Path(root))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        fits = list(pool.map(lambda source: fit.fit(examples[examples.source != source]), SOURCES))
+    tools = {
+        name: partial(by_ppgd, layers=each) for sets, each in zip(SOURCES.values(), fits, strict=True) for name in sets
+    }
     scores, methods, pairs = {}, {}, []
     for folder in [Path(root, name) for name in names] or sorted(Path(root).iterdir()):
         if "mean_bpm" in json.loads(next(folder.glob("*.ref.json")).read_text()):

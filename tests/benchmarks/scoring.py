@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from training.corpus import is_right
+
 NEAR_S = 0.15
-
-
-def is_right(bpm, truth):
-    return abs(bpm - truth) <= np.maximum(5, truth / 10)
 
 
 def score_rates(bpm_at, ref):

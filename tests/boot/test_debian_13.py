@@ -21,6 +21,7 @@ pytestmark = pytest.mark.timeout(900)
 PACKAGES = "homeassistant==2026.2.3 aiohasupervisor==0.3.3 paho-mqtt==2.1.0 SQLAlchemy==2.0.41 fnv-hash-fast==1.6.0"
 PACKAGES += " psutil-home-assistant==0.0.1 msgspec"
 LIVE = ("heart_rate", "variability_rmssd", "variability_sdnn", "breathing_rate")
+NO_RMSSD = {"rmssd_ms": None, "variability_reason": "timing"}
 KEPT = ("last_heart_rate", "last_variability_rmssd", "last_measurement")
 # Home Assistant warns of its own doings: when retained discovery reaches it while it still holds its set-up lock, and
 # when it hears the empty payload that it sends itself on removing an entity.
@@ -103,9 +104,12 @@ def test_home_assistant_through_a_finger_on_and_off_and_restarts(machine, rig):
     board.simulator.finger = False
     home.wait_for(status="No pulse", pulse="off", **dict.fromkeys(LIVE, "unknown"))
     (row,) = wait_for(lambda: table(rig.logs / "measurements.csv"))
-    home.wait_for(last_heart_rate=row["mean_bpm"], last_variability_rmssd=row["rmssd_ms"])
+    home.wait_for(last_heart_rate=row["mean_bpm"], last_variability_rmssd=row["rmssd_ms"], last_variability_note="OK")
     began = datetime.fromisoformat(wait_for(lambda: home.states("last_measurement")[0].replace("unknown", "")))
     assert began == datetime.fromisoformat(row["time"]).replace(microsecond=0)
+
+    rig.heard.client.publish("ppgd/bed/measurement", json.dumps(rig.heard.latest("measurement") | NO_RMSSD))
+    wait_for(lambda: home.states("last_variability_note")[0].startswith("The board stalls"))
 
     home.stop()
     home = HomeAssistant(machine, rig)

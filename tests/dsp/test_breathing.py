@@ -41,3 +41,26 @@ def test_one_record_every_ten_seconds_and_none_outlives_the_finger():
     assert [record.elapsed_s for record in found] == list(range(10, 121, 10))
     assert [record.elapsed_s for record in found if record.breaths_per_min] == [50, 60, 70]
     assert all((record.quality >= 0.75) == bool(record.breaths_per_min) for record in found)
+
+
+def beside_a_mayer_wave(per_min, swing, mayer):
+    breath, wave = (np.sin(2 * np.pi * each / 60 * np.arange(18_000) / 100) for each in (per_min, 6.3))
+    beats = bumps(180, 70 * (1 + swing * breath + mayer * wave)) - 470
+    return beats * (1 + 0.06 * breath + 2 * mayer * wave) + 12 * breath + 1000 * mayer * wave
+
+
+@pytest.mark.parametrize("mayer", [0.02, 0.035])
+@pytest.mark.parametrize("per_min", [11, 16, 22])
+def test_mayer_wave_is_not_taken_for_breathing(per_min, mayer):
+    assert breaths(beside_a_mayer_wave(per_min, 0.015, mayer)) == approx([per_min] * 13, abs=1)
+
+
+@pytest.mark.parametrize("per_min", [5, 6, 7])
+def test_paced_breathing_is_read_beside_it(per_min):
+    assert breaths(beside_a_mayer_wave(per_min, 0.09, 0.015)) == approx([per_min] * 13, abs=1)
+
+
+@pytest.mark.parametrize(("first", "second"), [(15, 6), (6, 15), (12, 20)])
+def test_new_pace_shows_within_the_window(first, second):
+    paces = [pulse(seconds, breaths_per_min=pace, variability=0.08) for seconds, pace in [(300, first), (80, second)]]
+    assert breaths(np.concatenate(paces), after_s=350) == approx([second] * 4, abs=0.7)

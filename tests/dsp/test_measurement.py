@@ -42,7 +42,8 @@ def test_two_people_get_a_result_each_as_if_alone(between):
 
 def test_variability_is_unknown_between_them_and_starts_afresh():
     found = {hrv.elapsed_s: hrv for hrv in only(Hrv, run(np.r_[FIRST, off(45), SECOND]))}
-    assert set(list(asdict(found[120]).values())[2:]) == {None}
+    *figures, reason = list(asdict(found[120]).values())[2:]
+    assert (set(figures), reason) == ({None}, "short")
     assert found[180].span_s == approx(44, abs=2)
     assert found[180].rmssd_ms < found[90].rmssd_ms / 3
 

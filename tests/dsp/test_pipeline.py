@@ -7,8 +7,8 @@ from pytest import approx
 from ppgd import Pipeline
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.simulation.simulator import Simulator
-from tests.benchmarks import synthetic
 from tests.signals import beats, pulse, rates, readings, run
+from training import synthetic
 
 RATES = st.sampled_from([25, 49.3, 100, 117, 500])
 

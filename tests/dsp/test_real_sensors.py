@@ -9,8 +9,8 @@ from pytest import approx
 import ppgd
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.simulation.simulator import Simulator
-from tests.benchmarks import disturbances, synthetic
 from tests.signals import assert_rate, beats, pulse, rates, readings, run
+from training import disturbances, synthetic
 
 TIMES_S = np.arange(6000) / 100
 

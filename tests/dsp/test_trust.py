@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from ppgd.simulation.simulator import Simulator
-from tests.benchmarks import synthetic
 from tests.signals import assert_rate, beats, bumps, pulse, rates, readings, run
+from training import synthetic
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1, 1e5), (5 / 1023, 0), (1e-6, 0), (256, -3e4), (-1, 1023), (-40, 2e5)])
@@ -139,3 +139,21 @@ def test_rejected_beat_says_why_and_breaks_the_intervals():
     assert "amplitude" in {found[i].reason for i in rejected}
     assert all(found[i].interval_ms is found[i + 1].interval_ms is None for i in rejected)
     assert all((beat.reason is None) == beat.accepted for beat in found)
+
+
+@pytest.mark.parametrize("delay_s", [0.3, 0.36, 0.39, 0.42, 0.45])
+@pytest.mark.parametrize("height", [0.3, 0.45, 0.58])
+def test_distinct_second_wave_is_not_counted(delay_s, height):
+    rng, right = np.random.default_rng(2026), []
+    for bpm in (50, 60, 70, 78):
+        samples, ref = synthetic.second_wave(rng, bpm, delay_s, height)
+        given = {reading.elapsed_s: reading.bpm for reading in readings(run(samples))}
+        right += [given[second] and abs(given[second] - truth) < 5 for second, truth in ref["bpm"] if second >= 10]
+    assert False not in right
+    assert right.count(None) <= 0.05 * len(right)
+
+
+def test_tone_above_the_band_is_no_pulse():
+    rng = np.random.default_rng(2026)
+    records = [synthetic.tone(rng) for _ in range(40)]
+    assert not any(any(rates(run(record.values, record.rate_hz))) for record in records)

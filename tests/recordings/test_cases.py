@@ -20,6 +20,7 @@ FROM_CASES_MORE = (
     "one_bad_sample_a_second.txt",
     "one_bad_sample_a_second_no_finger.txt",
     "bpm_held_between_updates.txt",
+    "slow_deep_breaths.csv",
 )
 CASES = {
     name: case | {"path": index.with_name(name)}
@@ -55,6 +56,8 @@ def test_as_a_file(data, name):
         assert "pulse" in right
         assert summary["mean_bpm"] == approx(BPM, abs=2.5)
         assert summary["coverage_pct"] >= 75 or right != "pulse"
+        if rmssd_ms := CASES[name].get("rmssd_ms"):
+            assert summary["rmssd_ms"] == approx(rmssd_ms, abs=15)
 
 
 @pytest.mark.slow

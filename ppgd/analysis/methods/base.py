@@ -13,7 +13,7 @@ from ppgd.records import Record
 class Method(ABC):
     name: str
     # Known after `finish`:
-    variability: dict[str, float]  # the figures that are known
+    variability: dict[str, float | str]  # the figures that are known, or the reason why none is
     mean_bpm: float | None = None  # if the method has its own way to average
     frames_dropped: int | None = None  # if it has its own test of contact
     notes: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.rhythm import LONGEST_INTERVAL, Rhythm
-from ppgd.dsp.vitals.vitals import Vitals, add_beat, revise_beat
+from ppgd.dsp.vitals.vitals import Vitals, add_beat
 from ppgd.dsp.wave.history import RATE_HZ, History
 from ppgd.records import Beat
 
@@ -22,7 +22,6 @@ BEAT, SHAPE, AMPLITUDE = code(Beat), code("shape"), code("amplitude")
 class Reporter(State):
     delay: float  # ticks by which the wave lags the input
     tick: int  # of the last beat reported
-    compared: int  # the tick of the last one whose whole shape was compared
     elapsed_s: float
     whole_since: int
     polarity: int
@@ -51,9 +50,6 @@ def report(
             follows = i > 0 and abs(beats.items[i - 1].tick - reporter.tick) <= SHIFT
             post_beat(reporter, pick, follows, rhythm, history, vitals, outbox)
             reporter.polarity = polarity
-        elif pick.tick > reporter.compared:  # an expected beat, whose whole shape is known only now
-            revise_beat(vitals, pick, (pick.exact_tick - reporter.delay) / RATE_HZ)
-        reporter.compared = max(reporter.compared, pick.tick)
 
 
 @kernel

@@ -16,7 +16,7 @@ SLOWEST = 200  # ticks between beats at 30 BPM
 FASTEST = 22  # ticks: a little under the 25 of 240 BPM
 CLEAR = 0.48  # of the usual score: a beat, unless a stronger edge is too near
 REFRACTORY = 0.585  # of the usual interval: a second wave comes sooner
-REBOUND = 0.8  # of a beat's score: a weaker edge that comes before `SOONEST` is part of that beat
+REBOUND = 0.8  # of a beat's score: a weaker edge that comes soon after it is part of that beat
 SHORT = 0.38  # the quantile of the intervals that is taken as usual, so that missed beats do not lengthen it
 FAINT = 0.11  # of the usual slope, beyond what the second wave explains: enough where a beat is due
 FAINT_EARLY = 0.36  # the same, where no beat is due
@@ -27,7 +27,11 @@ LATE = 0.7  # of the usual interval: an edge this late need not wait for the nex
 ON_TIME = 0.85  # of the usual interval: an edge this late is no second wave, even if other beats have it too
 ONE_UPSTROKE = 27  # ticks: of two edges this near, the weaker is a shoulder of the other
 SECOND_WAVE_SLIP = 4  # ticks by which a second wave's delay varies from beat to beat
-SOONEST = 38  # ticks: most second waves come sooner, and an early beat that raises a pulse does not
+SECOND_WAVE = 0.6  # the same, for an edge that comes later
+# Second waves come up to 0.46 s after their beat, and early beats from 0.4 s, so no limit between them is a sharp one.
+REBOUND_ENDS, SECOND_WAVE_ENDS, FADING = 41, 50, 4  # ticks: by when each of the two has faded out, and over how long
+ECHO_BEGINS, ECHO_GROWS = 28, 12  # ticks: from when an edge that was passed over counts as an echo, and over how long
+FLANK = 5  # ticks each side of an edge, where a sharp one's slope has halved
 FOOT = 15  # ticks from the start of an upstroke to its steepest point
 SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its morphology
 SHAPE_STEP = 3  # ticks: the points span an upstroke and its top
@@ -44,7 +48,8 @@ class Pick(State):
     chosen: bool
     likeness: float  # correlation of its morphology with that of the other beats
     echo: float  # the slope of the steepest edge after it that was passed over but may be a beat, against its own
-    echo_delay: int  # ticks
+    echo_delay: float  # ticks
+    echo_breadth: float  # how much broader that edge is than its own, as a second wave is
 
 
 class Beats(State):
@@ -71,14 +76,28 @@ def select(beats: Beats, edges: Edges, history: History, sign: float, start: int
         if pick.chosen:
             kept.tick, kept.exact_tick, kept.whole_since = pick.tick, pick.exact_tick, pick.whole_since
             kept.edge, kept.slope, kept.size = pick.edge, pick.slope, pick.size
-            kept.echo, kept.echo_delay = 0.0, 0
+            kept.echo = kept.echo_delay = kept.echo_breadth = 0.0
             count += 1
         elif count:
-            leader = beats.items[count - 1]
-            if pick.slope > leader.echo * leader.slope and pick.tick - leader.tick >= SOONEST:
-                leader.echo, leader.echo_delay = pick.slope / leader.slope, pick.tick - leader.tick
+            _note_echo(beats.items[count - 1], pick, history)
     beats.count = count
     _compare_shapes(beats, edges, history)
+
+
+@kernel
+def _note_echo(leader: Pick, pick: Pick, history: History) -> None:
+    delay = pick.exact_tick - leader.exact_tick
+    echo = pick.slope / leader.slope * clamp((delay - ECHO_BEGINS) / ECHO_GROWS, 0.0, 1.0)
+    if echo > leader.echo:
+        leader.echo = echo
+        leader.echo_delay = delay
+        leader.echo_breadth = max(0.0, _breadth(history, pick.tick) - _breadth(history, leader.tick))
+
+
+@kernel
+def _breadth(history: History, tick: int) -> float:
+    flanks = history.slope[(tick - FLANK) & MASK] + history.slope[(tick + FLANK) & MASK]
+    return clamp(flanks / (2 * history.slope[tick & MASK] + TINY), 0.0, 1.0)
 
 
 @kernel
@@ -122,11 +141,13 @@ def _keep_apart(beats: Beats, refractory: float) -> None:
 
 @kernel
 def _drop_rebounds(beats: Beats, start: int) -> None:
-    """A hobby amplifier swings back after each beat, often steeply enough to pass the threshold."""
+    """A young person's second wave, or a hobby amplifier's swing back, is often steep enough to pass the threshold."""
     tick, size = start, 1.0  # a beat may have just left the window
     for i in range(beats.count):
         pick = beats.items[i]
-        if pick.tick - tick < SOONEST and pick.size < REBOUND * size:
+        rebound = REBOUND * clamp((REBOUND_ENDS - (pick.tick - tick)) / FADING, 0.0, 1.0)
+        second_wave = SECOND_WAVE * clamp((SECOND_WAVE_ENDS - (pick.tick - tick)) / FADING, 0.0, 1.0)
+        if pick.size < max(rebound, second_wave) * size:
             pick.chosen = False
         if pick.chosen:
             tick, size = pick.tick, pick.size

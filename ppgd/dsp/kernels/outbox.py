@@ -14,10 +14,14 @@ from msgspec.structs import fields
 from numpy.typing import NDArray
 
 from ppgd.dsp.kernels.state import State, inline_kernel
-from ppgd.records import KINDS, Reason, Record, Status
+from ppgd.records import KINDS, Reason, Record, Status, VariabilityReason
 
 RECORDS = tuple(KINDS)
-CHOICES: dict[object, tuple[object, ...]] = {Status: tuple(Status), Reason | None: get_args(Reason)}
+CHOICES: dict[object, tuple[object, ...]] = {
+    Status: tuple(Status),
+    Reason | None: get_args(Reason),
+    VariabilityReason | None: get_args(VariabilityReason),
+}
 COLUMNS = ("kind", *dict.fromkeys(name for record in RECORDS for name in record.__struct_fields__ if name != "time"))
 ROWS = 1024
 NEARLY_FULL = ROWS - 72  # one tick can add a record of each kind, and a window of beats

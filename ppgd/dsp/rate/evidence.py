@@ -29,6 +29,7 @@ USUAL_SIZE = 0.5  # as a log ratio: breathing changes a beat's size by no more
 USUAL_LIKENESS = 0.87  # correlation: any beat of a clean pulse has more
 RESTING_BPM = 80  # centres the rates
 FRESHEST_S = 0.5  # a beat takes about this long to be found, so it is not overdue before
+MOST_SLIP = 10.0  # ticks: an echo that moves further from one beat to the next is another edge
 STALEST_S = 3.0  # a longer wait says no more
 
 
@@ -44,6 +45,8 @@ class Evidence(State):
     echo: float  # the size of the edges passed over between beats: late second waves, or the weak beats of bigeminy
     echo_delay: float  # seconds: a second wave comes sooner
     echo_change: float  # and is steadier
+    echo_jitter: float  # in its delay too
+    echo_breadth: float  # and it rises more gently than a beat
     repeat: float  # how well each whole cycle repeats the one before
     repeat_last: float
     repeat_lately: float
@@ -96,7 +99,7 @@ class Trends(State):
 
 @kernel
 def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> None:
-    total = last = recent = swell = echo = echo_delay = echo_change = 0.0
+    total = last = recent = swell = 0.0
     recent_count, abnormal, newest = 0, 0, now - WINDOW
     for i in range(beats.count):
         pick, before = beats.items[i], beats.items[max(0, i - 1)]
@@ -110,17 +113,33 @@ def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> N
             recent_count += 1
         if pick.likeness > USUAL_LIKENESS and math.exp(-USUAL_SIZE) < pick.size < math.exp(USUAL_SIZE):
             newest = pick.tick
-        if i < beats.count - 1:
-            echo += min(1.0, pick.echo)
-            echo_delay += min(1.0, pick.echo) * min(pick.echo_delay, RATE_HZ)
-            echo_change += min(1.0, abs(pick.echo - before.echo))
     count = max(1, beats.count)
     evidence.likeness_last, evidence.likeness_now = last / LAST, recent / max(1, recent_count)
     evidence.likeness_lately = _lately(evidence, evidence.likeness_lately, total / count)
     evidence.abnormal, evidence.doubt, evidence.swell = abnormal / count, beats.doubt / count, _log(swell / count)
-    evidence.echo, evidence.echo_change = echo / count, echo_change / count
-    evidence.echo_delay = echo_delay / (echo + SMALL * count) / RATE_HZ
+    _weigh_echoes(evidence, beats)
     evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, FRESHEST_S, STALEST_S)
+
+
+@kernel
+def _weigh_echoes(evidence: Evidence, beats: Beats) -> None:
+    """The last beat's echo may still be to come, so it is left out."""
+    total = delay = change = jitter = breadth = 0.0
+    for i in range(beats.count - 1):
+        pick, before = beats.items[i], beats.items[max(0, i - 1)]
+        echo = min(1.0, pick.echo)
+        total += echo
+        delay += echo * min(pick.echo_delay, 1.0 * RATE_HZ)
+        change += min(1.0, abs(pick.echo - before.echo))
+        jitter += echo * min(MOST_SLIP, abs(pick.echo_delay - before.echo_delay))
+        breadth += echo * pick.echo_breadth
+    count = max(1, beats.count)
+    weight = total + SMALL * count
+    evidence.echo = total / count
+    evidence.echo_delay = delay / weight / RATE_HZ
+    evidence.echo_change = _log(change / weight)
+    evidence.echo_jitter = _lately(evidence, evidence.echo_jitter, _log(jitter / weight / MOST_SLIP))
+    evidence.echo_breadth = _lately(evidence, evidence.echo_breadth, breadth / weight)
 
 
 @kernel

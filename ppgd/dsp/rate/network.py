@@ -8,7 +8,7 @@ from ppgd.dsp.rate import weights
 from ppgd.dsp.rate.evidence import Evidence
 
 INPUTS = len(Evidence.__annotations__)
-UNITS = 48  # more gain nothing on sources that were left out of the fit
+UNITS = 96  # with half as many, fits from different seeds differ by several points
 # There is a pulse; the beats' rate is right; the spectrum's rate is right; the signal is an alias of the mains.
 PULSE, BY_BEATS, BY_SPECTRUM, INTERFERENCE = STATEMENTS = range(4)
 OUTPUTS = len(STATEMENTS)

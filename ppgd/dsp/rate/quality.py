@@ -13,12 +13,12 @@ from ppgd.records import Reading, Status
 READING = code(Reading)
 OK, ACQUIRING, NO_PULSE = code(Status.OK), code(Status.ACQUIRING), code(Status.NO_PULSE)
 WEAK, NOISY, NO_DATA = code(Status.WEAK), code(Status.NOISY), code(Status.NO_DATA)
-FOUND = 3.5  # log-odds of a pulse: noise gets thousands of tries a day
+FOUND = 4.0  # log-odds of a pulse: noise gets thousands of tries a day
 FOUND_AGAIN = 5.0  # the same over two seconds, while the window still holds a pulse that may have gone
 LOST = 0.0  # it takes less to keep a pulse than to find one
 LAPSE_S = 2  # after a longer silence the finger may have left, so the pulse must be as sure as when it was found
 TRUSTED = 0.7  # the least chance of being right at which a rate is given
-CONTINUITY = 2.0  # log-odds for carrying on a steady run of rates, which the network does not see
+CONTINUITY = 2.4  # log-odds for carrying on a steady run of rates, which the network does not see
 RUN_S, CLOSE = 4, 0.03  # the shortest such run, and how near to it both rates must be
 BEATS_FIRST = 1.0  # log-odds: the beats' rate is the finer of the two
 HARMONIC = 0.1  # how near the tracked rate must be to twice that of the beats, to be their second harmonic
@@ -69,11 +69,13 @@ def decide(
     too_many = by_beats > SURPLUS * by_spectrum
     by_beats, by_spectrum = _within_limits(by_beats), _within_limits(by_spectrum)
     beats_odds = odds[BY_BEATS] if by_beats > 0 else -math.inf
-    spectrum_odds = odds[BY_SPECTRUM] if by_spectrum > 0 else -math.inf
+    # A second wave doubles the spectrum's rate. So does bigeminy, which then has to go without.
+    doubled = abs(by_spectrum / 2 - by_beats) < HARMONIC * by_beats
+    spectrum_odds = odds[BY_SPECTRUM] if by_spectrum > 0 and not doubled else -math.inf
     bpm, log_odds = by_spectrum, spectrum_odds
     if beats_odds + BEATS_FIRST >= spectrum_odds:
         bpm, log_odds, too_many = by_beats, beats_odds, False
-        by_spectrum = by_spectrum / 2 if abs(by_spectrum / 2 - bpm) < HARMONIC * bpm else by_spectrum
+        by_spectrum = by_spectrum / 2 if doubled else by_spectrum
     chance = _chance(log_odds + (CONTINUITY if _continues(judge, by_beats, by_spectrum) else 0.0))
     judge.rated_s, judge.unrated_s = 0 if judge.unrated_s else judge.rated_s + 1, judge.unrated_s + 1
     row = post(outbox, READING, second)

@@ -2,6 +2,9 @@
 
 They are its baseline, its beats' height and their intervals, as in Karlen et al. (2013). Few sensors show all three, so
 the rate is the peak of their pooled spectra, and is given only where that peak stands well clear of any other.
+
+The blood pressure has a wave of its own at about 6 a minute, Mayer's, which shows in all three too. Real breathing at
+that pace swings the intervals much further. So a slow peak with a small swing gives way to any faster one.
 """
 
 import math
@@ -9,28 +12,28 @@ from typing import Annotated
 
 from ppgd.dsp.kernels import fft
 from ppgd.dsp.kernels.fft import BINS, SIZE, Transform
-from ppgd.dsp.kernels.maths import TINY, clamp, rounded, vertex
+from ppgd.dsp.kernels.maths import TINY, clamp, rounded
 from ppgd.dsp.kernels.outbox import Row
 from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.vitals import breath_peak
+from ppgd.dsp.vitals.breath_peak import FASTEST, HIGH, LOW, POINT_HZ, SLOWEST, Peak
 
 EVERY_S, WINDOW_S = 10, 60
 ENOUGH_S = 44  # of beats in the window: under three of the slowest breaths show nothing
 LONGEST_STEP_S = 3.0  # between two beats: any more is a hole
-POINT_HZ = 3
 POINTS = WINDOW_S * POINT_HZ
-BIN_PER_MIN = 60 * POINT_HZ / SIZE
-SLOWEST, FASTEST = 4.0, 40.0  # a minute
-LOW, HIGH = int(SLOWEST / BIN_PER_MIN) - 2, int(FASTEST / BIN_PER_MIN) + 4  # bins: room for a whole peak at each limit
-SLACK = 0.5  # a minute: a rate this little beyond a limit is at the limit
-APART = 4  # bins between two peaks that can be told apart
 KNOCK = 2.0  # times a series' mean step: a larger one is cut down to that
 LEAK = 0.6  # a point: summing the steps again with this leak evens out the slow waves that every series has
 BASELINE, HEIGHT, INTERVAL = range(3)
 WEIGHTS = (0.41, 0.14, 0.45)
 FAINT = (0.003, 0.018, 0.0018)  # swings under these, against a beat's height or interval, are only rounding
-WANDER_BIN = 12  # 8 a minute: a slower baseline may be wander, so it only seconds what the beats show
-MEMORY = 0.9  # of the pooled spectrum, from one record to the next: a peak that lasts counts for more
-EVEN_ODDS, STEEPNESS = 0.33, 3.0  # the peak's clarity at which half of the rates are right, and how fast that changes
+MAYER_LOW, MAYER_HIGH = 7, 13  # bins: Mayer waves lie between 5 and 9 a minute
+DEEP_SWING, DEEP_SHARE = 0.045, 0.45  # of an interval, and of the intervals' power: Mayer waves have less of either
+SHALLOW_SHARE, SHALLOW_DOUBT = 0.28, 3.3  # a smaller swing needs this share, and a peak so many times clearer
+FASTER_HINT = 0.43  # the clarity of a faster peak to which such a swing gives way
+FASTER_DOUBT = 1.9  # such a peak stands out more easily with the slow waves gone, so its clarity is divided by this
+HARMONIC = 0.4  # a minute: a faster peak so near twice the slow one is its harmonic
+EVEN_ODDS, STEEPNESS = 0.345, 3.0  # the peak's clarity at which half of the rates are right, and how fast that changes
 SURE = 0.75  # the least chance of being right at which a rate is given
 KEPT = 512  # two values for each beat, at the fastest
 SLOT = KEPT - 1
@@ -46,9 +49,9 @@ class Breathing(State):
     series: Annotated[list[Series], len(WEIGHTS)]
     power: Annotated[list[float], BINS]
     spare: Annotated[list[float], BINS]
-    pooled: Annotated[list[float], BINS]
-    lately: Annotated[list[float], BINS]
-    remembers: bool
+    interval_power: Annotated[list[float], BINS]
+    whole: Peak
+    faster: Peak  # above the Mayer waves
     per_min: float  # NaN unless it is sure
     chance: float
 
@@ -65,31 +68,33 @@ def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
 def clear(state: Breathing) -> None:
     for kind in range(len(WEIGHTS)):
         state.series[kind].count = 0
-    state.remembers = False
+    state.whole.remembers = state.faster.remembers = False
 
 
 @kernel
 def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
-    state.per_min, state.chance = math.nan, 0.0
-    for k in range(BINS):
-        state.pooled[k] = 0.0
-    size = 0.0
+    state.per_min = math.nan
+    state.chance = 0.0
+    breath_peak.begin(state.whole)
+    breath_peak.begin(state.faster)
+    size = interval_ms = 0.0
     for kind in (INTERVAL, HEIGHT, BASELINE):
         level = _resample(state.series[kind], now_s - WINDOW_S, transform)
         if math.isnan(level):
-            state.remembers = False
+            state.whole.remembers = state.faster.remembers = False
             return
         size = size if kind == BASELINE else level  # the baseline is measured against the height
+        interval_ms = level if kind == INTERVAL else interval_ms
+        power = state.interval_power if kind == INTERVAL else state.power
         _whiten(transform.first)
-        fft.powers(transform, state.power, state.spare)
-        _pool(state, kind, FAINT[kind] * size)
-    for k in range(LOW, HIGH):
-        state.lately[k] = (
-            MEMORY * state.lately[k] + (1 - MEMORY) * state.pooled[k] if state.remembers else state.pooled[k]
-        )
-        state.pooled[k] = math.sqrt(math.sqrt(state.pooled[k] * state.lately[k]))
-    state.remembers = True
-    _judge_peak(state)
+        fft.powers(transform, power, state.spare)
+        floor = POINTS * SIZE * (FAINT[kind] * size) ** 2
+        breath_peak.pool(state.whole, power, LOW, WEIGHTS[kind], floor, kind == BASELINE)
+        breath_peak.pool(state.faster, power, MAYER_HIGH, WEIGHTS[kind], floor, kind == BASELINE)
+    breath_peak.cut_flank(state.faster, MAYER_HIGH)
+    breath_peak.find(state.whole)
+    breath_peak.find(state.faster)
+    _choose(state, interval_ms)
 
 
 @kernel
@@ -132,26 +137,37 @@ def _whiten(points: list[float]) -> None:
 
 
 @kernel
-def _pool(state: Breathing, kind: int, faint: float) -> None:
-    """Add the squares of each peak's share of the power, so that a series with one clear peak outweighs a vague one."""
-    power, total = state.power, POINTS * SIZE * faint * faint + TINY
-    for k in range(LOW, HIGH):
-        total += power[k]
-    for k in range(LOW, HIGH):
-        share = (power[k - 1] + power[k] + power[k + 1]) / total
-        part = WEIGHTS[kind] * share * share
-        state.pooled[k] += min(part, state.pooled[k]) if kind == BASELINE and k < WANDER_BIN else part
+def _choose(state: Breathing, interval_ms: float) -> None:
+    whole, faster = state.whole, state.faster
+    if MAYER_LOW <= whole.bin < MAYER_HIGH:
+        share, swing_ms = _interval_wave(state.interval_power, whole.bin)
+        if swing_ms > DEEP_SWING * interval_ms and share > DEEP_SHARE:
+            _offer(state, whole.per_min, whole.clarity)
+        elif faster.clarity > FASTER_HINT and abs(faster.per_min - 2 * whole.per_min) > HARMONIC:
+            _offer(state, faster.per_min, faster.clarity / FASTER_DOUBT)
+        elif share > SHALLOW_SHARE:
+            _offer(state, whole.per_min, whole.clarity / SHALLOW_DOUBT)
+    else:
+        _offer(state, whole.per_min, whole.clarity)
+        if state.chance < SURE and whole.bin >= MAYER_HIGH:
+            _offer(state, faster.per_min, faster.clarity / FASTER_DOUBT)
 
 
 @kernel
-def _judge_peak(state: Breathing) -> None:
-    pooled, best, rival = state.pooled, LOW, TINY
-    for k in range(LOW, HIGH):
-        best = k if pooled[k] > pooled[best] else best
-    for k in range(LOW, HIGH):
-        rival = max(rival, pooled[k] if min(abs(k - best), abs(k - 2 * best)) > APART else 0.0)
-    per_min = (best + vertex(pooled[best - 1], pooled[best], pooled[best + 1])) * BIN_PER_MIN
-    if SLOWEST - SLACK < per_min < FASTEST + SLACK:
-        odds = math.pow(pooled[best] * pooled[best] / rival / EVEN_ODDS, STEEPNESS)
-        state.chance = odds / (1 + odds)
-        state.per_min = clamp(per_min, SLOWEST, FASTEST) if state.chance >= SURE else math.nan
+def _offer(state: Breathing, per_min: float, clarity: float) -> None:
+    odds = math.pow(clarity / EVEN_ODDS, STEEPNESS)
+    state.chance = odds / (1 + odds)
+    state.per_min = clamp(per_min, SLOWEST, FASTEST) if state.chance >= SURE else math.nan
+
+
+@kernel
+def _interval_wave(power: list[float], k: int) -> tuple[float, float]:
+    """The share of the intervals' power that lies at bin `k`, and how far that wave swings each way."""
+    total = TINY
+    for other in range(LOW, HIGH):
+        total += power[other]
+    near = power[k - 1] + power[k] + power[k + 1]
+    # These undo the whitening and the taper.
+    cosine = math.cos(2 * math.pi * k / SIZE)
+    gain = (2 - 2 * cosine) / (1 - 2 * LEAK * cosine + LEAK * LEAK)
+    return near / total, math.sqrt(2 * math.pi * (near + power[k - 2] + power[k + 2]) / (SIZE * POINTS * gain))

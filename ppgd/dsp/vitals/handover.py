@@ -5,7 +5,6 @@ The sign is a break in the beats, with a steady rate before it and a clearly dif
 
 from ppgd.dsp.kernels.maths import log_ratio, median
 from ppgd.dsp.kernels.state import kernel
-from ppgd.dsp.vitals import tachogram
 from ppgd.dsp.vitals.tachogram import Tachogram
 
 SIDE = 17  # intervals that show the rate on each side: more than a slow breath
@@ -30,7 +29,7 @@ def find(intervals: Tachogram, after_s: float) -> float:
 @kernel
 def _is_handover(intervals: Tachogram, i: int) -> bool:
     ms, previous_ms = intervals.items[i].ms, intervals.items[i - 1].ms
-    adjoins = tachogram.adjoins(intervals, i)
+    adjoins = intervals.items[i].adjoins
     if adjoins and previous_ms / ODD < ms < previous_ms * ODD:
         return False
     before_low, before, before_high = _range(intervals, i - SIDE)

@@ -17,7 +17,7 @@ class Intervals:
 
     def add(self, beat: Beat) -> None:
         if beat.interval_ms is not None:
-            tachogram.add(self._state.tachogram, beat.elapsed_s, beat.interval_ms, 0.0, True)
+            tachogram.add(self._state.tachogram, beat.elapsed_s, 0.0, beat.interval_ms, 0.0, True)
 
     def report(self, now_s: int) -> Hrv:
         if now_s - self._averaged_s >= tachogram.WINDOW_S:
@@ -28,7 +28,7 @@ class Intervals:
         assert isinstance(hrv, Hrv)
         return hrv
 
-    def means(self, now_s: int) -> dict[str, float]:
+    def means(self, now_s: int) -> dict[str, float | str]:
         """Each figure that is known, over all that has been added."""
         variability.estimate(self._state, now_s, self._transform)
         variability.add_to(self._means, self._state, now_s - self._averaged_s)

@@ -76,5 +76,6 @@ def report(spell: Spell, outbox: Outbox) -> None:
     row.max_bpm = rounded(highest, 10)
     row.sdnn_ms = rounded(variability.mean(spell.variability, SDNN), 100)
     row.rmssd_ms = rounded(variability.mean(spell.variability, RMSSD), 100)
+    row.variability_reason = variability.main_reason(spell.variability)
     if spell.breath_rates:
         row.breaths_per_min = rounded(spell.total_breaths / spell.breath_rates, 10)

@@ -1,62 +1,69 @@
 """The intervals of the last 5 minutes, and which of them are normal-to-normal.
 
 As in Lipponen and Tarvainen (2019), an interval is judged by its step from the one before and by its distance from the
-local median, against a limit that follows the usual step. So the wide, even swings of slow breathing pass, and an early
-beat in a steady rhythm does not. Theirs repairs the odd intervals; this leaves them out.
+local median, against a limit that follows the usual step. Theirs repairs the odd intervals, and this leaves them out.
+Slow deep breathing swings further than any such limit. So where the intervals rise and fall in waves, one is also
+normal if it is no more extreme than its neighbours. Early beats and fibrillation make no waves.
 """
 
 from typing import Annotated
 
-from ppgd.dsp.kernels.maths import clamp, median
+from ppgd.dsp.kernels.maths import TINY, clamp, median
 from ppgd.dsp.kernels.state import State, kernel
 
 WINDOW_S = 300  # the standard length of a short-term recording
 CAPACITY = 1536  # intervals: 330 s at the fastest beat that can be picked
 LEVEL_REACH = 5  # intervals each side for the local median, as theirs
 STEP_REACH = 12  # and for the usual step: a few breaths, so that the limit follows a change of breathing
+WAVE_REACH = 24  # and for the waves: a few of the slowest breaths
 STEPS = 5.0  # times the usual step: over three standard deviations
 LEAST, MOST = 0.08, 0.3  # of the local median: bounds on that limit
-SAME_BEAT_S = 0.1  # under half of the shortest interval
+ZIGZAG = -0.2  # the correlation of neighbouring intervals, under which they alternate as after early beats
+WAVY = 0.4  # that correlation, less any negative one at two apart, from which they make waves
+LARGE, LARGE_STEPS = 0.8, 2.2  # the quantile of a wave's steps that is large, and by what factor one may exceed it
+EXTREME, BEYOND = 0.1, 1.2  # the same for its intervals, at either end
 ADJOINING_S = 0.01  # a smaller hole between two intervals is only rounding
+UNTIMED_MS = 1000.0  # the error of a beat that could not be aligned, or has not been yet
 
 
 class Interval(State):
     end_s: float
+    tick: float  # of its last beat in the wave
     ms: float
-    unlikeness: float  # of the beat that ends it: the root of one less its correlation with the others
+    start_error_ms: float  # how far off the time of each of its beats may be
+    error_ms: float
+    adjoins: bool  # it starts where the one before ends
     timed: bool  # no stall of the board lies in it
     normal: bool
 
 
 class Tachogram(State):
     count: int
+    refined: int  # so many have had their beats aligned
     judged: int  # so many have all their neighbours, and keep their verdict
     items: Annotated[list[Interval], CAPACITY]
-    work: Annotated[list[float], 2 * STEP_REACH + 1]
+    work: Annotated[list[float], 2 * WAVE_REACH + 1]
 
 
 @kernel
-def add(tachogram: Tachogram, end_s: float, ms: float, unlikeness: float, timed: bool) -> None:
-    if tachogram.count < CAPACITY:
-        interval = tachogram.items[tachogram.count]
-        interval.end_s, interval.ms, interval.unlikeness = end_s, ms, unlikeness
+def add(tachogram: Tachogram, end_s: float, tick: float, ms: float, error_ms: float, timed: bool) -> None:
+    count = tachogram.count
+    if count < CAPACITY:
+        interval = tachogram.items[count]
+        interval.adjoins = count > 0 and end_s - ms / 1000 - tachogram.items[count - 1].end_s < ADJOINING_S
+        interval.end_s = end_s
+        interval.tick = tick
+        interval.ms = ms
+        interval.start_error_ms = interval.error_ms = error_ms
         interval.timed = timed
         tachogram.count += 1
-
-
-@kernel
-def revise(tachogram: Tachogram, end_s: float, unlikeness: float) -> None:
-    i = tachogram.count - 1
-    while i >= 0 and tachogram.items[i].end_s > end_s - SAME_BEAT_S:
-        if tachogram.items[i].end_s < end_s + SAME_BEAT_S:
-            tachogram.items[i].unlikeness = unlikeness
-        i -= 1
 
 
 @kernel
 def forget_after(tachogram: Tachogram, time_s: float) -> None:
     while tachogram.count and tachogram.items[tachogram.count - 1].end_s > time_s:
         tachogram.count -= 1
+    tachogram.refined = min(tachogram.refined, tachogram.count)
     tachogram.judged = min(tachogram.judged, tachogram.count)
 
 
@@ -65,34 +72,83 @@ def update(tachogram: Tachogram, now_s: float) -> None:
     """Judge the new intervals, and forget the old."""
     items, gone = tachogram.items, 0
     for i in range(tachogram.judged, tachogram.count):
-        items[i].normal = items[i].timed and _is_normal(tachogram, i)
+        items[i].normal = items[i].timed and (_is_near_its_neighbours(tachogram, i) or _is_in_a_wave(tachogram, i))
     while gone < tachogram.count and items[gone].end_s <= now_s - WINDOW_S:
         gone += 1
     tachogram.count -= gone
-    tachogram.judged = max(0, tachogram.count - STEP_REACH)
-    for i in range(tachogram.count):
-        to, source = items[i], items[i + gone]
-        to.end_s, to.ms, to.unlikeness, to.normal = source.end_s, source.ms, source.unlikeness, source.normal
-        to.timed = source.timed
+    tachogram.refined = max(0, tachogram.refined - gone)
+    tachogram.judged = max(0, tachogram.count - WAVE_REACH)
+    for i in range(tachogram.count if gone else 0):
+        _copy(items[i + gone], items[i])
 
 
 @kernel
-def adjoins(tachogram: Tachogram, i: int) -> bool:
-    """Whether interval `i` starts where the one before ends."""
-    interval = tachogram.items[i]
-    return i > 0 and interval.end_s - interval.ms / 1000 - tachogram.items[i - 1].end_s < ADJOINING_S
+def _copy(source: Interval, to: Interval) -> None:
+    to.end_s = source.end_s
+    to.tick = source.tick
+    to.ms = source.ms
+    to.start_error_ms = source.start_error_ms
+    to.error_ms = source.error_ms
+    to.adjoins = source.adjoins
+    to.timed = source.timed
+    to.normal = source.normal
 
 
 @kernel
-def _is_normal(tachogram: Tachogram, i: int) -> bool:
-    items, work = tachogram.items, tachogram.work
-    first, end = max(0, i - LEVEL_REACH), min(tachogram.count, i + LEVEL_REACH + 1)
+def _is_near_its_neighbours(tachogram: Tachogram, i: int) -> bool:
+    items = tachogram.items
+    level_ms = median(tachogram.work, _gather_intervals(tachogram, i, LEVEL_REACH))
+    limit_ms = clamp(STEPS * median(tachogram.work, _gather_steps(tachogram, i)), LEAST * level_ms, MOST * level_ms)
+    stepped = i > 0 and items[i - 1].normal and _step(tachogram, i) > limit_ms
+    return abs(items[i].ms - level_ms) <= limit_ms and not stepped
+
+
+@kernel
+def _is_in_a_wave(tachogram: Tachogram, i: int) -> bool:
+    work = tachogram.work
+    count = _gather_intervals(tachogram, i, WAVE_REACH)
+    neighbours = _correlation(work, count, 1)
+    if neighbours < ZIGZAG or neighbours - min(0.0, _correlation(work, count, 2)) < WAVY:
+        return False
+    median(work, count)
+    extremes = int(EXTREME * count)
+    if not work[extremes] / BEYOND < tachogram.items[i].ms < work[count - 1 - extremes] * BEYOND:
+        return False
+    count = _gather_steps(tachogram, i)
+    median(work, count)
+    return max(_step(tachogram, i), _step(tachogram, i + 1)) < LARGE_STEPS * work[int(LARGE * count)]
+
+
+@kernel
+def _step(tachogram: Tachogram, i: int) -> float:
+    """The size of the step to interval `i`, or 0 where no interval adjoins it."""
+    items = tachogram.items
+    return abs(items[i].ms - items[i - 1].ms) if 0 < i < tachogram.count and items[i].adjoins else 0.0
+
+
+@kernel
+def _gather_intervals(tachogram: Tachogram, i: int, reach: int) -> int:
+    """Copy those around `i` to `work`, and return their count."""
+    first, end = max(0, i - reach), min(tachogram.count, i + reach + 1)
     for j in range(first, end):
-        work[j - first] = items[j].ms
-    level_ms = median(work, end - first)
+        tachogram.work[j - first] = tachogram.items[j].ms
+    return end - first
+
+
+@kernel
+def _gather_steps(tachogram: Tachogram, i: int) -> int:
     first, end = max(1, i - STEP_REACH), min(tachogram.count, i + STEP_REACH + 1)
     for j in range(first, end):
-        work[j - first] = abs(items[j].ms - items[j - 1].ms)
-    limit_ms = clamp(STEPS * median(work, end - first), LEAST * level_ms, MOST * level_ms)
-    stepped = adjoins(tachogram, i) and items[i - 1].normal and abs(items[i].ms - items[i - 1].ms) > limit_ms
-    return abs(items[i].ms - level_ms) <= limit_ms and not stepped
+        tachogram.work[j - first] = abs(tachogram.items[j].ms - tachogram.items[j - 1].ms)
+    return end - first
+
+
+@kernel
+def _correlation(values: list[float], count: int, lag: int) -> float:
+    mean = squares = products = 0.0
+    for k in range(count):
+        mean += values[k] / count
+    for k in range(count):
+        squares += (values[k] - mean) ** 2
+        products += (values[k] - mean) * (values[k - lag] - mean) if k >= lag else 0.0
+    return products / (squares + TINY)

@@ -6,7 +6,7 @@ from ppgd.dsp.beats.selection import FOOT, Pick
 from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.vitals import breathing, handover, measurement, tachogram, variability
+from ppgd.dsp.vitals import alignment, breathing, handover, measurement, tachogram, variability
 from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S, Spell
 from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
@@ -25,6 +25,7 @@ class Vitals(State):
     examined_s: float  # the last beat that has been looked at for a handover
     overall: variability.Means  # over every measurement
     averaged_s: int  # up to when the variability is in the means
+    alignment: alignment.Alignment
     variability: variability.Variability
     breathing: breathing.Breathing
 
@@ -36,7 +37,7 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
     if math.isnan(interval_ms):
         return
     timed = not stalls.lies_within(vitals.stalls, elapsed_s - interval_ms / 1000, elapsed_s)
-    tachogram.add(vitals.variability.tachogram, elapsed_s, interval_ms, math.sqrt(1 - pick.likeness), timed)
+    tachogram.add(vitals.variability.tachogram, elapsed_s, pick.exact_tick, interval_ms, tachogram.UNTIMED_MS, timed)
     if vitals.all_records:
         breathing.add(vitals.breathing, breathing.INTERVAL, elapsed_s, interval_ms)
         breathing.add(vitals.breathing, breathing.HEIGHT, elapsed_s, pick.slope)
@@ -49,8 +50,8 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
 
 
 @kernel
-def revise_beat(vitals: Vitals, pick: Pick, elapsed_s: float) -> None:
-    tachogram.revise(vitals.variability.tachogram, elapsed_s, math.sqrt(1 - pick.likeness))
+def refine_beats(vitals: Vitals, history: History, sign: float) -> None:
+    alignment.refine(vitals.alignment, vitals.variability.tachogram, history, sign)
 
 
 @kernel
@@ -70,6 +71,7 @@ def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transfor
             variability.describe(vitals.variability, row)
         else:
             tachogram.update(vitals.variability.tachogram, second)
+            row.variability_reason = variability.NOISY if spell.rates else variability.SHORT
     if second % breathing.EVERY_S == 0 and vitals.all_records:
         row = post(outbox, BREATHING, second)
         row.quality = 0.0
@@ -94,6 +96,7 @@ def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
             measurement.report(vitals.spell, outbox)
     vitals.spell.rates = 0
     tachogram.forget_after(vitals.variability.tachogram, -math.inf)
+    vitals.alignment.beats = 0
     breathing.clear(vitals.breathing)
 
 

@@ -7,7 +7,7 @@ import zlib
 from typing import Any
 
 from ppgd import __version__
-from ppgd.records import Status
+from ppgd.records import WHY_NO_VARIABILITY, Status
 
 WORDS = {
     Status.OK: "OK",
@@ -39,6 +39,8 @@ def payload(name: str, interval_s: float) -> dict[str, Any]:
     status = {"device_class": "enum", "options": list(WORDS.values())} | _attribute(live, "code", "status")
     quality = {"state_class": "measurement", "enabled_by_default": False} | diagnostic
     problem = {"device_class": "problem"} | _attribute(live, "problem", "problem") | diagnostic
+    notes = {reason: why[0].upper() + why[1:] for reason, why in WHY_NO_VARIABILITY.items()}
+    note = f"{json.dumps(notes)}.get(value_json.get('variability_reason'), 'OK' if value_json.rmssd_ms else None)"
     components = {
         "bpm": _sensor("Heart rate", "value_json.bpm") | live | rate,
         "status": _sensor("Status", f"{json.dumps(WORDS)}[value_json.status]") | live | status,
@@ -50,6 +52,8 @@ def payload(name: str, interval_s: float) -> dict[str, Any]:
         "problem": _binary_sensor("Problem", "value_json.problem") | live | problem,
         "last_bpm": _sensor("Last heart rate", "value_json.mean_bpm") | kept | rate,
         "last_rmssd_ms": _sensor("Last variability (RMSSD)", "value_json.rmssd_ms") | kept | spread,
+        "variability_note": _sensor("Variability note", note) | live,
+        "last_variability_note": _sensor("Last variability note", note) | kept,
         "last_time": _sensor("Last measurement", "value_json.time") | kept | {"device_class": "timestamp"},
     }
     return {

@@ -6,7 +6,7 @@ import time
 from msgspec import Struct, json
 from msgspec.structs import replace
 
-from ppgd.records import Breathing, Hrv, Measurement, Reading, Record, Status
+from ppgd.records import Breathing, Hrv, Measurement, Reading, Record, Status, VariabilityReason
 
 SUBSCRIBED_S = 2.0  # after discovery, by when Home Assistant is listening
 
@@ -20,6 +20,7 @@ class Values(Struct):
     sdnn_ms: float | None = None
     breaths_per_min: float | None = None
     problem: str | None = None
+    variability_reason: VariabilityReason | None = None
 
 
 class State:
@@ -35,10 +36,11 @@ class State:
             values.bpm, values.quality = round(record.bpm or 0), record.quality
         elif isinstance(record, Hrv):
             values.rmssd_ms, values.sdnn_ms = record.rmssd_ms, record.sdnn_ms
+            values.variability_reason = record.variability_reason
         elif isinstance(record, Breathing):
             values.breaths_per_min = record.breaths_per_min
         elif isinstance(record, Measurement):  # the next may be someone else's
-            values.rmssd_ms = values.sdnn_ms = values.breaths_per_min = None
+            values.rmssd_ms = values.sdnn_ms = values.breaths_per_min = values.variability_reason = None
 
     def introduce(self) -> None:
         self._due_s, self._repeat_s = -math.inf, time.monotonic() + SUBSCRIBED_S

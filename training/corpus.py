@@ -1,12 +1,19 @@
 """The public recordings as ppgd's own readers give them, grouped by where they come from."""
 
 import json
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ppgd.dialects.hints import Hints
 from ppgd.recordings.files import reading
+
+Floats = NDArray[np.float64]
+Rng = np.random.Generator
+Reference = dict[str, Any]  # as in a set's NAME.ref.json
+Labelled = tuple[Floats, Reference]  # samples at 100 Hz
 
 # Sets that share people or a device are left out together. CapnoBase is absent: its publisher forbids tuning on it.
 SOURCES = {
@@ -20,22 +27,23 @@ SOURCES = {
     "galaxy": ("watch_rest", "watch_active"),
     "exercise": ("wrist_exercise",),
     "camera": ("phone_hypoxia",),
+    "students": ("students_sit", "students_bike"),
     "empatica": ("unworn",),
 }
 
 
 class Record(NamedTuple):
-    values: np.ndarray
-    times_s: np.ndarray
+    values: Floats
+    times_s: Floats
     rate_hz: float
-    ref: dict
+    ref: Reference
 
 
-def load_set(folder):
+def load_set(folder: Path) -> dict[str, Record]:
     return {path.stem: load(path) for path in sorted(folder.glob("*.csv"))}
 
 
-def load(path):
+def load(path: Path) -> Record:
     ref = json.loads(path.with_suffix(".ref.json").read_text())
     with path.open("rb") as file, reading(file, Hints(ref["rate_hz"])) as recording:
         blocks = list(recording.blocks)
@@ -45,10 +53,14 @@ def load(path):
     return Record(values, np.concatenate([block.elapsed_s for block in blocks]), recording.rate_hz, ref)
 
 
-def even(values, rate_hz, ref):
+def even(values: Floats, rate_hz: float, ref: Reference) -> Record:
     return Record(values, np.arange(len(values)) / rate_hz, rate_hz, ref)
 
 
-def is_raw(record):
+def is_raw(record: Record) -> bool:
     """Whether it keeps the sensor's own values."""
     return "seconds" in record.ref
+
+
+def is_right(bpm: Floats, truth: Floats) -> NDArray[np.bool_]:
+    return abs(bpm - truth) <= np.maximum(5, truth / 10)

@@ -4,28 +4,28 @@ import numpy as np
 from scipy import signal
 
 from ppgd.simulation.simulator import Simulator
-from tests.benchmarks.corpus import even
+from training.corpus import Floats, Labelled, Record, Rng, even
 
 RATE_HZ = 100
 SECONDS = 60
 SOONEST_S = 0.4  # a beat that comes sooner after another hardly raises a pulse
 
 
-def reference(beats_s, seconds):
+def reference(beats_s: Floats, seconds: int) -> list[list[float]]:
     """The rate over the last 8 s, at each second from the fifth on."""
     windows = ((t, beats_s[(beats_s > t - 8) & (beats_s <= t)]) for t in range(5, seconds + 1))
     return [[t, 60 * (len(w) - 1) / (w[-1] - w[0])] for t, w in windows if len(w) > 1]
 
 
-def band(samples, low_hz, high_hz, order=2):
+def band(samples: Floats, low_hz: float, high_hz: float, order: int = 2) -> Floats:
     return signal.sosfilt(signal.butter(order, [low_hz, high_hz], "band", fs=RATE_HZ, output="sos"), samples)
 
 
-def log_uniform(rng, low, high):
+def log_uniform(rng: Rng, low: float, high: float) -> float:
     return np.exp(rng.uniform(np.log(low), np.log(high)))
 
 
-def smooth(rng, count, corner_hz):
+def smooth(rng: Rng, count: int, corner_hz: float) -> Floats:
     """Noise of unit size, with little above the corner."""
     hz = np.fft.rfftfreq(size := 2 ** int(np.log2(count) + 1), 1 / RATE_HZ)
     gain = 1 / np.sqrt(1 + (hz / corner_hz) ** 6) * (hz > 0)
@@ -33,7 +33,7 @@ def smooth(rng, count, corner_hz):
     return slow[:count] / slow.std()
 
 
-def pulse(rng, fastest_bpm=238):
+def pulse(rng: Rng, fastest_bpm: float = 238) -> Labelled:
     """A pulse of any rate, in one of two shapes, perhaps through a hobby sensor's amplifier."""
     bpm, second_wave, kind = log_uniform(rng, 30, fastest_bpm), rng.uniform(0, 0.75), rng.integers(6)
     variability = rng.choice([0, 0.02, 0.05, 0.07])
@@ -57,16 +57,67 @@ def pulse(rng, fastest_bpm=238):
     return np.round(512 + samples), {"bpm": reference(beats_s, SECONDS)}
 
 
-def step(rng):
+def second_wave(
+    rng: Rng, bpm: float | None = None, delay_s: float | None = None, height: float | None = None
+) -> Labelled:
+    """A young person's clean pulse, whose second wave stands apart from the first, at a delay that hardly changes."""
+    delay_s, height = delay_s or rng.uniform(0.28, 0.46), height or rng.uniform(0.2, 0.65)
+    bpm = bpm or log_uniform(rng, 33, min(105, 60 / (delay_s + 0.3)))
+    swing, breath_hz, beats_s = rng.choice([0.01, 0.03, 0.06, 0.12]), rng.uniform(0.09, 0.3), [-1.0]
+    while beats_s[-1] < SECONDS + 1:
+        breath = np.sin(2 * np.pi * breath_hz * beats_s[-1])
+        beats_s.append(beats_s[-1] + 60 / bpm * (1 + swing * breath + rng.normal(0, 0.01)))
+    beats_s, rise_s = np.array(beats_s), rng.uniform(0.04, 0.07)
+    ages_s = np.arange(SECONDS * RATE_HZ)[:, None] / RATE_HZ - beats_s
+    delays_s = delay_s * (1 + rng.uniform(0, 0.5) * (np.gradient(beats_s) * bpm / 60 - 1))
+    fall, breadth = rng.uniform(1, 1.8), rng.uniform(1.15, 2)
+    shapes = bump(ages_s, rise_s, fall * rise_s)
+    shapes += height * bump(ages_s - delays_s, breadth * rise_s, rng.uniform(1, 1.4) * breadth * rise_s)
+    samples = 280 * shapes @ (1 + rng.uniform(0, 0.12) * np.sin(2 * np.pi * breath_hz * beats_s + 1))
+    if rng.random() < 0.25:
+        samples = band(samples, rng.uniform(0.3, 0.9), 8, order=1)
+    samples += rng.normal(0, rng.choice([0.5, 2, 5]), len(samples))
+    return np.round(400 + samples), {"bpm": reference(beats_s, SECONDS), "beats_s": beats_s[beats_s > 0]}
+
+
+def bump(ages_s: Floats, rise_s: float, fall_s: float) -> Floats:
+    return np.exp(-0.5 * (ages_s / np.where(ages_s < 0, rise_s, fall_s)) ** 2)
+
+
+def digital(rng: Rng) -> Record:
+    """A sensor with a comparator, which is high for a part of each beat."""
+    simulator = Simulator(log_uniform(rng, 45, 150), variability=rng.choice([0, 0.03]), seed=rng.integers(1e9))
+    simulator.take(SECONDS)
+    beats_s, rate_hz = np.array(simulator.peaks_s), rng.choice([25, 50, 100, 100, 200])
+    times_s = np.arange(SECONDS * rate_hz) / rate_hz
+    ages_s = times_s - beats_s[np.searchsorted(beats_s, times_s) - 1]
+    high_s = rng.uniform(2 / rate_hz, 27 / simulator.bpm)
+    levels = 1023 * (ages_s < high_s) + rng.normal(0, rng.choice([0, 3]), len(ages_s))
+    return even(np.round(levels), rate_hz, {"bpm": reference(beats_s, SECONDS)})
+
+
+def tone(rng: Rng) -> Record:
+    """An unworn sensor that picks up a strong tone just above the pulse's band, as from a fan or a PWM dimmer."""
+    count, rate_hz = SECONDS * RATE_HZ, rng.choice([25, 32, 50, 64, 100, 100])
+    hz = rng.uniform(4.6, 9) * (1 + rng.choice([0, 0.003, 0.03]) * smooth(rng, count, 0.2))
+    turns = 2 * np.pi * np.cumsum(hz) / RATE_HZ
+    samples = (np.sin(turns) + rng.uniform(0, 0.3) * np.sin(2 * turns + 1)) * log_uniform(rng, 10, 400)
+    samples *= 1 + rng.choice([0, 0.1, 0.3]) * smooth(rng, count, rng.choice([0.2, 1]))
+    samples += rng.choice([0, 0.02, 0.2]) * noise(rng) + rng.normal(0, 1, count)
+    samples = np.interp(np.arange(SECONDS * rate_hz) * RATE_HZ / rate_hz, np.arange(count), samples)
+    return even(np.round(512 + samples), rate_hz, {"silent_s": [[0, SECONDS]]})
+
+
+def step(rng: Rng) -> Labelled:
     """A pulse whose rate suddenly changes, scored once the window has passed the change."""
     simulator = Simulator(rng.uniform(55, 130), second_wave=rng.uniform(0.1, 0.6), seed=rng.integers(1e9))
     before = simulator.take(20)
     simulator.bpm = np.clip(simulator.bpm * rng.choice([0.5, 0.5, 0.7, 1.5, 1.8, 2]), 33, 230)
     samples = np.concatenate([before, simulator.take(16)])
-    return samples, {"bpm": [[t, simulator.bpm] for t in range(28, 36)]}
+    return samples, {"bpm": [[t, simulator.bpm] for t in range(27, 34)]}
 
 
-def noise(rng, seconds=SECONDS):
+def noise(rng: Rng, seconds: int = SECONDS) -> Floats:
     """What a sensor gives with no finger: amplified hiss, drift, knocks, hum, or the converter's last bit."""
     count = seconds * RATE_HZ
     white, times, kind = rng.normal(size=count), np.arange(count) / RATE_HZ, rng.integers(9)
@@ -85,20 +136,20 @@ def noise(rng, seconds=SECONDS):
     return np.clip(np.round(512 + samples - samples.mean()), 0, 1023)
 
 
-def no_pulse(rng):
+def no_pulse(rng: Rng) -> Record:
     rate_hz = rng.choice([25, 50, 64, 100, 100, 100]) * rng.choice([1, rng.uniform(0.96, 1.02)])
     samples = np.interp(np.arange(0, SECONDS, 1 / rate_hz) * RATE_HZ, np.arange(SECONDS * RATE_HZ), noise(rng))
     return even(samples, rate_hz, {"silent_s": [[0, SECONDS]]})
 
 
-def hum(rng):
+def hum(rng: Rng) -> Record:
     """Mains far above the band, whose rounding to whole counts leaves faint patterns within it."""
     rate_hz, hz = rng.choice([100, 125, 200, 250, 500]), rng.choice([50, 60]) + rng.normal(0, rng.choice([0.03, 0.3]))
     sine = log_uniform(rng, 20, 400) * np.sin(2 * np.pi * (rng.random() + np.arange(SECONDS * rate_hz) * hz / rate_hz))
     return even(np.round(512 + sine), rate_hz, {"silent_s": [[0, SECONDS]]})
 
 
-def generator(rng):
+def generator(rng: Rng) -> Record:
     """A signal generator's sine, at a round sample rate."""
     bpm, rate_hz = log_uniform(rng, 31, 238), rng.choice([25, 50, 100, 100, 250, 500])
     sine = 300 * np.sin(2 * np.pi * (rng.random() + np.arange(30 * rate_hz) * bpm / 60 / rate_hz))
@@ -106,9 +157,9 @@ def generator(rng):
     return even(samples, rate_hz, {"bpm": [[t, bpm] for t in range(5, 30)]})
 
 
-def bigeminy(rng, bpm=None, weak=None, early=None):
+def bigeminy(rng: Rng, bpm: float | None = None, weak: float | None = None, early: float | None = None) -> Labelled:
     """Every second beat comes early, and raises a smaller pulse."""
-    bpm, weak = bpm or rng.uniform(60, 115), weak or rng.uniform(0.2, 0.95)
+    bpm, weak = bpm or rng.uniform(60, 115), weak or rng.uniform(0.25, 0.95)
     early = early or rng.uniform(max(0.6, SOONEST_S * bpm / 60), 0.9)
     count = 2 * int(bpm * SECONDS / 120 + 2)
     intervals_s = 60 / bpm * np.resize([2 - early, early], count) * rng.normal(1, 0.025, count)
@@ -117,19 +168,19 @@ def bigeminy(rng, bpm=None, weak=None, early=None):
         np.resize([1, weak], count) * rng.normal(1, [0.04, 0.15] * (count // 2)),
     )
     ages_s, second_wave = np.arange(SECONDS * RATE_HZ)[:, None] / RATE_HZ - beats_s, rng.uniform(0.1, 0.4)
-    shapes = np.exp(-0.5 * (ages_s / np.where(ages_s < 0, 0.05, 0.12)) ** 2)
+    shapes = bump(ages_s, 0.05, 0.12)
     shapes += second_wave * np.exp(-0.5 * ((ages_s - 0.28) / 0.1) ** 2)
     return np.round(400 + 280 * shapes @ sizes), {"bpm": reference(beats_s, SECONDS), "beats_s": beats_s[beats_s > 0]}
 
 
-def aliasing_rate(rng, source_hz, alias_hz):
+def aliasing_rate(rng: Rng, source_hz: float, alias_hz: float) -> float:
     """A sample rate at which `source_hz` shows as `alias_hz`."""
     return (source_hz + rng.choice([-1, 1]) * alias_hz) / rng.choice(
         [1, 1, 2, 2, 3, 4] if source_hz > 60 else [1, 1, 2]
     )
 
 
-def flicker(rng, seconds, kind=None):
+def flicker(rng: Rng, seconds: int, kind: str | None = None) -> tuple[Floats, float]:
     """Hum, a filament lamp or an LED, of unit size, as a loop at an odd rate samples it. Returns that rate too."""
     mains_hz, kind = rng.choice([50, 60]), kind or rng.choice(["hum", "lamp", "led"])
     rate_hz = aliasing_rate(rng, mains_hz * (1 if kind == "hum" else 2), rng.uniform(0.55, 4))
@@ -148,7 +199,7 @@ def flicker(rng, seconds, kind=None):
     return (light - light.mean()) / light.std() * rng.choice([-1, 1]), rate_hz
 
 
-def interference(rng, kind=None):
+def interference(rng: Rng, kind: str | None = None) -> Record:
     """No finger. The rate that the host measures is a little off."""
     light, rate_hz = flicker(rng, SECONDS, kind)
     unrest = rng.choice([0, rng.random(), rng.random()])
