@@ -119,7 +119,8 @@ class Subscriber:
 
     def close(self):
         self.client.disconnect()
-        self.client.loop_stop()
+        with suppress(AttributeError):  # paho's thread may clear its own handle just before it is joined
+            self.client.loop_stop()
 
 
 class Board:

@@ -44,11 +44,12 @@ class _Batch(NamedTuple):
 
 
 class Clock:
-    def __init__(self, stated_hz: float | None = None, board_hz: float | None = None) -> None:
+    def __init__(self, stated_hz: float | None = None, board_hz: float | None = None, jitter_s: float = 0.0) -> None:
         """`board_hz` is the rate that the board's own times seem to show."""
         self.stated_hz = stated_hz
         self.untimed = 0  # samples that were given up
         self._board_hz = board_hz
+        self._jitter_s = jitter_s
         self.deliveries = Deliveries(board_hz or stated_hz)
         self._held = deque[_Batch]()
         self._count = 0.0  # of the newest sample
@@ -103,7 +104,7 @@ class Clock:
             # A stated rate is trusted even if the line is slower, so stalls are judged by the line's own pace.
             line_s = 1 / min(rate_hz, self.measured_hz or rate_hz)
             pace = self.deliveries.pace
-            tolerance_s = max(least_tolerance_s(line_s), pace.tolerance_s if pace else 0.0)
+            tolerance_s = max(self._jitter_s, least_tolerance_s(line_s), pace.tolerance_s if pace else 0.0)
             late_s = self._lateness(line_s)
             lasting_s = min(late_s)
             stall_s = 0.0

@@ -13,6 +13,7 @@ class Hints:
     dialect: str | None = None
     decimal_comma: bool | None = None
     dates: DateOrder | None = None
+    jitter_s: float = 0.0  # a delay up to this is never a stall of the board
 
 
 def configured(serial: Serial) -> Hints:

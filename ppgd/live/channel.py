@@ -11,6 +11,7 @@ from ppgd.dialects.board_time import POSSIBLE_HZ, BoardTime
 from ppgd.dialects.clock import Clock, Timed
 from ppgd.dialects.columns import NoWaveform
 from ppgd.dialects.dialect import Dialect, Fields
+from ppgd.dialects.hints import Hints
 from ppgd.dialects.pace import disagree
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
@@ -24,16 +25,17 @@ BREAK_S = 0.2  # put where the board's time restarts or leaps. The arrivals show
 
 
 class Channel:
-    def __init__(self, dialect: Dialect, stated_hz: float | None) -> None:
+    def __init__(self, dialect: Dialect, hints: Hints) -> None:
         self.dialect = dialect
         self.heard_s = -math.inf  # when valid samples last arrived
-        self._stated_hz = stated_hz or dialect.rate_hz
+        self._stated_hz = hints.rate_hz or dialect.rate_hz
+        self._jitter_s = hints.jitter_s
         self._board = _board_time(dialect, self._stated_hz)
         self.restart()
 
     def restart(self) -> None:
         """Begin to time the samples anew, after lines that this channel was not given."""
-        self.clock = Clock(self._stated_hz, self._board.rate_hz if self._board else None)
+        self.clock = Clock(self._stated_hz, self._board.rate_hz if self._board else None, self._jitter_s)
 
     def feed(self, lines: list[str], arrived_s: float, dropped: Counter[str]) -> list[Timed]:
         here = Counter[str]()

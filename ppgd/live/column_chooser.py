@@ -9,6 +9,7 @@ from collections import Counter
 
 from ppgd.dialects.clock import Timed
 from ppgd.dialects.dialect import Dialect
+from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.dsp.vitals.measurement import GONE_S
 from ppgd.live.channel import Channel
@@ -23,9 +24,9 @@ HEARING_S = 3.0  # after the first rate, for another field to show a pulse too
 
 
 class ColumnChooser:
-    def __init__(self, dialects: list[Dialect], stated_hz: float | None, dropped: Counter[str]) -> None:
+    def __init__(self, dialects: list[Dialect], hints: Hints, dropped: Counter[str]) -> None:
         """The dialects come with the likeliest first."""
-        self._channels = [Channel(dialect, stated_hz) for dialect in dialects[:MOST_FIELDS]]
+        self._channels = [Channel(dialect, hints) for dialect in dialects[:MOST_FIELDS]]
         self.channel = self._channels[0]  # the one in use
         self._dropped = dropped
         self._is_proven = len(dialects) == 1  # the one in use has shown a pulse, or has no rival

@@ -17,14 +17,17 @@ from ppgd.live.stream import REMOTE_SILENCE_S, SILENCE_S, Stream
 from ppgd.live.transports import transport_for
 
 RING_BYTES = 1 << 19
+REMOTE_JITTER_S = 0.08  # a network can stay this much slower for a while
 
 
 class Source:
     def __init__(self, config: Config, faults: Faults) -> None:
         self._faults, self._ring = faults, Ring(RING_BYTES)
         self.reader = Reader(transport_for(config), self._ring, faults)
-        silence_s = REMOTE_SILENCE_S if self.reader.transport.is_remote else SILENCE_S
-        self.stream = Stream(hints.configured(config.serial), faults, self.reader.try_next_baud, silence_s)
+        given, silence_s = hints.configured(config.serial), SILENCE_S
+        if self.reader.transport.is_remote:
+            given, silence_s = replace(given, jitter_s=REMOTE_JITTER_S), REMOTE_SILENCE_S
+        self.stream = Stream(given, faults, self.reader.try_next_baud, silence_s)
         self._openings = self._bytes_lost = 0
 
     def take(self, wait_s: float) -> Iterator[Timed]:

@@ -52,7 +52,9 @@ def beside_a_mayer_wave(per_min, swing, mayer):
 @pytest.mark.parametrize("mayer", [0.02, 0.035])
 @pytest.mark.parametrize("per_min", [11, 16, 22])
 def test_mayer_wave_is_not_taken_for_breathing(per_min, mayer):
-    assert breaths(beside_a_mayer_wave(per_min, 0.015, mayer)) == approx([per_min] * 13, abs=1)
+    given = list(filter(None, breaths(beside_a_mayer_wave(per_min, 0.015, mayer))))
+    assert given == approx([per_min] * len(given), abs=1)
+    assert len(given) >= 7  # of 13: two waves of about the same size leave the rate unsure
 
 
 @pytest.mark.parametrize("per_min", [5, 6, 7])

@@ -14,7 +14,7 @@ def test_payload_follows_home_assistants_rules():
     assert payload["device"]["identifiers"] == ["ppgd_bed"]
     assert payload["origin"]["name"] == "ppgd"
     assert payload["availability_topic"] == "ppgd/bed/availability"
-    assert len({component["unique_id"] for component in payload["components"].values()}) == 11
+    assert len({component["unique_id"] for component in payload["components"].values()}) == 13
     for component in payload["components"].values():
         record = {"ppgd/bed/state": state.Values, "ppgd/bed/measurement": Measurement}[component["state_topic"]]
         assert re.search(r"value_json\.(\w+)", component["value_template"])[1] in record.__struct_fields__

@@ -20,6 +20,7 @@ PAUSE, SHORTEST_PAUSE = 1.7, 80.0  # the same in an irregular rhythm, and in tic
 LONG = 1.45  # times the median interval: the pause after an early beat stays under it
 HIDDEN_STEADY, HIDDEN_IRREGULAR = 2.0, 1.2  # beats for each median interval beyond that
 PREMATURE = 0.65  # of the slope of the beat before: the long interval after such a beat is a pause
+CUT_OFF = 2 * FOOT  # ticks after a gap, with the FIR's delay: an edge so soon may be any part of a beat
 STRIDE = 3  # ticks between the points of a correlation: the slope holds little that is faster
 
 
@@ -48,7 +49,7 @@ def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
         first, second = beats.items[i - 1], beats.items[i]
         interval = second.exact_tick - first.exact_tick
         unbroken = first.whole_since == second.whole_since and interval < LONGEST_INTERVAL
-        if unbroken and is_normal(first) and is_normal(second):
+        if unbroken and first.tick - first.whole_since > CUT_OFF and is_normal(first) and is_normal(second):
             rhythm.intervals[count] = rhythm.work[count] = interval
             rhythm.premature[count] = 1 if i > 1 and first.slope < PREMATURE * beats.items[i - 2].slope else 0
             end = beats.items[i + 1].tick - FOOT if i + 1 < beats.count else history.now - REACH - 1

@@ -33,6 +33,7 @@ SHALLOW_SHARE, SHALLOW_DOUBT = 0.28, 3.3  # a smaller swing needs this share, an
 FASTER_HINT = 0.43  # the clarity of a faster peak to which such a swing gives way
 FASTER_DOUBT = 1.9  # such a peak stands out more easily with the slow waves gone, so its clarity is divided by this
 HARMONIC = 0.4  # a minute: a faster peak so near twice the slow one is its harmonic
+NEAR_HARMONIC = 1.0  # and one so near twice or three times it may be, so that neither is given
 EVEN_ODDS, STEEPNESS = 0.345, 3.0  # the peak's clarity at which half of the rates are right, and how fast that changes
 SURE = 0.75  # the least chance of being right at which a rate is given
 KEPT = 512  # two values for each beat, at the fastest
@@ -139,18 +140,14 @@ def _whiten(points: list[float]) -> None:
 @kernel
 def _choose(state: Breathing, interval_ms: float) -> None:
     whole, faster = state.whole, state.faster
-    if MAYER_LOW <= whole.bin < MAYER_HIGH:
-        share, swing_ms = _interval_wave(state.interval_power, whole.bin)
-        if swing_ms > DEEP_SWING * interval_ms and share > DEEP_SHARE:
-            _offer(state, whole.per_min, whole.clarity)
-        elif faster.clarity > FASTER_HINT and abs(faster.per_min - 2 * whole.per_min) > HARMONIC:
-            _offer(state, faster.per_min, faster.clarity / FASTER_DOUBT)
-        elif share > SHALLOW_SHARE:
-            _offer(state, whole.per_min, whole.clarity / SHALLOW_DOUBT)
-    else:
+    share, swing_ms = _interval_wave(state.interval_power, whole.bin)
+    is_deep = swing_ms > DEEP_SWING * interval_ms and share > DEEP_SHARE
+    if is_deep or not MAYER_LOW <= whole.bin < MAYER_HIGH:
         _offer(state, whole.per_min, whole.clarity)
-        if state.chance < SURE and whole.bin >= MAYER_HIGH:
-            _offer(state, faster.per_min, faster.clarity / FASTER_DOUBT)
+    elif faster.clarity < FASTER_HINT or abs(faster.per_min - 2 * whole.per_min) < HARMONIC:
+        _offer(state, whole.per_min, whole.clarity / SHALLOW_DOUBT if share > SHALLOW_SHARE else 0.0)
+    elif min(abs(faster.per_min - 2 * whole.per_min), abs(faster.per_min - 3 * whole.per_min)) > NEAR_HARMONIC:
+        _offer(state, faster.per_min, faster.clarity / FASTER_DOUBT)
 
 
 @kernel

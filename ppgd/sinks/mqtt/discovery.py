@@ -40,7 +40,9 @@ def payload(name: str, interval_s: float) -> dict[str, Any]:
     quality = {"state_class": "measurement", "enabled_by_default": False} | diagnostic
     problem = {"device_class": "problem"} | _attribute(live, "problem", "problem") | diagnostic
     notes = {reason: why[0].upper() + why[1:] for reason, why in WHY_NO_VARIABILITY.items()}
-    note = f"{json.dumps(notes)}.get(value_json.get('variability_reason'), 'OK' if value_json.rmssd_ms else None)"
+    note = (
+        f"{json.dumps(notes)}.get(value_json.variability_reason | default(''), 'OK' if value_json.rmssd_ms else None)"
+    )
     components = {
         "bpm": _sensor("Heart rate", "value_json.bpm") | live | rate,
         "status": _sensor("Status", f"{json.dumps(WORDS)}[value_json.status]") | live | status,
