@@ -50,7 +50,7 @@ PATH=/usr/bin:/usr/sbin:/bin PYTHONPATH={ROOT} chroot /guest /bin/sh -c '
     mosquitto -d
     until mosquitto_pub -t up -n; do sleep 0.2; done
     mosquitto_sub -v -t "ppgd/+/bpm" -t "ppgd/+/health" > heard &
-    udevadm monitor --udev --property --subsystem-match=tty > udev &
+    (until cat /run/udev/data/c188:0 2> /dev/null | grep ID_ > udev; do sleep 2; done) &
     {sys.executable} -m ppgd run --config config.toml --log-dir logs 2> journal'
 """
 FTDI, UNO = (struct.pack("<3H", *ids, 0x0400) for ids in [(0x0403, 0x6001), (0x2341, 0x0043)])
