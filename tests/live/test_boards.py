@@ -24,6 +24,7 @@ def assert_true(played, bpm=72, rmssd=RMSSD, most_wrong=0):
     assert (np.diff(times_s) >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [50, 100])
 @pytest.mark.parametrize("millis_bits", [0, 16, 32])
 @pytest.mark.parametrize(("stall_s", "every_s"), [(0.11, 1.13), (0.04, 1.13), (0.11, 0.3), (0.2, 2), (0.025, 1)])
@@ -38,6 +39,7 @@ def test_rare_stalls_leave_the_variability():
     assert played.rmssds == approx([RMSSD] * 3, abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hints", [{}, {"rate_hz": 100}], ids=["measured", "stated"])
 @pytest.mark.parametrize("millis_bits", [0, 32])
 @pytest.mark.parametrize(("run_s", "sleep_s"), [(2.2, 1.1), (0.9, 0.5), (1.5, 2), (3, 3), (1, 3)])
