@@ -136,7 +136,8 @@ class Stream:
         timed = self._chooser.flush() if self._chooser else []
         if state is State.REFUSING:
             self.dropped["untimed"] += sum(len(each.values) for each in timed)
-        samples = None if state is State.REFUSING else self._pass_on(timed)
+            timed = []
+        samples = self._pass_on(timed)
         self._listener.discard()
         self._listener = Listener(self.hints, self.dropped)
         self._chooser = None
