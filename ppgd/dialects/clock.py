@@ -50,7 +50,7 @@ class Clock:
         self.untimed = 0  # samples that were given up
         self._board_hz = board_hz
         self._jitter_s = jitter_s
-        self.deliveries = Deliveries(board_hz or stated_hz)
+        self.deliveries = Deliveries(board_hz or stated_hz, jitter_s)
         self._held = deque[_Batch]()
         self._count = 0.0  # of the newest sample
         self._last: _Batch | None = None  # the latest that has its times

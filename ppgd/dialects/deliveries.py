@@ -22,10 +22,11 @@ WAVES = 8  # deliveries that are kept to compare a seam with
 
 
 class Deliveries:
-    def __init__(self, expected_hz: float | None) -> None:
+    def __init__(self, expected_hz: float | None, jitter_s: float) -> None:
         self.pace: Pace | None = None
         self.are_spliced = False  # they come in blocks with samples missing between them, so they show no pace
         self._expected_s = 1 / expected_hz if expected_hz else None
+        self._jitter_s = jitter_s
         self._marks = deque[tuple[float, float]]()  # an arrival time, and the count of samples by then
         self._first_s = math.inf
         self._due_s = self._measured_s = -math.inf
@@ -77,7 +78,7 @@ class Deliveries:
         pace = measure(marks[:, 0], marks[:, 1], self._expected_s) or self.pace
         recent = marks[max(0, np.searchsorted(marks[:, 0], self._last_s - ENOUGH_S) - 1) :]
         lately = measure(recent[:, 0], recent[:, 1], self._expected_s) if len(recent) >= FEWEST_RECENT else None
-        if pace and lately and not lately.in_blocks and _has_changed(pace, lately):
+        if pace and lately and not lately.in_blocks and self._has_changed(pace, lately):
             self._marks = deque(map(tuple, recent.tolist()))
             pace = lately
         spliced = any(self._seams) if self.are_spliced else sum(self._seams) >= SPLICED * max(1, len(self._seams))
@@ -86,6 +87,7 @@ class Deliveries:
         self._measured_s = self._last_s
         self._due_s = self._last_s + REMEASURE * self.span_s if pace else -math.inf
 
-
-def _has_changed(pace: Pace, lately: Pace) -> bool:
-    return not agree(lately.period_s, pace.period_s, ERRORS * lately.tolerance_s / ENOUGH_S)
+    def _has_changed(self, pace: Pace, lately: Pace) -> bool:
+        """Whether the new pace differs by more than a change in the link's delay could explain."""
+        unsure_s = ERRORS * max(lately.tolerance_s, self._jitter_s)
+        return not agree(lately.period_s, pace.period_s, unsure_s / ENOUGH_S)

@@ -8,7 +8,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from ppgd import Measurement
+from ppgd import Beat, Measurement
+from ppgd.live.source import REMOTE_JITTER_S
 from ppgd.simulation.simulator import Simulator
 from ppgd.simulation.sketch import Sketch
 from tests.live.playback import delayed, play, steady_rmssd
@@ -85,6 +86,16 @@ def test_late_delivery_is_no_stall(link):
     played = play(delayed(Sketch().run(75), np.random.default_rng(0), **link))
     assert played.rmssds[-2:] == approx([RMSSD] * 2, abs=4)
     assert (len(played.rates) >= 68, played.wrong(72), played.problems) == (True, 0, set())
+
+
+@pytest.mark.parametrize("delay_s", [0.04, 0.055, 0.07])
+@pytest.mark.parametrize("slow_s", [(8, 10), (8, 12.5), (11, 14)])
+def test_network_that_is_slower_for_a_while_is_no_change_of_rate(slow_s, delay_s):
+    lines = Sketch(Simulator(variability=0)).run(22)
+    late_s = np.maximum.accumulate([at_s + np.interp(at_s, slow_s, [0, delay_s], right=0) for at_s, _ in lines])
+    played = play(list(zip(late_s, (line for _, line in lines), strict=True)), jitter_s=REMOTE_JITTER_S)
+    intervals_ms = [beat.interval_ms for beat in only(Beat, played.records)[1:-1]]
+    assert intervals_ms == approx([60_000 / 72] * len(intervals_ms), rel=0.01)
 
 
 @pytest.mark.parametrize(("bits", "booted_s"), [(16, -40), (32, 30 - 2**32 / 1000)])
