@@ -4,33 +4,9 @@ from datetime import datetime
 from pathlib import Path
 
 from ppgd.errors import Failure, InputError, needing
-from ppgd.records import KINDS, Measurement
-from ppgd.sinks.logs import archive
-from ppgd.sinks.rows import parse
+from ppgd.records import Measurement
 
 RED, BLUE = "#c62f45", "#2563b0"
-
-
-def logged(folder: Path, since: datetime | None = None) -> tuple[list[Measurement], int]:
-    """In the order in which they were made, and the count of rows that are damaged."""
-    try:
-        next(folder.iterdir(), None)
-    except OSError as error:
-        raise InputError(f"cannot read the log folder {folder} ({error.strerror}): name it with --log-dir") from None
-    found, damaged = [], 0
-    for path in filter(Path.exists, archive.files(folder, KINDS[Measurement].stem)):
-        path.open().close()  # so that a file which may not be read is an error, and not an empty history
-        for row in archive.lines(path):
-            try:
-                measurement = parse(Measurement, row)
-                start = _start(measurement)
-            except ValueError:
-                damaged += 1
-            else:
-                found += (
-                    [measurement] if not since or start >= since.replace(tzinfo=since.tzinfo or start.tzinfo) else []
-                )
-    return found, damaged
 
 
 def draw(measurements: list[Measurement], path: Path) -> None:
@@ -44,7 +20,7 @@ def draw(measurements: list[Measurement], path: Path) -> None:
     if not measurements:
         raise Failure("there is no measurement to draw")
     rate, spread = figure.subplots(2, sharex=True)
-    days = dates.date2num([_start(each).replace(tzinfo=None) for each in measurements])  # type: ignore[no-untyped-call]
+    days = dates.date2num([start_of(each).replace(tzinfo=None) for each in measurements])  # type: ignore[no-untyped-call]
     lows, highs = [each.min_bpm for each in measurements], [each.max_bpm for each in measurements]
     rate.vlines(days, lows, highs, color=RED, alpha=0.3, linewidth=3)
     rate.plot(days, [each.mean_bpm for each in measurements], "o", color=RED, markersize=4)
@@ -60,6 +36,6 @@ def draw(measurements: list[Measurement], path: Path) -> None:
     figure.savefig(path)
 
 
-def _start(measurement: Measurement) -> datetime:
+def start_of(measurement: Measurement) -> datetime:
     start = datetime.fromisoformat(measurement.time or "")
     return start if start.tzinfo else start.astimezone()

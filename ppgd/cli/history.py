@@ -23,9 +23,10 @@ def history(
     """Show the logged measurements, oldest first."""
     import msgspec
 
-    from ppgd.analysis.history import draw, logged
+    from ppgd.analysis.history import draw, start_of
     from ppgd.analysis.measurements import table
     from ppgd.config import AUTO, load
+    from ppgd.sinks.logs.history import logged
 
     try:
         first = None if since is None else datetime.fromisoformat(since)
@@ -33,9 +34,13 @@ def history(
         raise InputError(f"--since {since!r} is not a date: write it as 2026-03-04, or 2026-03-04T07:30") from None
     settings = load(config, {"log.dir": log_dir}).log
     folder = SERVICE_LOGS if settings.dir == AUTO and SERVICE_LOGS.is_dir() else settings.folder
-    found, damaged = logged(folder, first)
-    if damaged:
-        print(f"ppgd: damaged rows left out: {damaged}", file=sys.stderr)
+    found, problems = logged(folder)
+    if first:
+        found = [
+            each for each in found if start_of(each) >= first.replace(tzinfo=first.tzinfo or start_of(each).tzinfo)
+        ]
+    for problem in problems:
+        print(f"ppgd: {problem}", file=sys.stderr)
     if not found:
         print(f"ppgd: no measurement in {folder}" + (f" since {since}" if since else " yet"), file=sys.stderr)
     else:

@@ -21,8 +21,10 @@ from ppgd.live.source import Source
 from ppgd.recordings import sample_log
 from ppgd.recordings.recording import supported
 from ppgd.records import Measurement, Reading, Record
+from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.logs.writer import SAMPLES, Logs
 from ppgd.sinks.mqtt.publisher import Publisher
+from ppgd.sinks.rows import rows
 from ppgd.sinks.starts import Starts
 
 log = logging.getLogger(__name__)
@@ -61,6 +63,7 @@ class Service:
             for samples in self._source.finish():
                 self._process(samples)
             self._emit(self._pipeline.finish())
+            self._logs.drain()
             self._publisher.set_health(self._health.message())
 
     def _start(self, stack: ExitStack) -> None:
@@ -73,14 +76,21 @@ class Service:
         log.info(
             "ppgd %s is publishing on ppgd/%s/ and logging in %s", __version__, self._config.sensor, self._logs.folder
         )
-        self._publisher.backlogs.restore(self._logs.folder)
-        self._save_cursor()
+        self._take_up_last_run()
         self._logs.start()
         stack.callback(self._logs.stop)
         stack.callback(self._save_cursor)
         self._publisher.start()
         stack.callback(self._publisher.stop)
         self._health.ready()
+
+    def _take_up_last_run(self) -> None:
+        self._publisher.backlogs.restore(self._logs.folder)
+        for measurement in unfinished(self._logs.folder):
+            log.info("closed the measurement of %s, which was under way when ppgd last stopped", measurement.time)
+            self._logs.add_records([measurement])
+            self._publisher.backlogs.measurements.add_from_earlier_run(rows([measurement]))
+        self._save_cursor()
 
     def _turn(self, wait_s: float) -> None:
         blocks = self._source.take(wait_s)

@@ -11,6 +11,8 @@ from ppgd.records import Record, iso_time
 
 R = TypeVar("R", bound=Record)
 _ENCODER = json.Encoder()
+HUGE = 1e12  # no record holds a number this large
+YEARS = range(1969, 3000)  # a clock that was never set starts in 1970, in UTC
 
 
 def header(kind: type[Record]) -> str:
@@ -26,7 +28,18 @@ def parse(kind: type[R], row: str) -> R:
     """Raises ValueError if the row is not of that kind. It may lack the columns that a later release added."""
     cells = row.rstrip("\r\n").split(",")
     named = zip(kind.__struct_fields__[: len(cells)], cells, strict=True)
-    return convert({key: cell or None for key, cell in named}, kind, strict=False)
+    record = convert({key: cell or None for key, cell in named}, kind, strict=False)
+    if not all(abs(value) < HUGE for value in astuple(record) if isinstance(value, int | float)):
+        raise ValueError("a cell holds no finite number")
+    return record
+
+
+def epoch_s(record: Record) -> float:
+    """A record's time in seconds since 1970. Raises ValueError unless it is a time that a clock could have shown."""
+    moment = datetime.fromisoformat(record.time or "")
+    if moment.year not in YEARS:
+        raise ValueError(f"the year {moment.year} is out of range")
+    return moment.timestamp()
 
 
 def shifted(time: str | None, step_s: float) -> str | None:

@@ -4,9 +4,11 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from ppgd import Measurement, analyze
+from ppgd.sinks.logs.history import logged
 from ppgd.sinks.rows import header, rows
 from tests.rig import ppgd, table
 from tests.signals import pulse
@@ -36,7 +38,38 @@ def test_table_has_rotated_ones_too(logs):
     lines = [line.split() for line in result.stdout.splitlines()]
     assert [line[0] for line in lines[1:]] == [each.time[:10] for each in MORNINGS]
     assert lines[1] == ["2026-03-01", "07:30:00", "1:01", "61.0", "58-72", "100%", "50.0", "41.0", "-"]
-    assert result.stderr == "ppgd: damaged rows left out: 1\n"
+    assert result.stderr == f"ppgd: {logs}/measurements.csv: damaged rows left out: 1\n"
+
+
+@pytest.mark.parametrize(
+    ("damage", "least"),
+    [
+        (lambda data: data[:-12], 199),
+        (lambda data: data[: len(data) // 2], 70),
+        (lambda data: data[: len(data) // 2] + b"\xff" * 99, 70),
+        (lambda data: data[:-8] + bytes(8), 200),
+        (lambda data: data + b"junk", 200),
+        (lambda data: bytes(len(data)), 0),
+        (lambda data: b"", 0),
+    ],
+)
+def test_damaged_archive_is_named_and_read_as_far_as_it_goes(logs, damage, least):
+    old = [replace(MORNINGS[0], elapsed_s=i * i) for i in range(200)]
+    path = logs / "measurements-000000-2026-03-01.csv.gz"
+    path.write_bytes(damage(gzip.compress((header(Measurement) + rows(old)).encode())))
+    found, problems = logged(logs)
+    assert (found[:least], found[-5:]) == (old[:least], MORNINGS)
+    assert problems[0].startswith(f"{path} cannot be read whole")
+
+
+@pytest.mark.parametrize(
+    "change", [("61.0", "inf"), ("41.0", "nan"), (",61,", ",1e300,"), ("2026-03-01", "9999-12-31"), ("2026", "0001")]
+)
+def test_impossible_cell_costs_only_its_row(tmp_path, change):
+    (tmp_path / "measurements.csv").write_text(header(Measurement) + rows(MORNINGS[:2]).replace(*change, 1))
+    result = history(tmp_path)
+    assert (result.returncode, len(result.stdout.splitlines())) == (0, 2)
+    assert result.stderr.endswith("damaged rows left out: 1\n")
 
 
 def test_json_since_and_plot(logs):
@@ -67,12 +100,12 @@ def test_analyze_lists_measurements_and_writes_intervals(tmp_path):
     )
     (path := tmp_path / "two.csv").write_text("time,ppg\n" + "".join(stamped))
     printed = ppgd("analyze", path, "--intervals", cwd=tmp_path).stdout
-    logged, analysis = table(tmp_path / "two/measurements.csv"), analyze(path)
-    assert [float(row["mean_bpm"]) for row in logged] == approx([60, 90], abs=1)
-    assert [datetime.fromisoformat(row["time"]) for row in logged] == [
+    written, analysis = table(tmp_path / "two/measurements.csv"), analyze(path)
+    assert [float(row["mean_bpm"]) for row in written] == approx([60, 90], abs=1)
+    assert [datetime.fromisoformat(row["time"]) for row in written] == [
         start + timedelta(seconds=each.elapsed_s) for each in analysis.measurements
     ]
-    assert all(row["mean_bpm"] in printed for row in logged)
+    assert all(row["mean_bpm"] in printed for row in written)
     assert (analysis.summary.measurements, analysis.summary.breaths_per_min) == (2, approx(15, abs=0.5))
     intervals_ms = np.loadtxt(tmp_path / "two/intervals.txt")
     assert intervals_ms.tolist() == [beat.interval_ms for beat in analysis.beats if beat.interval_ms]

@@ -52,3 +52,17 @@ def test_through_an_outage_a_shutdown_and_a_restart(rig):
     late = Subscriber(rig.broker.port)
     assert wait_for(lambda: late["measurement"]) == heard(rig)[-1:]
     late.close()
+
+
+def test_one_that_a_kill_interrupts_is_closed_at_the_next_start(rig):
+    rig.start(speed=20)
+    wait_for(lambda: any(row["rmssd_ms"] for row in table(rig.logs / "hrv.csv")))
+    rig.daemon.kill()
+    rig.board.running = False
+    for _ in range(2):
+        rig.daemon.wait()
+        rig.start_daemon()
+        (found,) = wait_for(lambda: heard(rig))
+        rig.stop_daemon()
+    assert [row["time"] for row in logged(rig)] == [next(r["time"] for r in rig.heard["reading"] if r["bpm"])]
+    assert (found["mean_bpm"], bool(found["rmssd_ms"])) == (approx(72, abs=2), True)

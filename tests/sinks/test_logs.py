@@ -1,5 +1,6 @@
 import gzip
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -7,13 +8,14 @@ from hypothesis import strategies as st
 
 from ppgd.config import Log
 from ppgd.faults import Faults
-from ppgd.records import Hrv, Measurement, Reading, Status
+from ppgd.records import Beat, Hrv, Measurement, Reading, Status
 from ppgd.sinks.logs import archive
 from ppgd.sinks.logs.archive import CURSOR_FILE
 from ppgd.sinks.logs.file import LogFile
 from ppgd.sinks.logs.writer import Logs
 from ppgd.sinks.mqtt.backlog import Backlogs
 from ppgd.sinks.rows import header, parse, rows
+from tests.rig import wait_for
 
 READINGS = [Reading(f"2026-03-04T10:00:{s:02}.000+01:00", s, 72.5, Status.OK, 0.9, None, 72.0) for s in range(9)]
 HEADER, ROWS = header(Reading), [rows([reading]) for reading in READINGS]
@@ -117,3 +119,31 @@ def test_cursor_leaves_no_tail_of_a_longer_one(tmp_path):
 def test_damaged_cell_is_a_value_error():
     with pytest.raises(ValueError, match="bpm"):
         parse(Reading, ROWS[0].replace("72.5", "7x.5"))
+
+
+@pytest.mark.parametrize("capacity", [2, 4, 99])
+@pytest.mark.parametrize("cursor_lost", [False, True])
+def test_delivered_readings_are_not_owed_again_once_their_log_is_gone(tmp_path, capacity, cursor_lost):
+    (tmp_path / "readings-000001-2026-03-04.csv").write_text("".join([HEADER, *ROWS[:4]]))
+    before, after = Backlogs(capacity), Backlogs(capacity)
+    before.restore(tmp_path)
+    if not cursor_lost:
+        del before.readings.owed[before.readings.add(ROWS[6])]
+    (tmp_path / CURSOR_FILE).write_text(before.cursor())
+    after.restore(tmp_path)
+    assert not after.readings.owed
+
+
+def test_file_that_fails_keeps_no_other_from_its_sync_and_its_rows_are_counted(tmp_path, monkeypatch, caplog):
+    (tmp_path / "beats.csv").mkdir()
+    synced = []
+    monkeypatch.setattr(os, "fdatasync", lambda handle: synced.append(Path(f"/proc/self/fd/{handle}").resolve().name))
+    logs = Logs(Log(dir=str(tmp_path)), Faults())
+    logs.cursor = Backlogs(99).cursor()
+    logs.add_records([*READINGS, *[Beat(READINGS[0].time, 1.0, None, 1, None)] * 3])
+    logs.start()
+    wait_for(lambda: "readings.csv" in synced and (tmp_path / CURSOR_FILE).exists())
+    logs.drain()
+    logs.stop()
+    assert logs.health()["dropped_log_records"] == 3
+    assert "before the stop: 3 of beats.csv" in caplog.text

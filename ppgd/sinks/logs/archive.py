@@ -8,8 +8,8 @@ import os
 import re
 import shutil
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ppgd import records
@@ -18,6 +18,8 @@ KINDS = ("samples", *(kind.stem for kind in records.KINDS.values()))  # in the o
 NAME = re.compile(rf"({'|'.join(KINDS)})-(\d{{6,}})-\d{{4}}-\d\d-\d\d\.csv(\.gz)?")
 PARTIAL = ".compressing"
 CURSOR_FILE = "backfill.json"  # marks the oldest logged records that the broker is still owed
+PIECE_BYTES, SALVAGE_BYTES = 1 << 16, 16
+READ_ERRORS = (OSError, EOFError, zlib.error)
 
 
 def rotated(folder: Path, kind: str) -> list[Path]:
@@ -32,13 +34,45 @@ def files(folder: Path, kind: str) -> list[Path]:
     return [*{_number(path): path for path in rotated(folder, kind)}.values(), folder / f"{kind}.csv"]
 
 
-def lines(path: Path) -> Iterator[str]:
-    """Its whole rows, as far as they can be read."""
-    with (
-        suppress(OSError, EOFError, zlib.error),
-        (gzip.open if path.suffix == ".gz" else open)(path, "rt", errors="replace") as file,
-    ):
-        yield from (line for line in file if line[0].isdigit() and line[-1] == "\n")
+def lines(path: Path, on_damage: Callable[[Path, str], object] = lambda *_: None) -> Iterator[str]:
+    """Yield a log's whole rows, as far as they can be read. `on_damage` is told why the rest cannot be."""
+    rest = b""
+    try:
+        for piece in _pieces(path):
+            whole, _, rest = (rest[-PIECE_BYTES:] + piece).rpartition(b"\n")
+            yield from (line + "\n" for line in whole.decode(errors="replace").split("\n") if line[:1].isdigit())
+    except FileNotFoundError:
+        pass
+    except READ_ERRORS as error:
+        on_damage(path, getattr(error, "strerror", None) or "it is damaged")
+
+
+def last_lines(folder: Path, kind: str, count: int) -> list[str]:
+    """The newest rows of one kind, oldest first, across rotations."""
+    found: list[str] = []
+    for path in reversed(files(folder, kind)):
+        if len(found) < count:
+            found[:0] = deque(lines(path), maxlen=count - len(found))
+    return found
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    """A read that meets damage returns nothing, so what stands before the damage is read again in small pieces."""
+    position = 0
+    for size in (PIECE_BYTES, SALVAGE_BYTES):
+        try:
+            with gzip.GzipFile(path) if path.suffix == ".gz" else path.open("rb") as file:
+                while (left := position - file.tell()) and file.read1(min(left, PIECE_BYTES)):
+                    pass  # `seek` would read ahead, into the damage
+                while piece := file.read1(size):
+                    position += len(piece)
+                    yield piece
+            if path.suffix == ".gz" and not position:
+                raise EOFError
+            return
+        except READ_ERRORS:
+            if size == SALVAGE_BYTES:
+                raise
 
 
 def retire(path: Path, day: str) -> None:

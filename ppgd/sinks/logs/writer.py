@@ -1,11 +1,14 @@
 """The CSV logs. Rows wait in a bounded queue for a writer thread, so that a slow or full disk delays nothing else."""
 
 import fcntl
+import logging
 import os
 import threading
 import time
 from collections import Counter, deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 
 from ppgd.config import Log
 from ppgd.errors import Failure
@@ -15,6 +18,8 @@ from ppgd.records import KINDS, Record
 from ppgd.sinks.logs import archive
 from ppgd.sinks.logs.file import DAY, LogFile
 from ppgd.sinks.rows import header, rows
+
+log = logging.getLogger(__name__)
 
 SAMPLES = "samples.csv"
 WRITE_S, SYNC_S, TIDY_S = 0.5, 5.0, 600.0
@@ -39,7 +44,8 @@ class Logs:
         headers = {kind.file: header(record) for record, kind in KINDS.items()}
         headers |= {SAMPLES: sample_log.HEADER + "\n"} if settings.samples else {}
         self._queues = {name: deque[bytearray]() for name in headers}
-        self._queued = Counter[str]()
+        self._queued = Counter[str]()  # bytes, by file
+        self._unwritten = Counter[str]()  # rows, by file
         self._lock, self._wake, self._untidy = threading.Lock(), threading.Event(), threading.Event()
         self._files = [
             LogFile(self.folder / name, text, self._max_bytes * FILE_SHARE, self._untidy.set)
@@ -47,6 +53,7 @@ class Logs:
         ]
         self._folder_handle: int | None = None
         self._stopping, self._saved, self._progress_s = False, "", time.monotonic()
+        self._rounds = 0
         self._writer = threading.Thread(target=self._write_until_stopped, name="logs", daemon=True)
 
     def claim(self) -> None:
@@ -58,6 +65,21 @@ class Logs:
         self._untidy.set()
         self._writer.start()
         threading.Thread(target=self._tidy_forever, name="archive", daemon=True).start()
+
+    def drain(self) -> None:
+        """Give the waiting rows a last chance to be written, and count those that are not as dropped."""
+        deadline_s, last_round = time.monotonic() + STALLED_S / 2, self._rounds + 2  # one round may be under way
+        while self._rounds < last_round and self._unwritten.total() and time.monotonic() < deadline_s:
+            self._wake.set()
+            time.sleep(0.01)
+        with self._lock:
+            lost = +self._unwritten
+            self._dropped += lost
+            for queue in self._queues.values():
+                queue.clear()
+        if lost:
+            counts = ", ".join(f"{count} of {name}" for name, count in lost.items())
+            log.warning("dropped rows that could not be written before the stop: %s", counts)
 
     def stop(self) -> None:
         self._stopping = True
@@ -81,6 +103,7 @@ class Logs:
             elif data:
                 queue.append(bytearray(data))
             self._queued[name] += len(data)
+            self._unwritten[name] += text.count("\n")
         if self._queued[name] > QUEUE_BYTES / 8 and not self._faults.current("log"):
             self._wake.set()
 
@@ -101,10 +124,11 @@ class Logs:
             stopping, cursor = self._stopping, self.cursor
             try:
                 self._prepare_folder()
-                self._write_all()
+                steps = [partial(self._write, file) for file in self._files]
                 if stopping or time.monotonic() - synced_s >= SYNC_S:
                     synced_s = time.monotonic()
-                    self._sync(cursor)
+                    steps += [*(partial(file.sync) for file in self._files), partial(self._save, cursor)]
+                _try_each(steps)
             except OSError as error:
                 self._faults.report("log", f"cannot write logs in {self.folder}: {error.strerror}", replace=False)
             except FolderBusy as error:
@@ -113,21 +137,11 @@ class Logs:
                 self._progress_s = time.monotonic()  # first, or `watch` could report the stall again
                 self._faults.clear("log", f"logging in {self.folder} has resumed")
             self._progress_s = time.monotonic()
+            self._rounds += 1
             if stopping:
                 return
             self._wake.wait(WRITE_S)
             self._wake.clear()
-
-    def _write_all(self) -> None:
-        """A file that cannot be written does not hold up the others."""
-        failure = None
-        for file in self._files:
-            try:
-                self._write(file)
-            except OSError as error:
-                failure = error
-        if failure:
-            raise failure
 
     def _write(self, file: LogFile) -> None:
         name, queue = file.path.name, self._queues[file.path.name]
@@ -135,6 +149,8 @@ class Logs:
             file.prepare()
         for _ in range(len(queue)):
             with self._lock:
+                if not queue:  # `drain` has given it up
+                    return
                 piece = queue.popleft()
             try:
                 file.append(bytes(piece))
@@ -144,10 +160,9 @@ class Logs:
                 raise
             with self._lock:
                 self._queued[name] -= len(piece)
+                self._unwritten[name] -= piece.count(b"\n")
 
-    def _sync(self, cursor: str) -> None:
-        for file in self._files:
-            file.sync()
+    def _save(self, cursor: str) -> None:
         if cursor != self._saved:
             # One small write in place: it cannot tear, and it needs no room on a full disk.
             handle = os.open(self.folder / archive.CURSOR_FILE, os.O_WRONLY | os.O_CREAT, 0o644)
@@ -188,3 +203,15 @@ class Logs:
                 with suppress(OSError):  # the writer meets the same fault, and reports it
                     # Room is left for the current files to grow until the next rotation.
                     self._pruned += archive.tidy(self.folder, self._max_bytes * (1 - 2 * FILE_SHARE))
+
+
+def _try_each(steps: Iterable[Callable[[], object]]) -> None:
+    """Run every step before raising the first failure, so that one bad file holds up no other."""
+    failures = []
+    for step in steps:
+        try:
+            step()
+        except OSError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]

@@ -2,7 +2,6 @@
 
 import json
 from collections import OrderedDict, deque
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from msgspec import convert
 
 from ppgd.records import KINDS, Measurement, Reading, Record
 from ppgd.sinks.logs import archive
-from ppgd.sinks.rows import parse, shifted
+from ppgd.sinks.rows import epoch_s, parse, shifted
 
 MOST_MEASUREMENTS = 1000  # six weeks of a sensor that is never taken off
 
@@ -52,26 +51,30 @@ class Backlog:
         shifts = [[first - oldest, last - oldest, step_s] for first, last, step_s in self._shifts if last >= oldest]
         return {"row": row, "delivered": not self.owed} | ({"shifts": shifts} if shifts else {})
 
+    def add_from_earlier_run(self, row: str) -> None:
+        """Add a row whose time no step of this run's clock will correct."""
+        self._restored = self.add(row)
+
     def begin_after_logs(self, folder: Path) -> None:
         """Without a mark, nothing that is already logged is owed."""
-        paths = reversed(archive.files(folder, KINDS[self.kind].stem))
-        self._newest = next((row for path in paths for row in deque(archive.lines(path), maxlen=1)), "")
+        self._newest = "".join(archive.last_lines(folder, KINDS[self.kind].stem, 1))
 
     def restore(self, folder: Path, mark: dict[str, Any]) -> None:
         """Take up the logged records that an earlier run left undelivered."""
         row = self._newest = str(mark["row"])
         found: list[str] = []
+        reached = False
         for path in reversed(archive.files(folder, KINDS[self.kind].stem)):
             rows, reached = _rows_from(path, row, bool(mark["delivered"]), self._capacity)
             found = [*rows, *found]
             if reached or len(found) >= self._capacity:
                 break
-        else:  # the marked row was never written, or has been moved away
-            found = [each for each in found if not row or self._time(each) > self._time(row)]
+        if row and not reached:  # the marked row was never written, has been moved away, or is too far back
+            marked_s = self._time(row)
+            found = [each for each in found if self._time(each) > marked_s]
         for each in found[max(0, len(found) - self._capacity) :]:
             if self._time(each):
-                self.add(each)
-        self._restored = self._added
+                self.add_from_earlier_run(each)
         if self.owed.get(1) == row:
             shifts = convert(mark.get("shifts", []), list[tuple[int, int, float]])
             self._shifts = [(first + 1, min(last + 1, self._added), step_s) for first, last, step_s in shifts]
@@ -79,7 +82,7 @@ class Backlog:
     def _time(self, row: str) -> float:
         """0 for a line that is not a whole record."""
         try:
-            return datetime.fromisoformat(parse(self.kind, row).time or "").timestamp()
+            return epoch_s(parse(self.kind, row))
         except ValueError:
             return 0.0
 
@@ -92,12 +95,12 @@ class Backlogs:
         return json.dumps({"version": 1, **self.readings.mark(), "measurement": self.measurements.mark()}) + "\n"
 
     def restore(self, folder: Path) -> None:
-        try:
-            mark = json.loads((folder / archive.CURSOR_FILE).read_text())
-            self.readings.restore(folder, mark)
-            self.measurements.restore(folder, mark["measurement"])
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
-            self.measurements.begin_after_logs(folder)  # days may pass before the next one sets the mark
+        for backlog in (self.readings, self.measurements):
+            try:
+                marks = json.loads((folder / archive.CURSOR_FILE).read_text())
+                backlog.restore(folder, marks if backlog is self.readings else marks["measurement"])
+            except (OSError, ValueError, KeyError, TypeError, RecursionError):
+                backlog.begin_after_logs(folder)
 
     def shift(self, step_s: float) -> None:
         self.readings.shift(step_s)

@@ -1,0 +1,124 @@
+"""Rebuilds, from the logs, the measurement that was under way when the daemon lost power or was killed."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import accumulate, pairwise
+from pathlib import Path
+from statistics import fmean
+
+from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S
+from ppgd.dsp.vitals.tachogram import WINDOW_S
+from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Status
+from ppgd.sinks.logs import archive
+from ppgd.sinks.rows import R, epoch_s, parse, shifted
+
+NEAR_S = 2.0  # records of one second are this close in time; readings that are further apart show a step of the clock
+MOST_BEATS = 5 * LONGEST_S
+FINGER_OFF = (Status.NO_PULSE, Status.NO_DATA)
+
+
+class Run:
+    """The end of the last run's readings: enough to hold a whole measurement, and the one before it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.readings: dict[int, Reading] = {}
+        last_s = -1
+        for reading in _last(folder, Reading, 2 * LONGEST_S):
+            if reading.elapsed_s <= last_s:
+                self.readings.clear()
+            last_s = reading.elapsed_s
+            self.readings[last_s] = reading
+
+    def steps_after(self, second: int) -> list[float]:
+        """The seconds by which the clock was set forward or back, each time."""
+        later = [reading for reading in self.readings.values() if reading.elapsed_s >= second]
+        steps_s = (epoch_s(b) - epoch_s(a) - (b.elapsed_s - a.elapsed_s) for a, b in pairwise(later))
+        return [step_s for step_s in steps_s if abs(step_s) > NEAR_S]
+
+    def made(self, measurement: Measurement) -> bool:
+        """Whether it is of this run. Its time is that of its first reading, unless the clock has stepped since."""
+        if not (first := self.readings.get(measurement.elapsed_s)):
+            return False
+        shifts_s = accumulate(self.steps_after(first.elapsed_s), initial=0.0)
+        return any(abs(epoch_s(first) + shift_s - epoch_s(measurement)) < NEAR_S for shift_s in shifts_s)
+
+    def between(self, kind: type[R], most: int, first_s: int, last_s: int) -> list[R]:
+        """This run's records of one kind, from one second to another."""
+        return [
+            record
+            for record in _last(self.folder, kind, most)
+            if first_s <= record.elapsed_s <= last_s
+            and (reading := self.readings.get(int(record.elapsed_s)))
+            and abs(epoch_s(record) - epoch_s(reading)) < NEAR_S
+        ]
+
+
+def unfinished(folder: Path) -> list[Measurement]:
+    """The measurements that the last run's readings show, and that it never logged."""
+    with suppress(OSError):
+        if (folder / KINDS[Measurement].file).exists():  # without it, nothing tells which were logged
+            run = Run(folder)
+            ends_s = [each.elapsed_s + each.duration_s for each in _last(folder, Measurement, 1) if run.made(each)]
+            first_s = max([*ends_s, max(run.readings, default=0) - LONGEST_S + 1])
+            left = [reading for reading in run.readings.values() if reading.elapsed_s >= first_s]
+            return [_sum_up(run, rated) for rated in _spells(left) if len(rated) >= FEWEST_RATES]
+    return []
+
+
+def _last(folder: Path, kind: type[R], count: int) -> Iterator[R]:
+    for row in archive.last_lines(folder, KINDS[kind].stem, count):
+        with suppress(ValueError):
+            epoch_s(record := parse(kind, row))
+            yield record
+
+
+def _spells(readings: list[Reading]) -> list[list[Reading]]:
+    """The readings with a rate, split wherever the finger was off for long enough to end a measurement."""
+    spells: list[list[Reading]] = []
+    lifted = False
+    for reading in readings:
+        if reading.bpm:
+            if not spells or (lifted and reading.elapsed_s - spells[-1][-1].elapsed_s > GONE_S):
+                spells.append([])
+            spells[-1].append(reading)
+        lifted = not reading.bpm and (lifted or reading.status in FINGER_OFF)
+    return spells
+
+
+def _sum_up(run: Run, rated: list[Reading]) -> Measurement:
+    first_s, last_s = rated[0].elapsed_s, rated[-1].elapsed_s
+    rates = [reading.bpm for reading in rated if reading.bpm]
+    breaths = [each.breaths_per_min for each in run.between(Breathing, LONGEST_S, first_s, last_s)]
+    windows = _side_by_side(run.between(Hrv, LONGEST_S, first_s, last_s))
+    rmssd_ms = _mean([each.rmssd_ms for each in windows], 2, [each.span_s or 1 for each in windows])
+    reason = windows[0].variability_reason if windows else None
+    step_s = sum(run.steps_after(first_s))
+    return Measurement(
+        time=shifted(rated[0].time, step_s) if step_s else rated[0].time,
+        elapsed_s=first_s,
+        duration_s=last_s - first_s + 1,
+        mean_bpm=round(fmean(rates), 1),
+        min_bpm=min(rates),
+        max_bpm=max(rates),
+        coverage_pct=round(100 * len(rates) / (last_s - first_s + 1), 1),
+        beats=sum(beat.accepted for beat in run.between(Beat, MOST_BEATS, first_s, last_s)),
+        sdnn_ms=_mean([each.sdnn_ms for each in windows], 2, [each.span_s or 1 for each in windows]),
+        rmssd_ms=rmssd_ms,
+        breaths_per_min=_mean(breaths, 1, [1] * len(breaths)),
+        variability_reason=None if rmssd_ms is not None else reason or "short",
+    )
+
+
+def _side_by_side(windows: list[Hrv]) -> list[Hrv]:
+    """The newest window, and those before it that do not overlap."""
+    kept: list[Hrv] = []
+    for window in reversed(windows):
+        if not kept or kept[-1].elapsed_s - window.elapsed_s >= WINDOW_S:
+            kept.append(window)
+    return kept
+
+
+def _mean(values: list[float | None], digits: int, weights: list[float]) -> float | None:
+    known = [(value, weight) for value, weight in zip(values, weights, strict=True) if value is not None]
+    return round(fmean(*zip(*known, strict=True)), digits) if known else None
