@@ -1,5 +1,6 @@
 """One connection to the broker, with a plain reason whenever it fails."""
 
+import math
 import queue
 import socket
 import ssl
@@ -22,10 +23,15 @@ ANSWER_S = 4
 KEEPALIVE_S = 15
 RETRY_S = 1.0
 BRIEF_S = 1.5  # two clients with one name push each other off once for each retry
-PUSHED_OFF = "does another sensor have the same name, or does its ACL deny a topic?"
+PUSHED_OFF = "does another sensor have the same name, does its ACL deny a topic, or does it limit a message's size?"
 WINDOW = 20  # unconfirmed messages, unless the broker takes fewer
 OTHER_VERSION, BAD_LOGIN, NOT_AUTHORISED = 132, 134, 135  # MQTT 5's reason codes
 V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
+
+
+def packet_bytes(topic: str, payload: bytes) -> int:
+    """The most that a message takes on the wire, with its headers."""
+    return len(topic.encode()) + len(payload) + 10
 
 
 class Refused(Failure):
@@ -110,6 +116,7 @@ class Connection:
         self.ended = threading.Event()
         self.receipts = deque[tuple[int, ReasonCode]]()  # for each message published, by its id
         self.window, self.tells_denials, self.round_trip_s = window, version == V5, 0.0
+        self.most_packet_bytes = math.inf  # a broker hangs up on a larger one
         self.other_version = self.unanswered = False  # an older broker may hang up on MQTT 5, or wait for more
         self._where = str(broker)
         self._answered, self._refusal, self._tls_error = threading.Event(), "", ""
@@ -143,6 +150,9 @@ class Connection:
         self.client.on_log = None
         return None
 
+    def fits(self, topic: str, payload: bytes) -> bool:
+        return packet_bytes(topic, payload) <= self.most_packet_bytes
+
     def subscribe(self, topic: str) -> None:
         """Waits for the broker's word. Closes the connection and raises Failure, unless that is yes."""
         answers = queue.Queue[list[ReasonCode]]()
@@ -171,6 +181,7 @@ class Connection:
     def _on_connect(self, client: Client, data: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
         self.other_version = reason.value == OTHER_VERSION
         self.window = min(self.window, getattr(properties, "ReceiveMaximum", WINDOW))
+        self.most_packet_bytes = getattr(properties, "MaximumPacketSize", math.inf)
         if reason.value in (BAD_LOGIN, NOT_AUTHORISED):
             self._refusal = f"{self._where} refused the login: check mqtt.username and the password"
         elif reason.is_failure:

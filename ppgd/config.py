@@ -61,6 +61,7 @@ class HomeAssistant(Struct, frozen=True):
     discovery: bool = True
     prefix: str = "homeassistant"
     interval_s: Annotated[float, Meta(ge=1, le=3600)] = 5
+    birth_topic: str = "homeassistant/status"
 
 
 class Log(Struct, frozen=True):
@@ -146,6 +147,7 @@ CHECKS: dict[str, Callable[[str], object]] = {
     "serial.send": _requiring(r"(?s).{0,256}", "must be at most 256 characters"),
     "mqtt.broker": address,
     "home_assistant.prefix": _requiring(r"[\w.-]+(/[\w.-]+)*", "must be a topic without wildcards or spaces"),
+    "home_assistant.birth_topic": _requiring(r"[^+#]{1,256}", "must be a topic without wildcards"),
     "log.dir": _requiring(r".+", 'must be a folder or "auto"'),
 }
 FILES = ("mqtt.password_file", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file")

@@ -3,9 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ppgd.printing import printable
+
 
 class Failure(Exception):
     exit_code = 1
+
+    def __str__(self) -> str:
+        """A message may quote its input, and a program that does not catch it prints it."""
+        return "\n".join(map(printable, super().__str__().split("\n")))
 
 
 class InputError(Failure, ValueError):

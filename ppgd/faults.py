@@ -7,7 +7,7 @@ from collections import Counter, defaultdict, deque
 
 log = logging.getLogger(__name__)
 
-TOPICS = ("port", "signal", "interference", "rate", "timing", "overflow", "broker", "delivery", "log", "clock")
+TOPICS = ("port", "signal", "interference", "rate", "timing", "overflow", "broker", "delivery", "topic", "log", "clock")
 MESSAGES, PERIOD_S = 12, 600  # for each topic, so that a fault that comes and goes cannot fill the journal
 INTERFERENCE = (
     "the signal looks like interference from a lamp or the mains: cover the sensor, insulate its back, "

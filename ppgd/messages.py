@@ -50,6 +50,12 @@ KINDS: dict[str, type[Message]] = {
 }
 
 
+def split_topic(topic: str) -> tuple[str, str]:
+    """The sensor's name and the kind of message. RabbitMQ delivers a dot in a name as a slash."""
+    name, _, kind = topic.removeprefix("ppgd/").rpartition("/")
+    return name.replace("/", "."), kind
+
+
 def decode(kind: str, payload: bytes) -> Message | None:
     """None unless it is sound."""
     try:

@@ -16,6 +16,7 @@ from ppgd.analysis.methods.base import Default, Method
 from ppgd.analysis.methods.published import Published
 from ppgd.dialects.dialect import REASONS
 from ppgd.dialects.hints import Hints
+from ppgd.printing import printable
 from ppgd.recordings.files import from_array, reading
 from ppgd.recordings.recording import LOST_CONTACT, Block, Recording
 from ppgd.records import Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time
@@ -51,7 +52,7 @@ def analyze(
         recording = from_array(source, rate_hz)
         summary = summarize(recording, None, records.extend, new_method(method, recording.rate_hz))
     for note in recording.notes:
-        warnings.warn(f"{summary.file}: {note}", stacklevel=2)
+        warnings.warn(printable(f"{summary.file}: {note}"), stacklevel=2)
     return Analysis(
         summary,
         [record for record in records if isinstance(record, Reading)],

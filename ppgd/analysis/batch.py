@@ -17,6 +17,7 @@ from ppgd.analysis.results import REPORT
 from ppgd.analysis.watched import Watched
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
+from ppgd.printing import complain, printable, say
 from ppgd.recordings.files import open_input, reading
 from ppgd.recordings.recording import Recording
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Record, Summary
@@ -46,18 +47,17 @@ class Batch:
             measured: list[Measurement] = []
             jobs = zip(self.methods, folders, strict=True)
             summaries = [self._run(recording, name, *job, advance, measured) for job in jobs]
-        for note in recording.notes:
-            print(f"ppgd: {path}: {note}", file=sys.stderr)
+        complain(*(f"{path}: {note}" for note in recording.notes))
         if self.as_json:
-            print(*(msgspec.json.encode(summary).decode() for summary in summaries), sep="\n", flush=True)
+            say(*(msgspec.json.encode(summary).decode() for summary in summaries))
             return
-        print(_compare(path, summaries) if len(summaries) > 1 else _describe(path, summaries[0]), flush=True)
+        say(*(_compare(path, summaries) if len(summaries) > 1 else _describe(path, summaries[0])))
         if measured:
-            print(*(f"  {line}" for line in measurements.table(measured)), sep="\n", flush=True)
+            say(*(f"  {line}" for line in measurements.table(measured)))
         elif summaries[0].mean_bpm and (reason := summaries[0].variability_reason):
-            print(f"  no variability, because {WHY_NO_VARIABILITY[reason]}", flush=True)
+            say(f"  no variability, because {WHY_NO_VARIABILITY[reason]}")
         if folder:
-            print(f"  written to {_text(folder / REPORT if self.report else folder)}", flush=True)
+            say(f"  written to {_text(folder / REPORT if self.report else folder)}")
 
     def _run(
         self,
@@ -101,7 +101,7 @@ def _text(path: Path) -> str:
     return os.fsencode(path).decode(errors="replace")
 
 
-def _compare(path: Path, summaries: list[Summary]) -> str:
+def _compare(path: Path, summaries: list[Summary]) -> list[str]:
     lines = [
         f"{_text(path)}:",
         f"  {'method':16}{'BPM':>7}{'beats':>7}{'coverage':>10}{'RMSSD ms':>10}{'frames dropped':>16}",
@@ -110,10 +110,10 @@ def _compare(path: Path, summaries: list[Summary]) -> str:
         bpm, rmssd = (f"{value:.1f}" if value else "-" for value in (each.mean_bpm, each.rmssd_ms))
         figures = f"{bpm:>7}{each.beats or '-':>7}{each.coverage_pct:9.0f}%{rmssd:>10}{each.frames_dropped:16}"
         lines.append(f"  {each.method:16}{figures}")
-    return "\n".join(lines)
+    return lines
 
 
-def _describe(path: Path, summary: Summary) -> str:
+def _describe(path: Path, summary: Summary) -> list[str]:
     rate = f"{summary.mean_bpm:.1f} BPM" if summary.mean_bpm else "no pulse found"
     facts = [f"{summary.beats} beats in {summary.duration_s:.0f} s", f"a rate for {summary.coverage_pct:.0f}% of it"]
     facts += [f"RMSSD {summary.rmssd_ms:.0f} ms"] if summary.rmssd_ms is not None else []
@@ -122,7 +122,7 @@ def _describe(path: Path, summary: Summary) -> str:
     found += [f"dialect {summary.dialect!r}", f"column {summary.column}"] if summary.dialect else []
     found += [f"{summary.lines_dropped} lines dropped"] if summary.lines_dropped else []
     found += [f"{summary.frames_dropped} frames dropped"] if summary.frames_dropped else []
-    return f"{_text(path)}: {rate}, {', '.join(facts)}" + (f"\n  {', '.join(found)}" if found else "")
+    return [f"{_text(path)}: {rate}, {', '.join(facts)}", *([f"  {', '.join(found)}"] if found else [])]
 
 
 @contextmanager
@@ -136,5 +136,5 @@ def _progress(path: Path, file: BufferedReader) -> Iterator[Callable[[], object]
 
     size = os.fstat(file.fileno()).st_size if file.seekable() else None
     with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(path.name), total=size)
+        task = bar.add_task(escape(printable(path.name)), total=size)
         yield lambda: bar.update(task, completed=file.tell() if size else 0)

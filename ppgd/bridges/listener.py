@@ -42,7 +42,7 @@ class Listener:
         self._faults.mention("message", f"skipped {why} ({self._faults.counts['message'] + 1} so far)")
 
     def _checked(self, topic: str, payload: bytes) -> Iterator[tuple[str, Message]]:
-        _, name, kind = topic.split("/")
+        name, kind = messages.split_topic(topic)
         message = messages.decode(kind, payload)
         if not (message and 0 < len(name) <= messages.LONGEST_NAME):
             self.skip(f"a bad message on {topic[:80]!r}")

@@ -63,6 +63,8 @@ def _outlet(sensor: str, stream: Stream) -> Any:
     name = f"ppgd-{quote(sensor, safe='')}-{stream.suffix}"  # inlets put it in queries, between quotes
     info = pylsl.StreamInfo(name, stream.kind, 1, stream.rate_hz, "float32", name)
     info.desc().append_child_value("sensor", sensor)
+    if stream.rate_hz:  # or a recorder would spread the samples evenly over the gaps
+        info.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
     channel = info.desc().append_child("channels").append_child("channel")
     channel.append_child_value("label", stream.label).append_child_value("unit", stream.unit)
     return pylsl.StreamOutlet(info, max_buffered=BUFFER_S)

@@ -1,5 +1,6 @@
 """Open Sound Control over UDP, for Max, Pure Data, TouchDesigner and VRChat."""
 
+import socket
 from collections.abc import Iterator
 from urllib.parse import quote
 
@@ -17,7 +18,10 @@ AVATAR = "/avatar/parameters/"
 
 def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) -> None:
     try:
-        client = SimpleUDPClient(host, port)
+        # Most receivers listen on IPv4 alone, and UDP does not tell when nobody listens.
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+        client = SimpleUDPClient(str(address[0]), port)
     except (OSError, UnicodeError) as error:
         raise Failure(f"cannot send to {host} ({error}): correct --to") from None
     listener = Listener(broker, name, TOPICS, MOST_SENSORS)
@@ -25,8 +29,8 @@ def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) 
         # Quoted, since a space or a wildcard has a meaning in an address.
         values = _for_an_avatar(message) if vrchat else _values(f"/ppgd/{quote(sensor, safe='')}/", message)
         try:
-            for address, value in values:
-                client.send_message(address, value)
+            for path, value in values:
+                client.send_message(path, value)
         except OSError as error:
             listener.skip(f"a message that could not be sent: {error.strerror}")
 

@@ -11,6 +11,7 @@ import typer
 from ppgd import __version__
 from ppgd.cli import analyze, bridge, demo, doctor, filters, history, run, simulate, web
 from ppgd.errors import Failure
+from ppgd.printing import complain, say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (run.run, demo.demo, simulate.simulate, analyze.analyze, history.history, doctor.doctor, web.web):
@@ -23,7 +24,7 @@ app.add_typer(bridge.bridge, name="bridge")
 def _options(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
     """Heart rate from a pulse sensor on an Arduino, to MQTT and CSV. Not a medical device."""
     if version:
-        print(f"ppgd {__version__}")
+        say(f"ppgd {__version__}")
         raise typer.Exit
 
 
@@ -33,6 +34,5 @@ def main() -> None:
     try:
         app(prog_name="ppgd")
     except (Failure, OSError) as error:
-        for line in str(error).splitlines():
-            print(f"ppgd: {line}", file=sys.stderr)
+        complain(*str(error).splitlines())
         sys.exit(error.exit_code if isinstance(error, Failure) else 1)

@@ -1,4 +1,3 @@
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typer import Argument, Exit, Option
 from ppgd.analysis.methods import DEFAULT, PUBLISHED
 from ppgd.cli import options
 from ppgd.errors import Failure, InputError
+from ppgd.printing import complain
 
 METHODS = (DEFAULT, *PUBLISHED)
 
@@ -54,6 +54,6 @@ def analyze(
         try:
             batch.process(file)
         except Failure as error:
-            print(f"ppgd: {file}: {error}", file=sys.stderr)
+            complain(f"{file}: {error}")
             status = max(status, error.exit_code)
     raise Exit(status)

@@ -1,6 +1,7 @@
 from typer import Exit
 
 from ppgd.cli import options
+from ppgd.printing import say
 
 
 def doctor(
@@ -19,6 +20,6 @@ def doctor(
 
     healthy = True
     for finding in examine(settings):
-        print(f"{'ok' if finding.ok else 'FAULT':6}{finding.part:8}{finding.text}", flush=True)
+        say(f"{'ok' if finding.ok else 'FAULT':6}{finding.part:8}{finding.text}")
         healthy &= finding.ok
     raise Exit(0 if healthy else 1)

@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from ppgd.cli import options
+from ppgd.printing import say
 
 
 def show_filters(
@@ -17,7 +18,7 @@ def show_filters(
     from ppgd.analysis import filters
     from ppgd.config import load
 
-    print(filters.describe(load(config).signal.fir))
+    say(*filters.describe(load(config).signal.fir).split("\n"))
     if csv:
         csv.write_text(filters.taps_csv())
     if plot:

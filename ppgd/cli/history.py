@@ -1,4 +1,3 @@
-import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +6,7 @@ from typer import Option
 
 from ppgd.cli import options
 from ppgd.errors import InputError
+from ppgd.printing import complain, say
 
 SERVICE_LOGS = Path("/var/log/ppgd")
 
@@ -39,11 +39,10 @@ def history(
         found = [
             each for each in found if start_of(each) >= first.replace(tzinfo=first.tzinfo or start_of(each).tzinfo)
         ]
-    for problem in problems:
-        print(f"ppgd: {problem}", file=sys.stderr)
+    complain(*problems)
     if not found:
-        print(f"ppgd: no measurement in {folder}" + (f" since {since}" if since else " yet"), file=sys.stderr)
+        complain(f"no measurement in {folder}" + (f" since {since}" if since else " yet"))
     else:
-        print(*([msgspec.json.encode(each).decode() for each in found] if as_json else table(found)), sep="\n")
+        say(*([msgspec.json.encode(each).decode() for each in found] if as_json else table(found)))
     if plot:
         draw(found, plot)

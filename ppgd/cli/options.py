@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ppgd.errors import InputError
+from ppgd.printing import printable
 
 if TYPE_CHECKING:
     from ppgd.config import Config as Settings
@@ -50,9 +51,16 @@ def start_logging() -> None:
         handler = logging.StreamHandler()
         start = CLEAR_LINE if sys.stderr.isatty() else ""
         handler.setFormatter(logging.Formatter(start + "%(asctime)s %(levelname)s %(message)s", "%H:%M:%S"))
+    handler.addFilter(_make_printable)
     logger = logging.getLogger("ppgd")
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
+
+
+def _make_printable(record: logging.LogRecord) -> bool:
+    record.msg = printable(record.getMessage())
+    record.args = ()
+    return True
 
 
 def exit_on_signals() -> None:

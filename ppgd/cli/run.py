@@ -21,5 +21,6 @@ def run(
     from ppgd.daemon.service import Service
 
     Service(settings).run()
-    print(end="\n" if sys.stderr.isatty() else "", file=sys.stderr, flush=True)
+    sys.stderr.write("\n" if sys.stderr.isatty() else "")
+    sys.stderr.flush()
     os._exit(0)  # all is flushed; a thread that is still compiling could crash an orderly exit

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from ppgd.cli import options
 from ppgd.errors import InputError
+from ppgd.printing import say
 
 
 def simulate(
@@ -45,5 +46,5 @@ def simulate(
             sketch = Sketch(simulator, stall, stall_every, bad_every or math.inf, millis_bits=32 * millis)
             script = board.generated(sketch, lift_every)
         stand_in = stack.enter_context(board.Board(link))
-        print(stand_in.port, flush=True)
+        say(str(stand_in.port))
         stand_in.play(script)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from paho.mqtt.client import MQTTMessage
@@ -26,7 +27,9 @@ from ppgd.live.stream import State
 from ppgd.live.transports.base import PortBusy
 from ppgd.recordings.recording import supported
 from ppgd.records import Reading
+from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.deliveries import Deliveries
+from ppgd.sinks.mqtt.publisher import RENAMED
 
 SIGNAL_S, LONGEST_S, HOPELESS_S = 14, 24, 9
 FLAT_COUNTS, WEAK_COUNTS = 3, 20  # of a converter's steps, from the 2nd to the 98th percentile
@@ -175,14 +178,22 @@ def _retained(config: Config) -> dict[str, bytes]:
 def _check_broker(config: Config) -> Finding:
     """Tries a topic beside the sensor's own, so that no subscriber takes the trial for a reading."""
     try:
-        broker, faults = Broker(config.mqtt), Faults()
-        connection = broker.connect(Session())
+        broker, faults, echoes = Broker(config.mqtt), Faults(), queue.Queue[MQTTMessage]()
+        connection = broker.connect(Session(on_message=echoes.put))
     except Failure as error:
         return Finding("broker", False, str(error))
-    deliveries = Deliveries(str(broker), faults)
+    deliveries, topic, home = Deliveries(str(broker), faults), f"ppgd/{config.sensor}/doctor", config.home_assistant
     deliveries.take_up(connection)
-    deliveries.send(f"ppgd/{config.sensor}/doctor", b"{}", retain=False)
+    if home.discovery:
+        announcement = msgspec.json.encode(discovery.payload(config.sensor, home.interval_s))
+        deliveries.fits(discovery.topic(home.prefix, config.sensor), announcement)
+    if "." in topic:
+        connection.client.subscribe(topic)
+    deliveries.send(topic, b"{}", retain=False)
     answered = deliveries.wait()
+    with suppress(queue.Empty):
+        if "." in topic and echoes.get(timeout=HEALTH_WAIT_S).topic != topic:
+            faults.report("topic", RENAMED)
     connection.close(politely=True)
     if faults.current() or not answered:
         return Finding("broker", False, faults.current() or f"{broker} confirms no message: check its ACL")

@@ -8,6 +8,7 @@ from ppgd.daemon import time_sync
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.faults import INTERFERENCE, TOPICS, Faults
 from ppgd.live.source import Source
+from ppgd.printing import printable
 from ppgd.records import Reading, Status
 from ppgd.sinks import systemd
 from ppgd.sinks.logs.writer import Logs
@@ -43,7 +44,7 @@ class Health:
             self._faults.clear("interference", "the interference no longer shows")
         message = self.message()
         state = f"{self.reading.bpm:.0f} BPM" if self.reading and self.reading.bpm else message["status"]
-        self._notify(f"STATUS={'; '.join(filter(None, [state, message['problem']]))}")
+        self._notify("STATUS=" + printable("; ".join(filter(None, [state, message["problem"]]))))
         if now_s - self._source.reader.progress_s < STUCK_S:  # so both that loop and the reader must be turning
             self._notify("WATCHDOG=1")
         news = [*(message[key] for key in NEWS), bool(message["rate_hz"])]

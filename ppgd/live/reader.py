@@ -10,7 +10,7 @@ from ppgd.config import AUTO
 from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.live.ring import Ring
-from ppgd.live.transports.base import BAUD_RATES, LOSSES, READ_BYTES, PortBusy, Transport
+from ppgd.live.transports.base import BAUD_RATES, LOSSES, READ_BYTES, BaudRefused, PortBusy, Transport
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,12 @@ class Reader:
 
     def _open(self) -> None:
         self.progress_s = time.monotonic() + OPENING_S * self.transport.is_remote
-        self.transport.open()
+        try:
+            self.transport.open()
+        except BaudRefused:
+            if self._settings.baud == AUTO:
+                self.transport.baud = self._next_baud()
+            raise
         self.device = self.transport.name
         self.openings += 1
         pace = f" at {self.transport.baud} baud" if self.transport.baud else ""
@@ -97,7 +102,11 @@ class Reader:
                 raise TimeoutError
 
     def _switch_baud(self) -> None:
+        """The transport keeps a rate that it is refused, so `_open` moves on from there."""
         self._baud_wrong.clear()
-        self.transport.set_baud(BAUD_RATES[(BAUD_RATES.index(self.transport.baud) + 1) % len(BAUD_RATES)])
+        self.transport.set_baud(self._next_baud())
         if self._faults.may_speak("baud"):
             log.info("switched to %d baud", self.transport.baud)
+
+    def _next_baud(self) -> int:
+        return BAUD_RATES[(BAUD_RATES.index(self.transport.baud) + 1) % len(BAUD_RATES)]

@@ -1,4 +1,4 @@
-"""Takes the pulse from a file of labelled channels, each evenly sampled at its own rate."""
+"""Takes the pulse from a file of labelled channels, each sampled at its own rate."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -22,6 +22,7 @@ class Channel(NamedTuple):
     rate_hz: float
     length: int
     read: Callable[[int, int], NDArray[np.float64]]  # from one sample up to another
+    times_s: Callable[[int, int], NDArray[np.float64]] | None = None  # likewise, if there are gaps
 
 
 def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | None = None) -> Recording:
@@ -31,9 +32,10 @@ def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | N
     error = InputError("none is a waveform")
     for column in (each for each in wanted if hints.column or not each.is_derived):
         channel = channels[column.index]
-        recording = Recording(_blocks(channel), dialect=dialect, column=column.name, began_s=began_s)
+        recording = Recording(dialect=dialect, column=column.name, began_s=began_s)
         try:
             recording.rate_hz = stated_rate(recording, channel.rate_hz, hints.rate_hz)
+            recording.blocks = _blocks(channel, channel.rate_hz / recording.rate_hz)
             found.append((column.rank, recording))
         except InputError as unusable:
             error = unusable
@@ -43,6 +45,8 @@ def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | N
     return choose([recording for rank, recording in found if rank == best][:MOST_COLUMNS])
 
 
-def _blocks(channel: Channel) -> Iterator[Block]:
+def _blocks(channel: Channel, slowing: float) -> Iterator[Block]:
+    """`slowing` is 1 unless the user has overridden the channel's rate."""
     for start in range(0, channel.length, SAMPLES_PER_BLOCK):
-        yield Block(channel.read(start, min(start + SAMPLES_PER_BLOCK, channel.length)))
+        end = min(start + SAMPLES_PER_BLOCK, channel.length)
+        yield Block(channel.read(start, end), channel.times_s(start, end) * slowing if channel.times_s else None)

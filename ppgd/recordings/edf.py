@@ -14,12 +14,14 @@ from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing, readable_as
 from ppgd.recordings.channels import Channel, pick
 from ppgd.recordings.recording import Recording
+from ppgd.recordings.timeline import LONGEST_S
 
 if TYPE_CHECKING:
     from edfio import EdfSignal
 
 START = re.compile(rb"0 {7}[^\r\n]{160}\d\d.\d\d.\d\d", re.DOTALL)  # the version, two names, and the date
-KIND, RECORDS = slice(192, 197), slice(236, 244)  # in the header
+KIND, RECORDS, SIGNALS = slice(192, 197), slice(236, 244), slice(252, 256)  # in the header
+ANNOTATIONS = b"EDF Annotations"
 OVERSTATED = 10  # times: a recording that was cut short holds more of what its header claims
 
 
@@ -32,22 +34,46 @@ def read_edf(path: Path, header: bytes, hints: Hints) -> Recording:
         held = edf.num_data_records
         if claimed > OVERSTATED * held or not held:
             raise InputError(f"its EDF header claims {claimed} records, and it has room for {held}: export it again")
-        channels = [_channel(signal, held) for signal in edf.signals]
+        onsets_s = _onsets_s(path, held, edf.data_record_duration) if header[KIND] == b"EDF+D" else None
+        channels = [_channel(signal, held, onsets_s) for signal in edf.signals]
         began_s = None
         with suppress(ValueError):  # an anonymous recording has no date
             began_s = datetime.combine(edf.startdate, edf.starttime).timestamp()
     recording = pick(channels, hints, "edf", began_s)
     if claimed > held:
         recording.notes.append(f"it was cut short, after {held} of {claimed} records")
-    if header[KIND] == b"EDF+D":
-        recording.notes.append("it is EDF+D, and is read as if its records had no gaps between them")
     return recording
 
 
-def _channel(signal: "EdfSignal", records: int) -> Channel:
+def _onsets_s(path: Path, records: int, record_s: float) -> NDArray[np.float64]:
+    """When each record of a file with gaps starts. Each says so at the start of its first annotation signal."""
+    with path.open("rb") as file:
+        count = int(file.read(256)[SIGNALS])
+        fields = file.read(256 * count)
+        labels = [fields[16 * i : 16 * (i + 1)].strip() for i in range(count)]
+        sizes = [2 * int(fields[216 * count + 8 * i :][:8]) for i in range(count)]  # bytes in one record
+        if ANNOTATIONS not in labels:
+            raise InputError("it is EDF+D, but does not say when its records start: export it again")
+        place = labels.index(ANNOTATIONS)
+        onsets_s = np.empty(records)
+        for record in range(records):
+            file.seek(256 * (count + 1) + record * sum(sizes) + sum(sizes[:place]))
+            onsets_s[record] = float(file.read(min(sizes[place], 64)).partition(b"\x14")[0])
+    if not (np.all(np.diff(onsets_s) > 0.999 * record_s) and abs(onsets_s[-1] - onsets_s[0]) < LONGEST_S):
+        raise InputError("its EDF+D records overlap, or are out of order: export it again")
+    return np.asarray(onsets_s - onsets_s[0])
+
+
+def _channel(signal: "EdfSignal", records: int, onsets_s: NDArray[np.float64] | None) -> Channel:
     def read(start: int, end: int) -> NDArray[np.float64]:
         with readable_as("EDF"):
             return np.asarray(signal.get_digital_slice(start / rate_hz, end / rate_hz), np.float64)
 
+    def times_s(start: int, end: int) -> NDArray[np.float64]:
+        assert onsets_s is not None
+        record, place = np.divmod(np.arange(start, end), signal.samples_per_data_record)
+        return np.maximum.accumulate(onsets_s[record] + place / rate_hz)
+
     rate_hz = signal.sampling_frequency
-    return Channel(signal.label, rate_hz, records * signal.samples_per_data_record, read)
+    length = records * signal.samples_per_data_record
+    return Channel(signal.label, rate_hz, length, read, None if onsets_s is None else times_s)

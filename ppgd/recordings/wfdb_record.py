@@ -1,5 +1,6 @@
 """Reads a WFDB record, as PhysioNet publishes them, through its own library."""
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,15 +34,26 @@ def read_record(path: Path, hints: Hints) -> Recording:
             raise InputError(f"its WFDB header claims {header.sig_len} samples, and the limit is {MOST_SAMPLES}")
         length = header.sig_len or wfdb.rdrecord(name, channels=[0]).sig_len
         channels = [
-            Channel(label or "", header.fs, length, partial(_read, wfdb, name, index, bool(header.sig_len)))
-            for index, label in enumerate(header.sig_name or [])
+            Channel(
+                label, header.fs * many, length * many, partial(_read, wfdb, name, index, many, bool(header.sig_len))
+            )
+            for index, (label, many) in enumerate(_signals(header))
         ]
         began_s = header.base_datetime.timestamp() if header.base_date and header.base_time else None
     return pick(channels, hints, "wfdb", began_s)
 
 
-def _read(wfdb: Any, name: str, index: int, sized: bool, start: int, end: int) -> NDArray[np.float64]:
-    """The library reads to the end if the header states no length."""
+def _signals(header: Any) -> list[tuple[str, int]]:
+    """Each signal's name, and its samples in one frame. A record of several segments has those in its first."""
+    layout = next(filter(None, getattr(header, "segments", None) or [header]))
+    per_frame = dict(zip(layout.sig_name or [], layout.samps_per_frame or [], strict=False))
+    return [(label or "", per_frame.get(label) or 1) for label in header.sig_name or []]
+
+
+def _read(wfdb: Any, name: str, index: int, per_frame: int, sized: bool, start: int, end: int) -> NDArray[np.float64]:
+    """The library counts in frames, and reads to the end if the header states no length."""
+    first, skipped = divmod(start, per_frame)
+    last = math.ceil(end / per_frame) if sized else None
     with readable_as("a WFDB record"):
-        record = wfdb.rdrecord(name, start, end if sized else None, channels=[index])
-    return np.full(end - start, np.nan) if record.p_signal is None else np.asarray(record.p_signal[: end - start, 0])
+        signals = wfdb.rdrecord(name, first, last, channels=[index], smooth_frames=False).e_p_signal
+    return np.asarray(signals[0][skipped:][: end - start]) if signals else np.full(end - start, np.nan)

@@ -17,6 +17,7 @@ from paho.mqtt.client import MQTTMessage
 from ppgd.broker import Broker, Session
 from ppgd.config import Mqtt
 from ppgd.errors import Failure, needing
+from ppgd.printing import say
 from ppgd.simulation.board import Board, generated
 from ppgd.simulation.sketch import Sketch
 
@@ -38,19 +39,17 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
         wait_for(_start_broker(port))
         settings = Mqtt(f"mqtt://{HOST}:{port}")
         logs = stack.enter_context(tempfile.TemporaryDirectory(prefix="ppgd-demo-"))
-        print(
-            f"A simulated finger at 72 BPM, lifted for {LIFTED_S} s after each {LIFT_EVERY_S} s. Ctrl-C ends the demo."
-        )
-        print("Try these beside it:")
-        print(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
-        print(f"  tail -F {logs}/readings.csv")
-        print(f"  {sys.executable} -m ppgd history --log-dir {logs}    # once the finger has lifted")
+        say(f"A simulated finger at 72 BPM, lifted for {LIFTED_S} s after each {LIFT_EVERY_S} s. Ctrl-C ends the demo.")
+        say("Try these beside it:")
+        say(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
+        say(f"  tail -F {logs}/readings.csv")
+        say(f"  {sys.executable} -m ppgd history --log-dir {logs}    # once the finger has lifted")
         if serve_page:
             with suppress(Failure):  # the demo does without the page
                 web_port = free_port(8080)
                 wait_for(serve_page(Broker(settings), HOST, web_port))
-                print(f"  the live page: http://{HOST}:{web_port}")
-        print(flush=True)
+                say(f"  the live page: http://{HOST}:{web_port}")
+        say("")
 
         subscriber = Broker(settings).connect(Session(on_message=_print))
         subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
@@ -93,4 +92,4 @@ def _print(message: MQTTMessage) -> None:
     """A reading is shown only when it has no rate, to say why, and the others only when they have their figure."""
     unknown = any(b'"%s":null' % key in message.payload for key in (b"bpm", b"rmssd_ms", b"breaths_per_min"))
     if {"reading": unknown, "hrv": not unknown, "breathing": not unknown}.get(message.topic.rpartition("/")[2], True):
-        print(message.topic, message.payload.decode(errors="replace"), flush=True)
+        say(f"{message.topic} {message.payload.decode(errors='replace')}")

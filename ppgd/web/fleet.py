@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from ppgd.messages import LONGEST_NAME, decode
+from ppgd.messages import LONGEST_NAME, decode, split_topic
 
 TOPICS = ("reading", "beat", "wave", "breathing", "measurement", "availability")
 RETAINED = ("measurement", "availability")
@@ -31,7 +31,7 @@ class Fleet:
 
     def take(self, topic: str, payload: bytes, retained: bool) -> Event | None:
         """The event for the page, or None if the message is not a sound and current one."""
-        _, name, kind = topic.split("/")
+        name, kind = split_topic(topic)
         if not 0 < len(name) <= LONGEST_NAME:
             return None
         if kind == "availability":

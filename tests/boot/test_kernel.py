@@ -27,7 +27,7 @@ READ = """
 import sys, time
 from ppgd.config import Config, Serial
 from ppgd.live.transports import transport_for
-adc = transport_for(Config(serial=Serial("iio:ads1015")))
+adc = transport_for(Config(serial=Serial(sys.argv[1])))
 adc.open()
 began, lines = time.monotonic(), []
 while time.monotonic() - began < 3:
@@ -38,8 +38,16 @@ ADC = f"""
 echo ads1015 0x48 > /sys/bus/i2c/devices/i2c-0/new_device
 for swapped in 0x0020 0xf07f; do
     i2cset -f -y 0 0x48 0 $swapped w
-    PYTHONPATH={ROOT} chroot /guest /usr/bin/setpriv --bounding-set=-all {sys.executable} /run/shared/read.py
+    PYTHONPATH={ROOT} chroot /guest /usr/bin/setpriv --bounding-set=-all \
+        {sys.executable} /run/shared/read.py iio:ads1015
 done
+echo 0x48 > /sys/bus/i2c/devices/i2c-0/delete_device
+echo ads1115 0x48 > /sys/bus/i2c/devices/i2c-0/new_device
+echo 8 > /sys/bus/iio/devices/iio:device0/in_voltage2_sampling_frequency
+cp /guest{ROOT}/deploy/70-ppgd.rules /guest/etc/udev/rules.d/
+chroot /guest /usr/bin/udevadm test --action=add /sys/bus/iio/devices/iio:device0 > /dev/null 2>&1
+echo NAME $(cat /sys/bus/iio/devices/iio:device0/name /sys/bus/iio/devices/iio:device0/in_voltage2_sampling_frequency)
+PYTHONPATH={ROOT} chroot /guest {sys.executable} /run/shared/read.py iio:ads1115/2
 """
 USB = f"""
 echo 2341 0043 > /sys/bus/usb-serial/drivers/ftdi_sio/new_id
@@ -62,14 +70,15 @@ def kernel(tmp_path_factory):
     shutil.rmtree(folder)
 
 
-def test_ads1015(kernel, tmp_path):
+def test_ads1015_and_ads1115(kernel, tmp_path):
     """The real ti-ads1015 driver, with a stub I2C chip whose register the test sets."""
     (tmp_path / "read.py").write_text(READ)
     command = kernel.command(tmp_path, ["i2c-dev", "i2c-stub", "ti-ads1015"], ADC)
     console = subprocess.check_output(command, stdin=subprocess.DEVNULL, text=True, errors="replace")
     results = [line.split() for line in re.findall(r"RESULT (.*)", console)]
-    assert [values for _, *values in results] == [["512"], ["2047"]], console
-    assert [float(rate_hz) for rate_hz, *_ in results] == approx([100, 100], abs=5)
+    assert [values for _, *values in results] == [["512"], ["2047"], ["32752"]], console
+    assert "NAME ads1015 860" in console
+    assert [float(rate_hz) for rate_hz, *_ in results] == approx([100] * 3, abs=5)
 
 
 def with_arduinos_ids(qemu, folder):

@@ -2,10 +2,13 @@
 
 import json
 import re
+import select
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 from pytest import approx
@@ -53,11 +56,35 @@ def test_osc(rig):
     wait_for(lambda: "/ppgd/test/pulse i 0" in dumped()[seen:] and "isHRConnected F" in dumped()[seen:])
 
 
+IPV6_FIRST = """
+import socket
+look_up = socket.getaddrinfo
+def both(host, *more, **options):
+    names = ["::1", "127.0.0.1"] if host == "localhost" else [host]
+    return [each for name in names for each in look_up(name, *more, **options)]
+socket.getaddrinfo = both
+from ppgd.cli import main
+main()
+"""
+
+
+def test_osc_takes_ipv4_where_a_name_has_both(rig):
+    rig.start_broker()
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        flags = [f"--to=localhost:{receiver.getsockname()[1]}", "--config=/dev/null", f"--broker={rig.broker.url}"]
+        rig.spawn(sys.executable, "-c", IPV6_FIRST, "bridge", "osc", *flags)
+        publish = partial(rig.heard.client.publish, "ppgd/x/reading", json.dumps({"status": "ok", "bpm": 99}))
+        wait_for(lambda: publish() and select.select([receiver], [], [], 0.2)[0])
+        assert receiver.recv(99).startswith(b"/ppgd/x/bpm")
+
+
 INLET = """
 import json, time, pylsl
 names = [f"ppgd-test-{suffix}" for suffix in ("wave", "beats", "rate")]
 inlets = [pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0]) for name in names]
 assert inlets[0].info().desc().child_value("sensor") == "test"
+assert inlets[0].info().desc().child("synchronization").child_value("can_drop_samples") == "true"
 while True:
     for kind, inlet in enumerate(inlets):
         for (value,), at_s in zip(*inlet.pull_chunk(0.05)):

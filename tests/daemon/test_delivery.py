@@ -11,7 +11,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from pytest import approx
 
-from tests.rig import ROOT, free_port, ppgd, table, wait_for
+from ppgd.messages import split_topic
+from tests.rig import ROOT, Subscriber, free_port, ppgd, table, wait_for
 
 PLAIN = "signal.jit = false\n"
 
@@ -181,3 +182,50 @@ def test_readings_from_before_the_first_time_sync_are_backfilled_with_true_times
         for each in rig.heard["backfill"] + wait_for(lambda: rig.heard["measurement"])
     ]
     assert [each.timestamp() for each in times] == approx([began] * len(times), abs=120)
+
+
+def test_message_over_the_brokers_limit_is_named_and_rates_flow(rig):
+    rig.start_broker("max_packet_size 1900\n")
+    assert "takes at most 1900 bytes in a message, so homeassistant/" in ppgd("doctor", *rig.flags()).stdout
+    rig.board.plug()
+    rig.board.speed, rig.board.running = 5, True
+    rig.start_daemon("--rate=100", config=PLAIN)
+    rig.wait_for_rate()
+    wait_for(lambda: "raise its max_packet_size" in str(rig.heard.latest("health").get("problem")))
+    assert rig.heard.latest("health")["faults_broker"] == 0
+
+
+@pytest.mark.slow
+def test_subscriber_that_rejoins_10_s_after_the_brokers_outage_misses_no_reading(rig):
+    rig.start("--rate=100", config=PLAIN)
+    early = rig.heard["reading"] + rig.heard["backfill"]
+    rig.heard.close()
+    rig.broker.kill()
+    rig.wait_for_rows(3)
+    rig.broker.restart()
+    wait_for(lambda: rig.journal().count("connected to") == 2)
+    rig.wait_for_rows(9)
+    late = Subscriber(rig.broker.port)
+    rig.stack.callback(late.close)
+    logged = {row["time"] for row in table(rig.logs / "readings.csv")}
+    wait_for(lambda: logged <= {each["time"] for each in early + late["reading"] + late["backfill"]}, 10)
+
+
+@pytest.mark.parametrize(
+    ("config", "topic"), [("", "homeassistant/status"), ("", "ha/status"), ('birth_topic = "up/ha"', "up/ha")]
+)
+def test_birth_topic_does_not_follow_the_prefix(rig, config, topic):
+    rig.start_broker()
+    rig.start_daemon(config=f'{PLAIN}[home_assistant]\nprefix = "ha"\n{config}')
+    wait_for(lambda: rig.heard["config"])
+    rig.heard.client.publish(topic, "online")
+    wait_for(lambda: len(rig.heard["config"]) == 2)
+
+
+def test_broker_that_turns_a_dot_into_a_level_is_named(rig):
+    rig.start_broker()
+    flags = ["--name=pi.desk", f"--broker={rig.relay(rewrite=(b'pi.desk', b'pi/desk')).url}"]
+    assert "choose a name without a dot" in ppgd("doctor", *rig.flags(), *flags).stdout
+    rig.start_daemon(*flags, config=PLAIN)
+    wait_for(lambda: "choose a name without a dot" in str(rig.heard.latest("health").get("problem")))
+    assert split_topic("ppgd/pi/desk/reading") == ("pi.desk", "reading")

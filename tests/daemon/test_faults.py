@@ -263,7 +263,7 @@ def test_flood_is_bounded(rig):
     "victim",
     [
         "ppgd.live.ring.Ring.write",
-        "ppgd.sinks.logs.writer.Logs._write_all",
+        "ppgd.sinks.logs.writer.Logs._write",
         "ppgd.sinks.logs.archive.tidy",
         "ppgd.broker.Connection._on_connect",
         "ppgd.sinks.mqtt.publisher.Publisher._supervise",

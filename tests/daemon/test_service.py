@@ -73,7 +73,7 @@ def test_waits_for_port_and_broker(rig):
     rig.board.running = True
     rig.wait_for_rate()
     assert rig.journal().count("cannot reach") == rig.journal().count("does not exist") == 1
-    assert rig.heard["backfill"][0]["elapsed_s"] == 1
+    assert wait_for(lambda: rig.heard["backfill"])[0]["elapsed_s"] == 1
     assert datetime.fromisoformat(rig.heard.latest("reading")["time"]).timestamp() == approx(time.time(), abs=5)
 
 

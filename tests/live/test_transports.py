@@ -1,7 +1,9 @@
 """Each transport under the real daemon, started as its recipe says."""
 
+import errno
 import json
 import os
+import select
 import socket
 import struct
 import subprocess
@@ -9,13 +11,19 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
+from serial import rfc2217
+from serial.urlhandler import protocol_loop
 
 from ppgd.config import Config, Serial, load
 from ppgd.errors import Failure, InputError
 from ppgd.live.transports import iio, transport_for
+from ppgd.live.transports.base import PortBusy
 from ppgd.simulation.simulator import Simulator
 from tests.recipes import recipe, words
 from tests.rig import PPGD, free_port, listening, need, ppgd, table, wait_for
@@ -189,3 +197,59 @@ def test_max30102_buffer(tmp_path, monkeypatch):
     assert (tmp_path / "sys/iio:device0/buffer/enable").read_text() == "1\n"
     with pytest.raises(Failure, match="no IIO device mcp3008, only max30102"):
         transport_for(Config(serial=Serial("iio:mcp3008"))).open()
+
+
+def test_ads1115_is_found_by_its_own_name_and_a_slow_channel_is_sped_up(tmp_path, monkeypatch):
+    rates = {"in_voltage2_sampling_frequency": 8, "sampling_frequency_available": "8 128 860"}
+    stand_in(tmp_path, "ads1015", {"in_voltage2_raw": 512, "../name": "ads1115", **rates})
+    monkeypatch.setattr(iio, "DEVICES", tmp_path)
+    converter = transport_for(Config(serial=Serial("iio:ads1115/2")))
+    converter.open()
+    converter.close()
+    setting = tmp_path / "iio:device0/in_voltage2_sampling_frequency"
+    assert setting.read_text() == "860\n"
+    setting.write_text("8\n")
+    monkeypatch.setattr(Path, "write_text", Mock(side_effect=PermissionError))
+    with pytest.raises(Failure, match="is 8 samples a second, and 100 are needed"):
+        converter.open()
+
+
+def test_sensor_that_the_daemon_holds_is_busy(tmp_path, monkeypatch):
+    stand_in(tmp_path, "max30102", {})
+    monkeypatch.setattr(iio, "DEVICES", tmp_path)
+    monkeypatch.setattr(os, "open", Mock(side_effect=OSError(errno.EBUSY, "busy")))
+    with pytest.raises(PortBusy, match="iio:max30102 is in use"):
+        transport_for(Config(serial=Serial("iio:max30102"))).open()
+
+
+class FussyPort(protocol_loop.Serial):
+    """A serial server's port that knows only some baud rates."""
+
+    refused = ()
+
+    def _reconfigure_port(self):
+        if self.baudrate in self.refused:
+            raise ValueError
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("refused", [(115200,), (9600,), (115200, 9600)])
+def test_baud_rate_that_the_server_refuses_is_passed_over(rig, refused):
+    server, port = rig.stack.enter_context(socket.create_server(("127.0.0.1", 0))), FussyPort("loop://", 300)
+    port.refused = refused
+
+    def serve():
+        simulator = Simulator()
+        while True:
+            with server.accept()[0] as link, suppress(OSError):
+                manager = rfc2217.PortManager(port, SimpleNamespace(write=link.sendall))
+                while True:
+                    if select.select([link], [], [], 0.02)[0]:
+                        list(manager.filter(link.recv(999)))
+                    lines = b"".join(b"%d\n" % value for value in simulator.take(0.06))
+                    link.sendall(lines if port.baudrate == 57600 else b"\x80\xfe\x00" * 8)
+
+    threading.Thread(target=serve, daemon=True).start()
+    rig.start_broker()
+    rig.start_daemon(f"--port=rfc2217://127.0.0.1:{server.getsockname()[1]}", "--rate=100", config=PLAIN)
+    rig.wait_for_rate()

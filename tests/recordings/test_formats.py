@@ -107,3 +107,27 @@ def test_workbook_that_claims_too_much(tmp_path, old, new, cause):
             to.writestr(name, source.read(name).replace(old, new))
     with pytest.raises(ppgd.InputError, match=cause):
         ppgd.analyze(huge)
+
+
+@pytest.mark.parametrize("gap_s", [0.5, 40, 90_000])
+def test_edf_with_gaps_joins_no_beats_across_them(tmp_path, gap_s):
+    notes = [edfio.EdfAnnotation(0, None, "room for longer onsets")]
+    edfio.Edf([edfio.EdfSignal(PULSE[: 120 * 125], 125, label="PPG")], annotations=notes).write(tmp_path / "r")
+    data = (tmp_path / "r").read_bytes().replace(b"EDF+C", b"EDF+D")
+    for second in reversed(range(60, 120)):
+        old, new = b"+%d\x14\x14" % second, b"+%g\x14\x14" % (second + gap_s)
+        data = data.replace(old.ljust(12, b"\0"), new.ljust(12, b"\0"))
+    (tmp_path / "r").write_bytes(data)
+    analysis = ppgd.analyze(tmp_path / "r")
+    assert (analysis.summary.duration_s, analysis.summary.mean_bpm) == approx((120 + gap_s, 72), abs=0.5)
+    assert next(beat for beat in analysis.beats if beat.elapsed_s > 60).interval_ms is None
+    assert len(analysis.measurements) == 1 + (gap_s > 10)
+
+
+@pytest.mark.parametrize("segments", [False, True])
+def test_record_with_several_samples_in_a_frame(tmp_path, segments):
+    signals = {"sig_name": ["RESP", "PLETH"], "e_p_signal": [NOISE[:3000], PULSE], "samps_per_frame": [1, 25]}
+    wfdb.wrsamp("r", 5, ["mV"] * 2, fmt=["16"] * 2, write_dir=tmp_path, **signals)
+    (tmp_path / "both.hea").write_text("both/2 2 5 6000\nr 3000\nr 3000\n")
+    summary = ppgd.analyze(tmp_path / ("both.hea" if segments else "r.hea")).summary
+    assert (summary.rate_hz, summary.duration_s, summary.mean_bpm) == (125, 600 * (1 + segments), approx(72, abs=0.5))

@@ -1,20 +1,24 @@
-// Samples a pulse sensor on A0 for ppgd. For the Arduino Uno and Nano (ATmega328P); needs no libraries.
+// Samples a pulse sensor on A0 for ppgd. It needs no libraries.
 //
 // At 115200 baud it prints a banner each second, and a line for each sample:
 //
 //   # ppgd version=1 rate_hz=100 bits=10
 //   1234,508*D0                              counter, sample, and the CRC-8 of those two
+//
+// An Uno or a classic Nano samples from a timer. Any other board, such as an ESP32, an RP2040 or a SAMD, samples by
+// micros(). Those boards take 3.3 V at most on a pin, so power the sensor from 3.3 V.
+
+const uint8_t SENSOR_PIN = A0;
+const uint16_t RATE_HZ = 100;
+
+// Each sample is the mean of readings that span exactly 10 ms. That cancels flicker at 100 Hz and its multiples, which
+// would otherwise alias into the pulse band.
+#if defined(__AVR__) && defined(TCCR1A) && !defined(PPGD_PORTABLE)
 
 #include <util/atomic.h>
-#include <util/crc16.h>
 
-const uint8_t SENSOR_CHANNEL = 0;  // A0
 // Set this only if AREF is wired to the sensor's supply, and then set it before connecting that wire.
 const bool EXTERNAL_REFERENCE = false;
-
-const uint16_t RATE_HZ = 100;
-// Their mean spans exactly 10 ms, which cancels flicker at 100 Hz and its multiples: all that could alias into the
-// pulse band.
 const uint8_t READINGS_PER_SAMPLE = 16;
 
 volatile uint16_t newestSample;
@@ -32,10 +36,9 @@ ISR(TIMER1_COMPA_vect) {
   }
 }
 
-void setup() {
-  Serial.begin(115200);
+void startSampling() {
   analogReference(EXTERNAL_REFERENCE ? EXTERNAL : DEFAULT);
-  analogRead(SENSOR_CHANNEL);  // selects the channel and the reference
+  analogRead(SENSOR_PIN);  // selects the channel and the reference
 
   noInterrupts();
   TCCR1A = 0;
@@ -46,29 +49,79 @@ void setup() {
   interrupts();
 }
 
-void printSample(uint32_t counter, uint16_t sample) {
-  char line[24];
-  uint8_t length = sprintf(line, "%lu,%u", counter, sample);
-  uint8_t crc = 0;
-  for (uint8_t i = 0; i < length; i++) crc = _crc8_ccitt_update(crc, line[i]);
-  sprintf(line + length, "*%02X", crc);
-  Serial.println(line);
-}
-
-void loop() {
-  static uint32_t printed;
+// Returns whether there is a new sample.
+bool takeSample(uint32_t &counter, uint16_t &sample) {
+  static uint32_t handedOver;
   uint32_t taken;
-  uint16_t sample;
   ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
     taken = samplesTaken;
     sample = newestSample;
   }
-  if (taken == printed) return;
-  printed = taken;
-  if ((taken - 1) % RATE_HZ == 0) {
+  if (taken == handedOver) return false;
+  handedOver = taken;
+  counter = taken - 1;
+  return true;
+}
+
+#else
+
+const uint8_t READINGS_PER_SAMPLE = 8;  // a SAMD21 takes almost 1 ms for each
+const uint32_t READING_US = 1000000UL / RATE_HZ / READINGS_PER_SAMPLE;
+
+uint32_t dueUs;
+
+void startSampling() {
+#ifndef __AVR__
+  analogReadResolution(10);
+#endif
+  dueUs = micros();
+}
+
+// Returns whether there is a new sample. One that the board was too busy to take leaves a gap in the counter.
+bool takeSample(uint32_t &counter, uint16_t &sample) {
+  static uint32_t samplesDue;
+  uint16_t sum = 0, readings = 0;
+  for (uint8_t i = 0; i < READINGS_PER_SAMPLE; i++, dueUs += READING_US) {
+    int32_t lateUs;
+    while ((lateUs = (int32_t)(micros() - dueUs)) < 0) {}
+    if (lateUs < (int32_t)READING_US) {
+      sum += analogRead(SENSOR_PIN);
+      readings++;
+    }
+  }
+  counter = samplesDue++;
+  if (readings < READINGS_PER_SAMPLE / 2) return false;
+  sample = (sum + readings / 2) / readings;
+  return true;
+}
+
+#endif
+
+uint8_t crc8(const char *text) {
+  uint8_t crc = 0;
+  while (*text) {
+    crc ^= *text++;
+    for (uint8_t bit = 0; bit < 8; bit++) crc = crc & 0x80 ? crc << 1 ^ 7 : crc << 1;
+  }
+  return crc;
+}
+
+void setup() {
+  Serial.begin(115200);
+  startSampling();
+}
+
+void loop() {
+  uint32_t counter;
+  uint16_t sample;
+  if (!takeSample(counter, sample)) return;
+  if (counter % RATE_HZ == 0) {
     Serial.print(F("# ppgd version=1 rate_hz="));
     Serial.print(RATE_HZ);
     Serial.println(F(" bits=10"));
   }
-  printSample(taken - 1, sample);
+  char line[24];
+  int length = snprintf(line, sizeof line, "%lu,%u", (unsigned long)counter, sample);
+  snprintf(line + length, sizeof line - length, "*%02X", crc8(line));
+  Serial.println(line);
 }

@@ -24,6 +24,11 @@ class PortBusy(Failure):
         self.device = device
 
 
+class BaudRefused(Failure):
+    def __init__(self, device: str, baud: int) -> None:
+        super().__init__(f'{device} refuses {baud} baud: set serial.baud to the sketch\'s rate, or to "auto"')
+
+
 class Transport(ABC):
     is_remote = False  # so it may stall
     may_vanish = False  # without closing, and with nothing else to notice that

@@ -1,5 +1,6 @@
 """`iio:NAME`, or `iio:NAME/CHANNEL`: a converter or an optical sensor that a kernel driver serves."""
 
+import errno
 import os
 import re
 import time
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from ppgd.config import unless_auto
 from ppgd.errors import Failure
-from ppgd.live.transports.base import GATHER_S, Transport
+from ppgd.live.transports.base import GATHER_S, PortBusy, Transport
 
 DEVICES, NODES = Path("/sys/bus/iio/devices"), Path("/dev")
 RATE_HZ = 100
@@ -20,19 +21,19 @@ BUFFER_SCANS = 1024
 class Iio(Transport):
     def open(self) -> None:
         name, _, channel = self.name.removeprefix("iio:").partition("/")
-        names = {each: (each / "name").read_text().strip() for each in sorted(DEVICES.glob("iio:device*"))}
-        folder = next((each for each in names if name in (names[each], each.name.removeprefix("iio:"))), None)
-        if not folder:
-            there = f", only {', '.join(names.values())}" if names else ""
-            raise Failure(f"the kernel has no IIO device {name}{there}: check the wiring and the dtoverlay line")
+        folder = _find(name)
         raw = folder / f"in_voltage{channel or 0}_raw"
         try:
             self._elements = [] if raw.exists() or channel else _start_buffer(folder)
+            self.rate_hz = None if self._elements else unless_auto(self.config.serial.rate_hz) or RATE_HZ
+            if self.rate_hz:
+                _speed_up(folder / f"in_voltage{channel or 0}_sampling_frequency", self.rate_hz)
             self._handle = os.open(NODES / folder.name if self._elements else raw, os.O_RDONLY | os.O_NONBLOCK)
         except OSError as error:
+            if error.errno == errno.EBUSY:
+                raise PortBusy(self.name) from None
             remedy = "run the installer, and reboot" if isinstance(error, PermissionError) else "check the channel"
             raise Failure(f"cannot read {self.name} ({error.filename}: {error.strerror}): {remedy}") from None
-        self.rate_hz = None if self._elements else unless_auto(self.config.serial.rate_hz) or RATE_HZ
         self._due_s, self._rest = time.monotonic(), b""
         with suppress(BlockingIOError):
             while self._elements and os.read(self._handle, 1 << 16):  # what it held is stale
@@ -75,6 +76,31 @@ class Element(NamedTuple):
     def value(self, scan: bytes, place: int) -> int:
         word = int.from_bytes(scan[place * self.size :][: self.size], "big" if self.big_endian else "little")
         return word >> self.shift & (1 << self.bits) - 1
+
+
+def _find(name: str) -> Path:
+    """A driver may serve several chips under one name, as `ads1015` does the ADS1115. Its parent has the chip's own."""
+    names = {
+        folder: [path.read_text().strip() for path in (folder / "name", folder / "../name") if path.exists()]
+        for folder in sorted(DEVICES.glob("iio:device*"))
+    }
+    for folder, known in names.items():
+        if name in (*known, folder.name.removeprefix("iio:")):
+            return folder
+    there = f", only {', '.join(known[-1] for known in names.values() if known)}" if names else ""
+    raise Failure(f"the kernel has no IIO device {name}{there}: check the wiring and the dtoverlay line")
+
+
+def _speed_up(setting: Path, rate_hz: float) -> None:
+    """A channel that converts more slowly than it is read repeats each value, which no beat can be timed by."""
+    if not setting.exists() or (now_hz := float(setting.read_text())) >= rate_hz:
+        return
+    offered = setting.with_name("sampling_frequency_available")
+    try:
+        setting.write_text(max(offered.read_text().split(), key=float) + "\n")
+    except OSError:
+        remedy = "run the installer and reboot, or raise the channel's datarate in the dtoverlay line"
+        raise Failure(f"{setting} is {now_hz:g} samples a second, and {rate_hz:g} are needed: {remedy}") from None
 
 
 def _start_buffer(folder: Path) -> list[Element]:

@@ -4,7 +4,7 @@ import serial
 
 from ppgd.config import Config
 from ppgd.errors import Failure
-from ppgd.live.transports.base import WAIT_S, Transport
+from ppgd.live.transports.base import WAIT_S, BaudRefused, Transport
 
 
 class Rfc2217(Transport):
@@ -20,6 +20,8 @@ class Rfc2217(Transport):
         try:
             self._port = serial.serial_for_url(url, self.baud or 0, timeout=WAIT_S)
         except (OSError, ValueError) as error:
+            if "baudrate" in str(error):
+                raise BaudRefused(self.name, self.baud or 0) from None
             cause = str(error).rpartition(": ")[2]
             raise Failure(f"cannot open {self.name} ({cause}): is the server on, and does it speak RFC 2217?") from None
 

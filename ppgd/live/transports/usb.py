@@ -12,7 +12,7 @@ import serial
 
 from ppgd.config import Config, unless_auto
 from ppgd.errors import Failure
-from ppgd.live.transports.base import LOSSES, PortBusy, Transport
+from ppgd.live.transports.base import LOSSES, BaudRefused, PortBusy, Transport
 from ppgd.live.transports.finder import Finder, stable_name
 
 LOOK_S = 2.0  # between looks for its own board, while it reads another
@@ -44,6 +44,8 @@ def open_port(device: str, baud: int) -> serial.Serial:
             raise Failure(
                 f"no permission for {device}: run `sudo usermod -aG dialout $USER` and log in again"
             ) from None
+        if "baud rate" in str(error):
+            raise BaudRefused(device, baud) from None
         raise Failure(f"cannot open {device} as a serial port: {error}") from None
 
 

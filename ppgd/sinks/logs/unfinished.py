@@ -5,10 +5,11 @@ from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
 from statistics import fmean
+from typing import cast
 
 from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S
 from ppgd.dsp.vitals.tachogram import WINDOW_S
-from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Status
+from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Status
 from ppgd.sinks.logs import archive
 from ppgd.sinks.rows import R, epoch_s, parse, shifted
 
@@ -67,7 +68,7 @@ def unfinished(folder: Path) -> list[Measurement]:
 
 
 def _last(folder: Path, kind: type[R], count: int) -> Iterator[R]:
-    for row in archive.last_lines(folder, KINDS[kind].stem, count):
+    for row in archive.last_lines(folder, KINDS[cast(type[Record], kind)].stem, count):
         with suppress(ValueError):
             epoch_s(record := parse(kind, row))
             yield record

@@ -1,15 +1,16 @@
-"""The messages that await the broker's word, and the topics that it denies."""
+"""The messages that await the broker's word, and the topics that it denies or finds too large."""
 
 import time
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from ppgd.broker import Connection
+from ppgd.broker import Connection, packet_bytes
 from ppgd.faults import Faults
 
 SLOW_S = 3.0  # with a message unconfirmed for this long, more would only arrive stale
 DEAD_S = 6.0
 MOST_IN_FLIGHT = 2000
+AMPLE_PACKET_BYTES = 16_000  # for any message of ppgd's
 PROBE_S, LONGEST_PROBE_S = 1.0, 30.0  # a denied topic is tried ever more rarely, since each try may cost the connection
 
 
@@ -34,10 +35,12 @@ class Deliveries:
         self._where, self._faults = where, faults
         self._in_flight: dict[int, InFlight] = {}
         self._denied: dict[str, Denial] = {}
+        self._too_large: dict[str, int] = {}  # the bytes of the largest message that the broker would not take
 
     def take_up(self, connection: Connection | None) -> None:
         self.settle()
         self.connection, self._in_flight = connection, {}
+        self._too_large = {}
 
     def usable(self) -> Connection | None:
         if not self.connection or self.connection.ended.is_set() or len(self._in_flight) >= MOST_IN_FLIGHT:
@@ -63,9 +66,16 @@ class Deliveries:
         self, topic: str, payload: bytes, retain: bool, key: Hashable = None, confirm: Callable[[], object] = bool
     ) -> None:
         """`confirm` is called if the broker takes it."""
-        if connection := self.usable():
+        if (connection := self.usable()) and self.fits(topic, payload):
             number = connection.client.publish(topic, payload, qos=1, retain=retain).mid
             self._in_flight[number] = InFlight(topic, key, time.monotonic(), confirm)
+
+    def fits(self, topic: str, payload: bytes) -> bool:
+        """Whether the broker takes a message of this size. If not, that is a problem until the next connection."""
+        if self.connection and not self.connection.fits(topic, payload):
+            self._too_large[topic] = max(self._too_large.get(topic, 0), packet_bytes(topic, payload))
+            return False
+        return True
 
     def settle(self) -> None:
         while self.connection and self.connection.receipts:
@@ -101,6 +111,11 @@ class Deliveries:
             self._faults.report("delivery", problem, again=False)
         elif self.connection and not self.connection.ended.is_set() and self._longest_wait_s() >= SLOW_S:
             self._faults.report("delivery", f"{self._where} is too slow for live values: readings go on backfill")
+        elif self.connection and self._too_large:
+            limit = f"{self._where} takes at most {self.connection.most_packet_bytes} bytes in a message"
+            remedy = f"raise its max_packet_size to {max(AMPLE_PACKET_BYTES, *self._too_large.values())} or more"
+            problem = f"{limit}, so {', '.join(sorted(self._too_large))} cannot be sent: {remedy}"
+            self._faults.report("delivery", problem, again=False)
         else:
             self._faults.clear("delivery", f"nothing is held up at {self._where} any more")
 

@@ -26,6 +26,11 @@ from ppgd.sinks.rows import rows
 BACKFILL_SHARE, MEASUREMENT_SHARE = 0.6, 0.1  # of the window
 CLOCK_WAIT_S = 60.0  # a network that has brought the broker soon brings the time
 LEAST_WAIT_S = 0.002
+REJOIN_S = 12.0  # Telegraf reconnects only at its next interval, which is 10 s by default
+RENAMED = (
+    "the broker turns the dot in this sensor's name into a level, as RabbitMQ does, so that subscribers to ppgd/+/... "
+    "get nothing: choose a name without a dot"
+)
 
 
 class Publisher:
@@ -36,7 +41,8 @@ class Publisher:
         self._faults, self._broker, self._pace = faults, Broker(config.mqtt), config.mqtt.backfill_per_s
         self._deliveries = Deliveries(str(self._broker), faults)
         self._base, home = f"ppgd/{config.sensor}/", config.home_assistant
-        self._availability, self._birth = self._base + "availability", f"{home.prefix}/status"
+        self._availability = self._base + "availability"
+        self._births = {home.birth_topic, f"{home.prefix}/status"}  # the second is what earlier releases listened to
         self._device = discovery.topic(home.prefix, config.sensor)
         self._session = Session(f"ppgd-{config.sensor}", (self._availability, "offline"), self._on_message)
         self._state = State(home.interval_s) if home.discovery else None
@@ -49,6 +55,7 @@ class Publisher:
         self._dropped = self._backfilled = 0
         self._allowance, self._holding = 0.0, False
         self._tended_s = self._connected_s = time.monotonic()
+        self._rejoined_s = 0.0  # by when the subscribers are back after the broker's outage
         self._announce, self._withdraw, self._stop = threading.Event(), threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
 
@@ -90,8 +97,9 @@ class Publisher:
                 self.send(KINDS[type(record)].topic, record)
 
     def send(self, topic: str, value: Any) -> None:
-        if connection := self._deliveries.usable():
-            connection.client.publish(self._base + topic, json.encode(value))
+        payload = json.encode(value)
+        if (connection := self._deliveries.usable()) and self._deliveries.fits(self._base + topic, payload):
+            connection.client.publish(self._base + topic, payload)
         else:
             self._dropped += 1
 
@@ -105,6 +113,7 @@ class Publisher:
         if self._deliveries.connection is not (offered := self._offered):
             self._deliveries.take_up(offered)
             self._connected_s = now_s
+            self._rejoined_s = now_s + REJOIN_S * bool(self._faults.counts["broker"])
             self._announce.set()
         self._deliveries.settle()
         self._holding = clock_pending and now_s - self._connected_s < CLOCK_WAIT_S
@@ -113,7 +122,8 @@ class Publisher:
         if self._deliveries.usable():
             self._introduce()
             self._send_owed("measurement", self.backlogs.measurements, MEASUREMENT_SHARE)
-            self._allowance -= self._send_owed("backfill", self.backlogs.readings, BACKFILL_SHARE, int(self._allowance))
+            most = int(self._allowance) if now_s >= self._rejoined_s else 0
+            self._allowance -= self._send_owed("backfill", self.backlogs.readings, BACKFILL_SHARE, most)
 
     def patience_s(self, longest_s: float) -> float:
         """How soon to tend again, so that a backfill refills its share of the window in time to keep its pace."""
@@ -160,7 +170,9 @@ class Publisher:
         return len(numbers)
 
     def _send_one(self, topic: str, backlog: Backlog, number: int, record: Record) -> None:
-        retain, confirm = isinstance(record, Measurement), partial(self._confirm, topic, backlog, number)
+        retain = isinstance(record, Measurement)
+        unheard = topic == "reading" and self._tended_s < self._rejoined_s  # so it stays owed, for `backfill`
+        confirm = bool if unheard else partial(self._confirm, topic, backlog, number)
         self._deliveries.send(self._base + topic, json.encode(record), retain, (backlog, number), confirm)
 
     def _confirm(self, topic: str, backlog: Backlog, number: int) -> None:
@@ -168,14 +180,16 @@ class Publisher:
         self._backfilled += topic == "backfill"
 
     def _on_message(self, message: MQTTMessage) -> None:
+        if message.topic != self._availability and message.topic == self._availability.replace(".", "/"):
+            self._faults.report("topic", RENAMED)
         if message.topic == self._device:
             if message.retain and message.payload:
                 self._withdraw.set()
-        elif not message.retain and message.payload == (b"online" if message.topic == self._birth else b"offline"):
+        elif not message.retain and message.payload == (b"online" if message.topic in self._births else b"offline"):
             self._announce.set()  # Home Assistant has restarted, or an older connection's will has overwritten `online`
 
     def _supervise(self) -> None:
-        topics = [self._availability, self._birth if self._state else self._device]
+        topics = [self._availability, *(self._births if self._state else [self._device])]
         for connection in self._broker.connections(self._session, self._faults, self._stop):
             connection.client.subscribe([(topic, 0) for topic in topics])
             self._offered = connection
