@@ -58,7 +58,12 @@ class Layout:
             stray_note = rf'(?:(?<=[{mark} ])"?[^\W\d].*)?'
             return re.compile(f"{logger}{mark.join(cells)}[{mark} ]*{stray_note}")
         gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
-        return re.compile(r'[\s"]*' + f"({_token(self.decimal_comma)}|(?i:nan))".join(gaps) + r'[\s",;]*', re.ASCII)
+        # A field never gives characters back to the next, or a line that does not fit would be tried in countless ways.
+        # It may give back only a final point or comma, for a template that has one there.
+        token = f"(?>{_token(self.decimal_comma)}|(?i:nan))"
+        ends_early = (r"\.", ",")
+        fields = "".join(f"({token}{'|[-+]?[0-9]++' * gap.startswith(ends_early)}){gap}" for gap in gaps[1:])
+        return re.compile(rf'[\s"]*{gaps[0]}{fields}[\s",;]*', re.ASCII)
 
     def labels(self, header: str) -> list[str]:
         """The name of each field: from the words before it, or from the header."""
@@ -74,7 +79,7 @@ class Layout:
         titled = [i for i in range(1, len(top)) if rows[i] and not rows[i - 1] and self._fills(top[i - 1])]
         first = titled[-1] if titled else next((i for i, line in enumerate(lines) if self.is_row(line)), 0)
         above = takewhile(lambda line: not self._has_data(line), reversed(lines[max(0, first - 3) : first]))
-        found = {line: names for line in above if (names := self._names(line))}
+        found = {line: names for line in above if (names := self._names(line)) and not _is_common(line, lines)}
         return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
 
     def other_shapes(self, lines: list[str]) -> set[str]:
@@ -154,6 +159,14 @@ def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[La
         common = tuple(key for key, count in keys.most_common(MOST_COLUMNS) if count >= len(lines) / 10)
         found = [Labelled(max(templates, key=templates.__getitem__), keys=common)] if common else found
     return found
+
+
+def _is_common(line: str, lines: list[str]) -> bool:
+    """Whether it is one of a run of messages with a number, such as `Calibrating 512`, and so no header."""
+    at = lines.index(line)
+    return (
+        bool(re.search(r"\d", line)) and sum(shape(each) == shape(line) for each in lines[max(0, at - 2) : at + 3]) > 2
+    )
 
 
 def _are_objects(lines: list[str]) -> bool:

@@ -18,6 +18,8 @@ NAME = "ppgd"
 BANNER = re.compile(r"# ppgd version=\d+ rate_hz=(\d{1,4}) bits=\d+")
 LINE = re.compile(r"(?:.*(?:\] | -> ))?((\d{1,10}),(\d{1,5}))\*([0-9A-F]{2})", re.ASCII)
 LONGEST_GAP = 3000  # samples; a longer loss is shortened to this
+# Gaps are paid for by good lines, so that a counter which keeps leaping cannot make millions of samples out of few.
+GAP_PER_LINE, MOST_SAVED = 20, 10 * LONGEST_GAP  # samples; no interval spans a gap of the first length
 RESETS = "resets"  # counted beside the dropped lines
 RESET_GAP = 200  # samples: about what the bootloader takes
 
@@ -42,13 +44,16 @@ class Sketch:
         self.rate_hz = next((float(banner[1]) for line in lines if (banner := BANNER.search(line))), None)
         self._counter: int | None = None
         self._spoilt = 0  # lines dropped since the last good one
+        self._saved = MOST_SAVED
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows:
         values: list[float] = []
         for line in lines:
             match = LINE.fullmatch(line)
             if match and crc8(match[1]) == int(match[4], 16):
-                values += [math.nan] * self._gap_before(int(match[2]), dropped)
+                gap = min(self._gap_before(int(match[2]), dropped), self._saved)
+                self._saved = min(self._saved - gap + GAP_PER_LINE, MOST_SAVED)
+                values += [math.nan] * gap
                 values.append(float(match[3]))
             elif not BANNER.search(line):
                 dropped[damage(line) or ("checksum" if match else "torn")] += 1

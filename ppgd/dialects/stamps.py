@@ -22,6 +22,7 @@ STAMP = rf"(?:{_DATE})?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_
 _PARTS = re.compile(rf"({_DATE})?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?", re.ASCII)
 _EITHER_WAY = re.compile(r"\d\d?[-/]\d\d?[-/]")  # dots are always day-first
 DAY_S = 86_400
+YEARS = range(1900, 3000)  # any other is a placeholder, and too near the calendar's ends to calculate with
 
 
 def is_stamp(cell: str) -> bool:
@@ -42,7 +43,8 @@ class StampReader:
         dates = {match[1] for match in found if match[1]}
         fitting = {each: sum(_date(text, each) is not None for text in dates) for each in ORDERS}
         self._orders = [order] if order else [each for each in ORDERS if fitting[each] == max(fitting.values())]
-        self.dated = bool(dates) and (len(self._orders) == 1 or not any(map(_EITHER_WAY.match, dates)))
+        is_certain = len(self._orders) == 1 or not any(map(_EITHER_WAY.match, dates))
+        self.dated = is_certain and any(fitting.values())
         self.ambiguous = bool(dates) and not self.dated
         self.zone = _zone(found[0][6]) if found else None
         self._minute: tuple[tuple[str | None, ...], float] = ((), math.nan)
@@ -83,7 +85,8 @@ def _date(text: str, order: DateOrder) -> date | None:
         numbers[:2] = numbers[1], numbers[0]
     try:
         year, month, day = map(int, numbers if len(numbers[0]) == 4 else reversed(numbers))
-        return date(year + 2000 * (year < 100), month, day)
+        year += 2000 * (year < 100)
+        return date(year, month, day) if year in YEARS else None
     except (ValueError, IndexError):
         return None
 

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-from collections import deque
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
@@ -20,6 +19,7 @@ from ppgd.errors import InputError
 from ppgd.recordings import camera, preamble, sample_log
 from ppgd.recordings.choice import choose
 from ppgd.recordings.recording import Block, Recording, checked_rate, stated_rate
+from ppgd.recordings.shared_lines import SharedLines
 from ppgd.recordings.timeline import Timeline
 
 BLOCK_BYTES = 1 << 18
@@ -60,29 +60,21 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
         return Recording(notes=["it holds no samples"])
     if head[0] == sample_log.HEADER and (own := sample_log.read(head, blocks)):
         return own
-    dialects, found, errors = detect(head, hints), [], []
-    queues = [deque[list[str]]() for _ in dialects]
-    for dialect, queue in zip(dialects, queues, strict=True):
+    dialects, found, errors = detect(head, hints), {}, []
+    shared = SharedLines(blocks, len(dialects))
+    for reader, dialect in enumerate(dialects):
         try:
-            found.append((_recording(dialect, _shared(blocks, queue, queues), hints, stated), queue))
+            found[reader] = _recording(dialect, shared.blocks_for(reader), hints, stated)
         except InputError as error:
             errors.append(error)
-    if not found:
-        raise errors[0]
-    chosen = choose([recording for recording, _ in found])
-    queues[:] = [queue for recording, queue in found if recording is chosen]
-    return chosen
-
-
-def _shared(blocks: Iterator[list[str]], own: deque[list[str]], queues: list[deque[list[str]]]) -> Iterator[list[str]]:
-    """As `itertools.tee`, which would keep dozens of blocks even for one reader."""
-    while True:
-        if not own:
-            if (lines := next(blocks, None)) is None:
-                return
-            for queue in queues:
-                queue.append(lines)
-        yield own.popleft()
+            shared.dismiss(reader)
+    while candidates := {reader: each for reader, each in found.items() if shared.is_reading(reader)}:
+        chosen = choose(list(candidates.values()))
+        if any(each is chosen and shared.is_reading(reader) for reader, each in candidates.items()):
+            for reader in (reader for reader, each in candidates.items() if each is not chosen):
+                shared.dismiss(reader)
+            return chosen
+    raise errors[0]
 
 
 def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble) -> Recording:
@@ -107,7 +99,9 @@ def _timeline(dialect: Dialect, hints: Hints, recording: Recording) -> Timeline 
     if stamps := dialect.time.stamps:
         recording.zone = stamps.zone
         if stamps.ambiguous:
-            recording.notes.append("its dates could be day-first or month-first, so `time` is empty: see --dates")
+            recording.notes.append(
+                "its dates are impossible, or could be day-first or month-first, so `time` is empty: see --dates"
+            )
     return timeline
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ppgd import config
 from ppgd.dialects.hints import Hints
+from ppgd.dialects.sketch import crc8
 from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.live.stream import Stream
@@ -16,6 +17,8 @@ from ppgd.recordings.files import reading
 from ppgd.recordings.gaps import Shortener
 from ppgd.records import Reading, iso_time
 from ppgd.sinks.logs.file import LogFile
+from ppgd.sinks.logs.history import logged
+from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.mqtt.backlog import Backlogs
 from ppgd.sinks.rows import header
 
@@ -33,6 +36,10 @@ ROWS = [
     '"Mar 4, 2026 1:00:{s:06.3f} PM"\t{v}',
     "04/03/2026 10:00:{s:06.3f};{v}",
     "{ms},{v}*D0",
+    "9999-12-31T23:59:{s:06.3f}-23:00,{v}",
+    "0001-01-01 00:00:{s:06.3f},{v}",
+    "-{v}+{v}-{ms}-1-2-3-4-5-6",
+    "Calibrating {v}\nS{v}",
 ]
 HEADERS = ["", "time,elapsed_s,value\n", "# Sampling rate: 50\nt;ppg\n", "1600000000\n64\n", "time,R,G,B\n"]
 TEXTS = [
@@ -40,6 +47,7 @@ TEXTS = [
     for row in ROWS
     for above, count in zip(HEADERS, [45, 6, 6, 6, 6], strict=True)
 ]
+TEXTS += ["".join(f"{i * 9999},5*{crc8(f'{i * 9999},5'):02X}\n" for i in range(45)).encode()]
 ROW = "2026-03-04T10:00:00.000+01:00,1,72.0,ok,0.9,72.0,72.0\n"
 CURSOR = f'{{"row": "{ROW[:-1]}\\n", "delivered": false, "shifts": [[0, 1, 9.5]], "measurement": {{"row": ""}}}}'
 
@@ -47,8 +55,10 @@ CURSOR = f'{{"row": "{ROW[:-1]}\\n", "delivered": false, "shifts": [[0, 1, 9.5]]
 def file(data):
     hints = Hints(50 if len(data) % 2 else None)
     with suppress(Failure), reading(io.BufferedReader(io.BytesIO(data)), hints) as recording:
-        shortener = Shortener()
+        shortener, samples = Shortener(), 0
         for block in recording.blocks:
+            samples += len(block.values)
+            assert samples < 40_000 + 5 * len(data)
             assert not np.isinf(block.values).any()
             if block.origin_s is not None:
                 iso_time(block.origin_s[-1] + block.elapsed_s[-1], recording.zone)
@@ -81,6 +91,9 @@ def logs(data):
         for number in backlogs.readings.owed:
             backlogs.readings.record(number)
         backlogs.cursor()
+        (folder / "measurements.csv").write_bytes(rows)
+        logged(folder)
+        unfinished(folder)
         log = LogFile(folder / "readings.csv", header(Reading), 10_000)
         log.append(ROW.encode())
         log.close()

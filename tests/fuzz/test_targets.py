@@ -3,6 +3,8 @@ import pytest
 from tests.fuzz.targets import TARGETS
 
 FINDS = [
+    ("file", (b"-12+345" * 20 + b"\n") * 50 + b"-12+345" * 20 + b"x\n"),
+    ("port", (b"-12.5-345" * 20 + b"\n") * 50 + b"-12.5-345" * 20 + b"x\n"),
     ("settings", b"a = " + b"[" * 5000),
     ("settings", b"a = " + b"1" * 5000),
     ("logs", b"[" * 5000 + b"\n"),
