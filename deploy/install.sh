@@ -11,14 +11,18 @@ UNITS=/etc/systemd/system
 RULE=/etc/udev/rules.d/70-ppgd.rules
 CONFIG=/etc/ppgd/config.toml
 CACHE=/var/cache/ppgd
+PASSWORD=/etc/ppgd/web-password
+WEB_ENV=/etc/ppgd/web.env
+IMAGE_LIBRARIES=(libfreetype6 libjpeg62-turbo liblcms2-2 libopenjp2-7 libtiff6 libwebpdemux2 libwebpmux3 libxcb1)
 
 usage() {
     cat <<END
-Usage: sudo deploy/install.sh [--no-mosquitto] [--web] | --uninstall
+Usage: sudo deploy/install.sh [--no-mosquitto] [--web] [--lan] | --uninstall
 
   --no-mosquitto  do not install a local broker
-  --web           also serve the live page, on http://127.0.0.1:8080
-  --uninstall     remove ppgd, but keep /etc/ppgd and the logs
+  --web           also serve the page, on http://127.0.0.1:8080
+  --lan           serve it to the whole network, with a password
+  --uninstall     remove ppgd, but keep /etc/ppgd, the logs and the labels
 END
 }
 
@@ -35,7 +39,7 @@ enabled_units() {
 
 install_packages() {
     local packages=(python3 python3-venv python3-dev gcc libc6-dev pkg-config libsystemd-dev) missing=() package
-    [[ $(getconf LONG_BIT) == 64 ]] || packages+=(libopenblas0) # Raspberry Pi's numpy wheels link against it
+    [[ $(getconf LONG_BIT) == 64 ]] || packages+=(libopenblas0 "${IMAGE_LIBRARIES[@]}") # Raspberry Pi's wheels link against them
     # An upgrade leaves the choice of broker as it was.
     if $mosquitto && [[ ! -e $PREFIX/current ]]; then packages+=(mosquitto mosquitto-clients); fi
     for package in "${packages[@]}"; do
@@ -69,6 +73,7 @@ build_release() {
     # Debian 12's pip takes no 32-bit wheel on a 64-bit kernel, and would build numpy and scipy for hours.
     "${pip[@]}" 'pip>=25.1'
     "${pip[@]}" --use-pep517 "${SOURCE}[$extras]"
+    "${pip[@]}" --only-binary :all: matplotlib || echo "install.sh: without matplotlib, --report and --plot will not run" >&2
     jit=$(as_service -c 'import sys, ppgd.config, ppgd.errors, ppgd.daemon.service
 try: print(ppgd.config.load().signal.jit)
 except ppgd.errors.Failure as error: sys.exit(str(error))')
@@ -95,6 +100,38 @@ restart() {
     systemctl daemon-reload
     if command -v udevadm >/dev/null; then udevadm control --reload || true; fi
     enabled_units | xargs -r systemctl restart
+}
+
+# The password is in place before the page is opened, and a second run keeps it.
+open_to_lan() {
+    local file port=8080 line="password_file = \"$PASSWORD\"" address
+    file=$(as_service -c 'import ppgd.config; print(ppgd.config.load().web.password_file)')
+    if [[ ! $file ]]; then
+        file=$PASSWORD
+        if grep -qE '^\s*\[\s*web\s*\]' "$CONFIG"; then
+            sed -i -E -e '/^\s*\[\s*web\s*\]/,/^\s*\[/{/^\s*password_file\s*=/d}' -e "/^\s*\[\s*web\s*\]/a $line" "$CONFIG"
+        else
+            printf '%s\n' "web.$line" "$(sed -E '/^\s*web\.password_file\s*=/d; 1s/^\xef\xbb\xbf//' "$CONFIG")" >"$CONFIG"
+        fi
+    fi
+    if [[ ! -s $file ]]; then
+        install -m 640 -g ppgd /dev/null "$file"
+        as_service -c 'import secrets
+print(*("".join(secrets.choice("abcdefghjkmnpqrstuvwxyz") for _ in range(4)) for _ in range(4)), sep="-")' >"$file"
+    fi
+    as_service -c 'import ppgd.config; assert ppgd.config.load().web.password()' 2>/dev/null ||
+        fail "the page stays closed: set web.password_file in $CONFIG to a file that the user ppgd can read"
+    touch "$WEB_ENV"
+    if [[ $(grep '^PPGD_LISTEN=' "$WEB_ENV") =~ :([0-9]+)[\"\']?$ ]]; then port=${BASH_REMATCH[1]}; fi
+    sed -i '/^PPGD_LISTEN=/d' "$WEB_ENV"
+    printf '\nPPGD_LISTEN=0.0.0.0:%s\n' "$port" >>"$WEB_ENV"
+    if booted; then systemctl restart ppgd-web; fi
+    echo "On a phone in the same network, open:"
+    for address in "$(uname -n).local" $(hostname -I 2>/dev/null); do
+        [[ $address == *:* ]] || echo "  http://$address:$port"
+    done
+    echo "Give any user name, and the password $(head -n 1 "$file")"
+    echo "It is kept in $file. Plain HTTP suits only a home network."
 }
 
 discard_failed_release() {
@@ -129,6 +166,7 @@ ppgd is installed, and starts at boot. Try:
   mosquitto_sub -t 'ppgd/+/bpm'
   tail -F /var/log/ppgd/readings.csv
 END
+    if $lan; then open_to_lan; fi
 }
 
 uninstall() {
@@ -136,14 +174,15 @@ uninstall() {
     enabled_units | xargs -r systemctl disable --quiet
     rm -rf "$PREFIX" "$CACHE" "$RULE" /usr/local/bin/ppgd "$UNITS"/ppgd{,@,-web}.service
     if booted; then systemctl daemon-reload; fi
-    echo "ppgd is removed. /etc/ppgd, the logs in /var/log, their owner ppgd and Mosquitto are kept."
+    echo "ppgd is removed. /etc/ppgd, the logs in /var/log, the labels in /var/lib/ppgd, their owner ppgd and Mosquitto are kept."
 }
 
-mosquitto=true web=false action=install_or_upgrade
+mosquitto=true web=false lan=false action=install_or_upgrade
 for argument; do
     case $argument in
     --no-mosquitto) mosquitto=false ;;
     --web) web=true ;;
+    --lan) web=true lan=true ;;
     --uninstall) action=uninstall ;;
     -h | --help) usage && exit ;;
     *) usage >&2 && exit 2 ;;

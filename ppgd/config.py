@@ -17,6 +17,7 @@ from msgspec import Meta, Struct, field
 from ppgd.errors import ConfigError, InputError
 
 SYSTEM_CONFIG = Path("/etc/ppgd/config.toml")
+SERVICE_LOGS, SERVICE_STATE = Path("/var/log/ppgd"), Path("/var/lib/ppgd")
 CREDENTIAL = "mqtt-password"
 AUTO: Final = "auto"
 NAME = re.compile(r"\w[\w.-]{0,63}")
@@ -73,8 +74,32 @@ class Log(Struct, frozen=True):
     def folder(self) -> Path:
         if self.dir != AUTO:
             return Path(self.dir)
-        state = os.environ.get("XDG_STATE_HOME") or Path("~/.local/state").expanduser()
-        return Path(os.environ.get("LOGS_DIRECTORY") or Path(state, "ppgd"))
+        return Path(os.environ.get("LOGS_DIRECTORY") or _own_state() / "ppgd")
+
+    @property
+    def folder_to_read(self) -> Path:
+        """Unless told otherwise, a reader wants the service's logs, if there is a service."""
+        return SERVICE_LOGS if self.dir == AUTO and SERVICE_LOGS.is_dir() else self.folder
+
+
+class Web(Struct, frozen=True):
+    password_file: str = ""
+    state_dir: str = AUTO
+
+    def password(self) -> str | None:
+        if not self.password_file:
+            return None
+        try:
+            first_line = Path(self.password_file).read_text("utf-8-sig", "replace").partition("\n")[0]
+        except OSError as error:  # the path is not named, since it may be a password that was put there by mistake
+            raise ConfigError(f"web.password_file: cannot read that file ({error.strerror})") from None
+        if not first_line.strip():
+            raise ConfigError("web.password_file: its first line must hold the password")
+        return first_line
+
+
+def _own_state() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path("~/.local/state").expanduser())
 
 
 class Config(Struct, frozen=True):
@@ -84,6 +109,15 @@ class Config(Struct, frozen=True):
     mqtt: Mqtt = field(default_factory=Mqtt)
     home_assistant: HomeAssistant = field(default_factory=HomeAssistant)
     log: Log = field(default_factory=Log)
+    web: Web = field(default_factory=Web)
+
+    @property
+    def labels_folder(self) -> Path:
+        """The service's logs go with the service's labels."""
+        if self.web.state_dir != AUTO:
+            return Path(self.web.state_dir)
+        of_service = str(self.log.folder_to_read.absolute()).startswith(str(SERVICE_LOGS)) and SERVICE_STATE.is_dir()
+        return Path(os.environ.get("STATE_DIRECTORY") or (SERVICE_STATE if of_service else _own_state() / "ppgd-web"))
 
     @property
     def sensor(self) -> str:
@@ -149,6 +183,7 @@ CHECKS: dict[str, Callable[[str], object]] = {
     "home_assistant.prefix": _requiring(r"[\w.-]+(/[\w.-]+)*", "must be a topic without wildcards or spaces"),
     "home_assistant.birth_topic": _requiring(r"[^+#]{1,256}", "must be a topic without wildcards"),
     "log.dir": _requiring(r".+", 'must be a folder or "auto"'),
+    "web.state_dir": _requiring(r".+", 'must be a folder or "auto"'),
 }
 FILES = ("mqtt.password_file", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file")
 HOME_OF = {"password": "mqtt.password_file", "host": "mqtt.broker", "device": "serial.port", "log_dir": "log.dir"}
@@ -174,7 +209,7 @@ def load(path: Path | None = None, flags: dict[str, Any] | None = None) -> Confi
     values = _read(path) if path else {}
     errors = list(_errors(values))
     values |= flags
-    for key in (*FILES, "log.dir"):
+    for key in (*FILES, "log.dir", "web.password_file", "web.state_dir"):
         if isinstance(text := values.get(key), str) and text not in ("", AUTO):
             values[key] = str((path.parent if path and key not in flags else Path()) / os.path.expanduser(text))  # noqa: PTH111
     if errors := errors + list(_conflicts(values)):
@@ -232,7 +267,7 @@ def _describe(kind: Any) -> str:
 
 def _suggestion(key: str) -> str:
     name = key.rpartition(".")[2].lower()
-    by_name = HOME_OF | {known.rpartition(".")[2]: known for known in TYPES}
+    by_name = HOME_OF | {known.rpartition(".")[2]: known for known in reversed(TYPES)}
     close = difflib.get_close_matches(key.lower(), TYPES, 1, 0.8) or difflib.get_close_matches(name, by_name, 1)
     return f"; did you mean {by_name.get(close[0], close[0])}?" if close else ""
 

@@ -10,6 +10,7 @@ from ppgd.records import Status
 LONGEST_NAME, LONGEST_PAYLOAD = 64, 32_000
 Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
 Amount = Annotated[float, Meta(ge=0, lt=100_000)]
+Reason = Annotated[str, Meta(max_length=40)]  # a later release may have more
 
 
 class Message(Struct, kw_only=True):
@@ -20,6 +21,7 @@ class Reading(Message):
     status: Status
     bpm: Annotated[float, Meta(gt=0, lt=1000)] | None = None
     quality: Annotated[float, Meta(ge=0, le=1)] = 0
+    elapsed_s: Number | None = None
 
 
 class Beat(Message):
@@ -38,15 +40,26 @@ class Breathing(Message):
     breaths_per_min: Amount | None = None
 
 
+class Hrv(Message):
+    rmssd_ms: Amount | None = None
+    variability_reason: Reason | None = None
+
+
+class Health(Message):
+    problem: str | None = None
+
+
 class Measurement(Message):
     duration_s: Amount
     mean_bpm: Amount
     rmssd_ms: Amount | None = None
     breaths_per_min: Amount | None = None
+    variability_reason: Reason | None = None
+    elapsed_s: Number | None = None
 
 
 KINDS: dict[str, type[Message]] = {
-    kind.__name__.lower(): kind for kind in (Reading, Beat, Wave, Breathing, Measurement)
+    kind.__name__.lower(): kind for kind in (Reading, Beat, Wave, Breathing, Hrv, Health, Measurement)
 }
 
 

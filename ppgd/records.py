@@ -6,6 +6,9 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+GONE_S = 10  # with no pulse for so long, the finger has left and its measurement ends
+FEWEST_RATES = 10  # fewer are a touch, and no measurement
+
 
 class Status(StrEnum):
     """Why a reading has, or lacks, a rate."""

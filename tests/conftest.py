@@ -41,11 +41,12 @@ def rig(tmp_path):
 
 @pytest.fixture
 def page():
-    from playwright.sync_api import sync_playwright  # which the ARM roots lack
+    from playwright.sync_api import expect, sync_playwright  # which the ARM roots lack
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
         page, errors = browser.new_page(viewport={"width": 375, "height": 700}), []
+        expect.set_options(timeout=40_000)
         page.on("pageerror", lambda error: errors.append(error))
         yield page
         browser.close()

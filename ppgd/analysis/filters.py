@@ -49,7 +49,7 @@ def taps_csv() -> str:
 def draw(path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("--plot must end in .png, .svg or .pdf")
-    with needing("analysis"):
+    with needing("plots"):
         from matplotlib.figure import Figure
 
     figure = Figure((11, 10), layout="constrained")

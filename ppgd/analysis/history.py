@@ -1,41 +1,79 @@
-"""The measurements in a log folder, and how they compare over the days."""
+"""What `ppgd history` prints and draws."""
 
 from datetime import datetime
 from pathlib import Path
 
+import msgspec
+
+from ppgd.analysis import measurements
 from ppgd.errors import Failure, InputError, needing
-from ppgd.records import Measurement
+from ppgd.sinks.logs.history import Entry, people
+from ppgd.sinks.logs.trends import describe, trends
 
 RED, BLUE = "#c62f45", "#2563b0"
+LABELS = ("person", "note", "hidden")
 
 
-def draw(measurements: list[Measurement], path: Path) -> None:
-    with needing("analysis"):
+def start_of(entry: Entry, zone_of: datetime | None = None) -> datetime:
+    """On the clock of its own day and place, unless it is to be compared with a time that has an offset."""
+    start = datetime.fromisoformat(entry.time or "")
+    return start.astimezone() if zone_of and zone_of.tzinfo else start.replace(tzinfo=None)
+
+
+def as_json(entry: Entry) -> str:
+    """A label that is not set is left out, so that a line without any is exactly a `measurement` record."""
+    fields = msgspec.structs.asdict(entry)
+    return msgspec.json.encode({key: value for key, value in fields.items() if value or key not in LABELS}).decode()
+
+
+def table(entries: list[Entry]) -> list[str]:
+    lines = measurements.table(entries)
+    for row, entry in enumerate(entries, 1):
+        lines[row] += "".join(f"  {text}" for text in (entry.person and f"[{entry.person}]", entry.note) if text)
+    return lines
+
+
+def baselines(entries: list[Entry]) -> list[str]:
+    """Each person's, as of their last day."""
+    lines, everyone = [], people(entries)
+    for person in everyone:
+        found = trends(entry for entry in entries if entry.is_of(person))
+        whose = "" if everyone == [None] else f" of {person or 'no named person'}"
+        for name, days, unit in [("Resting rate", found.bpm, "BPM"), ("RMSSD", found.rmssd_ms, "ms")]:
+            lines += [f"{name}{whose} on {day.date}: {describe(day, unit)}" for day in days[-1:]]
+    return lines
+
+
+def draw(shown: list[Entry], entries: list[Entry], path: Path) -> None:
+    """Draw the measurements that are shown. If they are one person's, add the trends of all that person's `entries`."""
+    with needing("plots"):
         from matplotlib import dates
         from matplotlib.figure import Figure
 
     figure = Figure((9, 5.5), layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot draw {path}: end its name with .png, .svg or .pdf")
-    if not measurements:
+    if not shown:
         raise Failure("there is no measurement to draw")
     rate, spread = figure.subplots(2, sharex=True)
-    days = dates.date2num([start_of(each).replace(tzinfo=None) for each in measurements])  # type: ignore[no-untyped-call]
-    lows, highs = [each.min_bpm for each in measurements], [each.max_bpm for each in measurements]
-    rate.vlines(days, lows, highs, color=RED, alpha=0.3, linewidth=3)
-    rate.plot(days, [each.mean_bpm for each in measurements], "o", color=RED, markersize=4)
-    spread.plot(days, [each.rmssd_ms for each in measurements], "o", color=BLUE, markersize=4)
-    margin = max(0.02, (max(days) - min(days)) / 25)
-    rate.set(ylabel="BPM, with its range", xlim=(min(days) - margin, max(days) + margin))
-    spread.set(ylabel="RMSSD, ms", ylim=(0, 1.15 * max(each.rmssd_ms or 1 for each in measurements)))
-    spread.xaxis.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
-    spread.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    for axes in (rate, spread):
+    starts = dates.date2num([start_of(each) for each in shown])  # type: ignore[no-untyped-call]
+    rate.plot(starts, [each.mean_bpm for each in shown], "o", color=RED, markersize=4)
+    spread.plot(starts, [each.rmssd_ms for each in shown], "o", color=BLUE, markersize=4)
+    found = trends(entry for entry in entries if len(people(shown)) == 1 and entry.is_of(shown[0].person))
+    for axes, days, colour in [(rate, found.bpm, RED), (spread, found.rmssd_ms, BLUE)]:
+        if days := [day for day in days if day.date >= min(map(start_of, shown)).date()]:
+            at = dates.date2num([day.date for day in days]) + starts[0] % 1  # type: ignore[no-untyped-call]
+            baseline, low, high = (
+                [getattr(day, key) or float("nan") for day in days] for key in ("baseline", "low", "high")
+            )
+            axes.plot(at, baseline, color=colour, label="7-day baseline")
+            axes.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0, label="60-day normal range")
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.3)
+    margin = max(0.02, (max(starts) - min(starts)) / 25)
+    rate.set(ylabel="Resting rate, BPM", xlim=(min(starts) - margin, max(starts) + margin))
+    spread.set(ylabel="RMSSD, ms", ylim=(0, 1.15 * max(each.rmssd_ms or 1 for each in shown)))
+    spread.xaxis.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
+    spread.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     figure.savefig(path)
-
-
-def start_of(measurement: Measurement) -> datetime:
-    start = datetime.fromisoformat(measurement.time or "")
-    return start if start.tzinfo else start.astimezone()

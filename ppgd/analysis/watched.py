@@ -15,10 +15,11 @@ from ppgd.dsp.wave import clipping
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import LENGTH, MASK, RATE_HZ, History
 from ppgd.recordings.recording import Block
-from ppgd.records import Beat, Hrv, Reading, Record, Status
+from ppgd.records import Beat, Breathing, Hrv, Reading, Record, Status
 
 Floats = NDArray[np.float64]
 MOST_COLUMNS = 1024
+MOST_PAIRS = 4000
 KEPT_BEATS = 60  # more than an excerpt can hold
 STEADY = 0.97  # of `quality`
 EXCERPT_S = 10
@@ -34,8 +35,12 @@ class Column:
     statuses: Counter[Status] = field(default_factory=Counter)
     power: Floats = field(default_factory=lambda: np.zeros(BINS))
     tracked_bpm: float = math.nan
+    rmssd_ms: float = math.nan  # the latest
+    breaths_per_min: float = math.nan
+    first: Reading | None = None  # whose `time` and `elapsed_s` the caller settles later
 
     def add(self, reading: Reading, power: Floats) -> None:
+        self.first = self.first or reading
         self.seconds += 1
         self.statuses[reading.status] += 1
         if reading.status != Status.NO_DATA:
@@ -49,7 +54,9 @@ class Column:
         self.seconds += other.seconds
         self.statuses += other.statuses
         self.power += other.power
-        self.tracked_bpm = self.tracked_bpm if math.isnan(other.tracked_bpm) else other.tracked_bpm
+        for name in ("tracked_bpm", "rmssd_ms", "breaths_per_min"):
+            if not math.isnan(later := getattr(other, name)):
+                setattr(self, name, later)
         return self
 
     def _add_rates(self, low: float, high: float, total: float, count: float) -> None:
@@ -79,6 +86,10 @@ class Watched(Default):
         self._width_s, self._count, self._steady_s = 1, 0, 0
         self._beats = deque[Beat](maxlen=KEPT_BEATS)
         self._rejected_s = -math.inf
+        self.pairs_ms: list[tuple[float, float]] = []  # of successive intervals, taken evenly from the whole recording
+        self._pairs_seen = 0
+        self._pair_stride = 1
+        self._interval_ms: float | None = None
 
     def feed(self, block: Block) -> list[Record]:
         counted = (self._count + np.arange(len(block.values))) / self.pipeline.rate_hz
@@ -103,16 +114,34 @@ class Watched(Default):
         for record in records:
             if isinstance(record, Beat):
                 self._add_beat(Beat(None, record.elapsed_s, None, record.accepted, record.reason))
+                self._add_interval(record.interval_ms)
             elif isinstance(record, Reading):
                 self._open_column().add(latest := record, power)
                 self._steady_s = self._steady_s + 1 if record.quality > STEADY else 0
-            elif isinstance(record, Hrv) and record.lf_ms2 is not None:
-                bands = self.pipeline.stages.vitals.variability.bands
-                self.density += np.interp(self.density_hz, bands.bin_hz * np.arange(BINS), bands.density)
-                self.spectra += 1
+            elif isinstance(record, Breathing) and record.breaths_per_min:
+                self.columns[-1].breaths_per_min = record.breaths_per_min
+            elif isinstance(record, Hrv) and record.rmssd_ms is not None:
+                self._add_variability(record.rmssd_ms, has_spectrum=record.lf_ms2 is not None)
         if latest and not ended and latest.elapsed_s >= EXCERPT_S:
             self._keep_excerpts(latest)
         return records
+
+    def _add_variability(self, rmssd_ms: float, has_spectrum: bool) -> None:
+        self.columns[-1].rmssd_ms = rmssd_ms
+        if has_spectrum:
+            bands = self.pipeline.stages.vitals.variability.bands
+            self.density += np.interp(self.density_hz, bands.bin_hz * np.arange(BINS), bands.density)
+            self.spectra += 1
+
+    def _add_interval(self, interval_ms: float | None) -> None:
+        if interval_ms and self._interval_ms:
+            self._pairs_seen += 1
+            if self._pairs_seen % self._pair_stride == 0:
+                self.pairs_ms.append((self._interval_ms, interval_ms))
+            if len(self.pairs_ms) == MOST_PAIRS:
+                del self.pairs_ms[::2]
+                self._pair_stride *= 2
+        self._interval_ms = interval_ms
 
     def _add_beat(self, beat: Beat) -> None:
         self._beats.append(beat)

@@ -1,4 +1,3 @@
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +7,6 @@ from ppgd.cli import options
 from ppgd.errors import InputError
 from ppgd.printing import complain, say
 
-SERVICE_LOGS = Path("/var/log/ppgd")
-
 
 def history(
     config: options.Config = None,
@@ -17,32 +14,42 @@ def history(
         str | None, Option(metavar="DIR", help="The logs. Default: the service's, or else your own.")
     ] = None,
     since: Annotated[str | None, Option(metavar="DATE", help="Leave out those before it, such as 2026-03-04.")] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="Leave out those after it.")] = None,
+    person: Annotated[str | None, Option(metavar="NAME", help="Show only this person's.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object for each measurement.")] = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV, with the hidden ones too.")] = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw rate and RMSSD: .png, .svg or .pdf.")] = None,
 ) -> None:
-    """Show the logged measurements, oldest first."""
-    import msgspec
+    """Show the logged measurements, oldest first, and each person's baseline."""
+    from ppgd.analysis import history as view
+    from ppgd.config import load
+    from ppgd.sinks.logs import history as store
 
-    from ppgd.analysis.history import draw, start_of
-    from ppgd.analysis.measurements import table
-    from ppgd.config import AUTO, load
-    from ppgd.sinks.logs.history import logged
-
-    try:
-        first = None if since is None else datetime.fromisoformat(since)
-    except ValueError:
-        raise InputError(f"--since {since!r} is not a date: write it as 2026-03-04, or 2026-03-04T07:30") from None
-    settings = load(config, {"log.dir": log_dir}).log
-    folder = SERVICE_LOGS if settings.dir == AUTO and SERVICE_LOGS.is_dir() else settings.folder
-    found, problems = logged(folder)
-    if first:
-        found = [
-            each for each in found if start_of(each) >= first.replace(tzinfo=first.tzinfo or start_of(each).tzinfo)
-        ]
+    if as_json and as_csv:
+        raise InputError("choose --json or --csv, not both")
+    first, last = options.period(since, until)
+    settings = load(config, {"log.dir": log_dir})
+    folder = settings.log.folder_to_read
+    everything, problems = store.load(folder, settings.labels_folder)
     complain(*problems)
-    if not found:
-        complain(f"no measurement in {folder}" + (f" since {since}" if since else " yet"))
-    else:
-        say(*([msgspec.json.encode(each).decode() for each in found] if as_json else table(found)))
+    entries = [
+        entry
+        for entry in everything
+        if (as_csv or not entry.hidden)
+        and (person is None or entry.is_of(person))
+        and (not last or view.start_of(entry, last) <= last)
+    ]
+    shown = [entry for entry in entries if not first or view.start_of(entry, first) >= first]
+    if not shown:
+        limits = {"of": person, "since": since, "until": until}
+        scope = " ".join(f"{word} {value}" for word, value in limits.items() if value) or "yet"
+        names = ", ".join(filter(None, store.people(everything))) if person else ""
+        complain(f"no measurement in {folder} {scope}" + (f": its people are {names}" if names else ""))
+    if as_csv:
+        say(*store.as_csv(shown).split("\n")[:-1])
+    elif as_json:
+        say(*map(view.as_json, shown))
+    elif shown:
+        say(*view.table(shown), "", *view.baselines(entries))
     if plot:
-        draw(found, plot)
+        view.draw([entry for entry in shown if not entry.hidden], entries, plot)

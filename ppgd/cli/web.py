@@ -7,16 +7,15 @@ from ppgd.cli import options
 
 def web(
     broker: options.Broker = None,
-    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where to serve. It has no login.")] = "127.0.0.1:8080",
+    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where to serve.")] = "127.0.0.1:8080",
     config: options.Config = None,
 ) -> None:
-    """Serve a live page of every sensor on the broker."""
+    """Serve the page: every sensor on the broker live, and the history of this one."""
     host, port = options.host_and_port(listen, "--listen", "127.0.0.1:8080")
     options.exit_on_signals()
-    from ppgd.broker import Broker
     from ppgd.config import load
     from ppgd.web.server import serve_forever
 
     settings = load(config, {"mqtt.broker": broker})
     options.start_logging()
-    serve_forever(Broker(settings.mqtt), host, port)
+    serve_forever(settings, host, port)

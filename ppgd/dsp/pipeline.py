@@ -11,7 +11,7 @@ from ppgd.dsp import chain
 from ppgd.dsp.compiler import compiled
 from ppgd.dsp.kernels import outbox
 from ppgd.dsp.kernels.state import pack, unpack, view
-from ppgd.dsp.wave.fir import Design
+from ppgd.dsp.wave.fir import PAST, Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
 from ppgd.records import Record
@@ -114,9 +114,15 @@ class OpenPipeline(Pipeline):
         self._tune(rate_hz)
 
     def wave_after(self, after_s: float) -> tuple[float, list[float]]:
-        """The last few seconds of filtered signal, from `after_s` on and with the pulse upwards, and their start."""
+        """Return the start and the values of the last few seconds from `after_s` on, low-passed and pulse upwards.
+
+        They are filtered afresh, since the chain's own wave has its clipped beats rebuilt, and that only later.
+        """
         stages = self.stages
         now, delay = stages.history.now, int(stages.reporter.delay)
-        first = max(round(after_s * RATE_HZ) + delay, now - MASK)
-        wave, sign = stages.history.wave, 1 - 2 * stages.reporter.polarity  # the last beat's, so noise cannot flip it
-        return (first - delay) / RATE_HZ, [sign * float(wave[tick & MASK]) for tick in range(first, now + 1)]
+        first = max(round(after_s * RATE_HZ) + delay, now - MASK + PAST)
+        if first > now:
+            return (first - delay) / RATE_HZ, []
+        raw = np.take(stages.history.raw, range(first - PAST, now + 1), mode="wrap")
+        sign = 1 - 2 * stages.reporter.polarity  # the last beat's, so that noise cannot flip it
+        return (first - delay) / RATE_HZ, (sign * np.correlate(raw, stages.fir.taps)).tolist()

@@ -11,10 +11,10 @@ from ppgd.dialects.clock import Timed
 from ppgd.dialects.dialect import Dialect
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
-from ppgd.dsp.vitals.measurement import GONE_S
 from ppgd.live.channel import Channel
 from ppgd.recordings.choice import Trial, verdict
 from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block
+from ppgd.records import GONE_S
 
 log = logging.getLogger(__name__)
 

@@ -10,21 +10,26 @@ import threading
 import warnings
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
+import msgspec
 from paho.mqtt.client import MQTTMessage
 
 from ppgd.broker import Broker, Session
-from ppgd.config import Mqtt
+from ppgd.config import Config, load
 from ppgd.errors import Failure, needing
 from ppgd.printing import say
+from ppgd.records import Measurement
 from ppgd.simulation.board import Board, generated
+from ppgd.simulation.past import NOTICE, write_past
 from ppgd.simulation.sketch import Sketch
+from ppgd.sinks.terminal import result
 
 HOST = "127.0.0.1"
 LIFT_EVERY_S, LIFTED_S = 70, 20  # long enough for a breathing rate, and for the measurement to end
 TOPICS = ("availability", "bpm", "reading", "hrv", "breathing", "measurement")
-PageServer = Callable[[Broker, str, int], Coroutine[Any, Any, object]]
+PageServer = Callable[[Config, str, int, str], Coroutine[Any, Any, object]]
 
 
 def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
@@ -37,27 +42,29 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
 
         port = free_port(1883)
         wait_for(_start_broker(port))
-        settings = Mqtt(f"mqtt://{HOST}:{port}")
-        logs = stack.enter_context(tempfile.TemporaryDirectory(prefix="ppgd-demo-"))
+        logs = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ppgd-demo-")))
+        config = logs / "config.toml"
+        config.write_text(f'name = "demo"\nmqtt.broker = "mqtt://{HOST}:{port}"\nlog.dir = "."\nweb.state_dir = "."\n')
+        settings = load(config)
+        write_past(logs, settings.labels_folder)
         say(f"A simulated finger at 72 BPM, lifted for {LIFTED_S} s after each {LIFT_EVERY_S} s. Ctrl-C ends the demo.")
         say("Try these beside it:")
         say(f"  mosquitto_sub -h {HOST} -p {port} -t 'ppgd/+/bpm' -v")
         say(f"  tail -F {logs}/readings.csv")
-        say(f"  {sys.executable} -m ppgd history --log-dir {logs}    # once the finger has lifted")
+        say(f"  {sys.executable} -m ppgd history --config {config}    # with simulated weeks")
         if serve_page:
             with suppress(Failure):  # the demo does without the page
                 web_port = free_port(8080)
-                wait_for(serve_page(Broker(settings), HOST, web_port))
-                say(f"  the live page: http://{HOST}:{web_port}")
+                wait_for(serve_page(settings, HOST, web_port, NOTICE))
+                say(f"  the page: http://{HOST}:{web_port}")
         say("")
 
-        subscriber = Broker(settings).connect(Session(on_message=_print))
+        subscriber = Broker(settings.mqtt).connect(Session(on_message=_print))
         subscriber.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
         stack.callback(subscriber.close, politely=True)
         board = Board()
         threading.Thread(target=board.play, args=[generated(Sketch(), LIFT_EVERY_S, LIFTED_S)], daemon=True).start()
-        options = ["--config=/dev/null", "--name=demo", f"--port={board.port}", f"--broker={settings.broker}"]
-        command = [sys.executable, "-m", "ppgd", "run", *options, f"--log-dir={logs}"]
+        command = [sys.executable, "-m", "ppgd", "run", f"--config={config}", f"--port={board.port}"]
         daemon = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
         stack.callback(daemon.wait)
         stack.callback(daemon.terminate)
@@ -93,3 +100,6 @@ def _print(message: MQTTMessage) -> None:
     unknown = any(b'"%s":null' % key in message.payload for key in (b"bpm", b"rmssd_ms", b"breaths_per_min"))
     if {"reading": unknown, "hrv": not unknown, "breathing": not unknown}.get(message.topic.rpartition("/")[2], True):
         say(f"{message.topic} {message.payload.decode(errors='replace')}")
+    if message.topic.endswith("/measurement"):
+        with suppress(ValueError):
+            say("", f"Result: {result(msgspec.json.decode(message.payload, type=Measurement))}", "")

@@ -7,12 +7,14 @@ from typing import Any
 
 import msgspec
 
-from ppgd.messages import LONGEST_NAME, decode, split_topic
+from ppgd.messages import LONGEST_NAME, Beat, Health, Hrv, Measurement, Message, Reading, decode, split_topic
+from ppgd.web.stopwatch import Stopwatch
 
-TOPICS = ("reading", "beat", "wave", "breathing", "measurement", "availability")
-RETAINED = ("measurement", "availability")
+RETAINED = ("measurement", "health", "availability")
+TOPICS = ("reading", "beat", "wave", "breathing", "hrv", *RETAINED)
 MOST_SENSORS = 2000
 TREND_S, MOST_BEATS = 300, 480  # two minutes of beats at the fastest
+SILENT_S = 3.0  # with no reading for so long, the page offers to remove a sensor
 Event = dict[str, Any]
 
 
@@ -22,7 +24,34 @@ class Sensor:
     trend: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=TREND_S))
     intervals: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=MOST_BEATS))
     beat_s: float = 0.0  # when the last of them came
-    measurement: Event | None = None
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    hrv: Hrv | None = None  # of the present measurement
+    measurement: Measurement | None = None
+    problem: str | None = None
+
+    @property
+    def is_sending(self) -> bool:
+        return self.online and bool(self.trend) and time.monotonic() - self.trend[-1][0] < SILENT_S
+
+    def take(self, message: Message) -> None:
+        if isinstance(message, Reading):
+            self.online = True
+            self.trend.append((time.monotonic(), message.bpm))
+            self.stopwatch.add(message)
+        elif isinstance(message, Beat):
+            if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # its daemon has started again
+                self.intervals.clear()
+            self.intervals.append((message.elapsed_s, message.interval_ms))
+            self.beat_s = time.monotonic()
+        elif isinstance(message, Hrv):
+            self.hrv = message
+        elif isinstance(message, Health):
+            self.problem = message.problem
+        elif isinstance(message, Measurement):
+            self.measurement = message
+            self.stopwatch.end(message)
+        if not self.stopwatch.seconds:
+            self.hrv = None
 
 
 class Fleet:
@@ -32,30 +61,18 @@ class Fleet:
     def take(self, topic: str, payload: bytes, retained: bool) -> Event | None:
         """The event for the page, or None if the message is not a sound and current one."""
         name, kind = split_topic(topic)
-        if not 0 < len(name) <= LONGEST_NAME:
-            return None
-        if kind == "availability":
-            if not payload:  # its retained message was cleared
-                return {"kind": "gone", "name": name} if self.sensors.pop(name, None) else None
-            fields: Event = {"online": payload == b"online"}
-        elif message := decode(kind, payload):
-            fields = msgspec.to_builtins(message)
-        else:
-            return None
-        if (retained and kind not in RETAINED) or not self._has_room_for(name):
+        if kind == "availability" and not payload:  # its retained message was cleared
+            return {"kind": "gone", "name": name} if self.sensors.pop(name, None) else None
+        message = decode(kind, payload) if kind in TOPICS and kind != "availability" else None
+        is_current = (message or kind == "availability") and (kind in RETAINED or not retained)
+        if not (is_current and 0 < len(name) <= LONGEST_NAME and self._has_room_for(name)):
             return None
         sensor = self.sensors.setdefault(name, Sensor())
-        sensor.online = fields.get("online", sensor.online or kind == "reading")
-        if kind == "reading":
-            sensor.trend.append((time.monotonic(), fields["bpm"]))
-        elif kind == "beat":
-            if sensor.intervals and fields["elapsed_s"] < sensor.intervals[-1][0]:  # its daemon has started again
-                sensor.intervals.clear()
-            sensor.intervals.append((fields["elapsed_s"], fields["interval_ms"]))
-            sensor.beat_s = time.monotonic()
-        elif kind == "measurement":
-            sensor.measurement = fields
-        return {"kind": kind, "name": name, **fields}
+        if not message:
+            sensor.online = payload == b"online"
+            return {"kind": kind, "name": name, "online": sensor.online}
+        sensor.take(message)
+        return {"kind": kind, "name": name, "measured_s": sensor.stopwatch.seconds, **msgspec.to_builtins(message)}
 
     def snapshot(self) -> list[Event]:
         """For a page that has just connected. It holds no current rate: that comes with the next reading."""
@@ -69,6 +86,9 @@ class Fleet:
                 "intervals": list(sensor.intervals),
                 "beat_age_s": round(now_s - sensor.beat_s, 1),
                 "measurement": sensor.measurement,
+                "measured_s": sensor.stopwatch.seconds,
+                "hrv": sensor.hrv,
+                "problem": sensor.problem,
             }
             for name, sensor in self.sensors.items()
         ]

@@ -1,40 +1,28 @@
-"""Serves the live page, and relays the broker's messages to it as server-sent events. It only ever subscribes."""
+"""Serves the page. It listens to the broker as any other subscriber does, and only reads the logs."""
 
 import asyncio
-import ipaddress
 import logging
+import socket
 import threading
-import time
-from collections import deque
-from contextlib import suppress
 from importlib.resources import files
 
-import msgspec
-from paho.mqtt.client import MQTTMessage
-
-from ppgd.broker import Broker, Session
+from ppgd.broker import Broker
+from ppgd.config import Config
 from ppgd.errors import Failure, needing
-from ppgd.faults import Faults
-from ppgd.web.fleet import TOPICS, Event, Fleet
+from ppgd.records import WHY_NO_VARIABILITY
 
 with needing("web"):
     from aiohttp import web
 
+    from ppgd.web.api import Api
+    from ppgd.web.connections import Connections
+    from ppgd.web.guard import LIVE_ONLY, Guard, is_loopback
+    from ppgd.web.relay import Relay
+
 log = logging.getLogger(__name__)
 
-BATCH_S = 0.1
-MOST_MESSAGES = 20_000  # waiting for the next batch
-MOST_BATCHES = 20  # waiting for one page, which is cut off rather than shown old news
-PAGES = {
-    "": ("index.html", "text/html"),
-    "page.js": ("page.js", "text/javascript"),
-    "plot.js": ("plot.js", "text/javascript"),
-    "pacer.js": ("pacer.js", "text/javascript"),
-    "page.css": ("page.css", "text/css"),
-    "overlay": ("overlay.html", "text/html"),
-    "overlay.js": ("overlay.js", "text/javascript"),
-    "overlay.css": ("overlay.css", "text/css"),
-}
+PAGES = {"index.html": "/", "overlay.html": "/overlay"}  # every other file is served under its own name
+TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:",
     "X-Content-Type-Options": "nosniff",
@@ -42,90 +30,51 @@ HEADERS = {
 }
 
 
-class Relay:
-    def __init__(self, broker: Broker, local_only: bool) -> None:
-        self._broker, self._local_only, self._fleet = broker, local_only, Fleet()
-        self._inbox = deque[tuple[str, bytes, bool]](maxlen=MOST_MESSAGES)
-        self._pages: set[asyncio.Queue[bytes]] = set()
-        self._connected = False
+async def serve(config: Config, host: str, port: int, notice: str = "") -> asyncio.Future[tuple[None, None]]:
+    """Return once the server is listening, with the work that goes on. The page shows `notice` above the history."""
+    relay, guard, connections = Relay(Broker(config.mqtt)), Guard(config.web.password(), host), Connections()
 
-    def subscribe_forever(self) -> None:
-        for connection in self._broker.connections(Session(on_message=self._receive), Faults(), threading.Event()):
-            connection.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
-            self._connected = True
-            connection.ended.wait()
-            self._connected = False
+    api = Api(config, relay)
 
-    async def relay_forever(self) -> None:
-        while True:
-            await asyncio.sleep(BATCH_S)
-            taken = (self._fleet.take(*self._inbox.popleft()) for _ in range(len(self._inbox)))
-            batch = self._encode([event for event in taken if event])
-            for page in list(self._pages):
-                if page.full():
-                    self._pages.discard(page)
-                else:
-                    page.put_nowait(batch)
+    async def about(_: web.Request) -> web.Response:
+        history = {"sensor": config.sensor, "notice": notice} if guard.allows_history else {"notice": LIVE_ONLY}
+        return web.json_response({"reasons": WHY_NO_VARIABILITY, **history})
 
-    async def respond(self, request: web.Request) -> web.StreamResponse:
-        # Otherwise any web site could read the page, by pointing a name of its own at 127.0.0.1.
-        if self._local_only and not _is_local(request.url.host or ""):
-            raise web.HTTPForbidden(text="Open this page as localhost.")
-        name = request.match_info["name"]
-        if name == "events":
-            return await self._stream(request)
-        if name not in PAGES:
-            raise web.HTTPNotFound
-        file, kind = PAGES[name]
-        return web.Response(
-            text=(files(__package__) / "page" / file).read_text("utf-8"), content_type=kind, headers=HEADERS
-        )
+    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(HEADERS)
 
-    async def _stream(self, request: web.Request) -> web.StreamResponse:
-        response = web.StreamResponse(headers=HEADERS | {"Content-Type": "text/event-stream"})
-        page = asyncio.Queue[bytes](MOST_BATCHES)
-        page.put_nowait(self._encode(self._fleet.snapshot()))
-        self._pages.add(page)
-        with suppress(ConnectionError):
-            await response.prepare(request)
-            while page in self._pages:
-                await response.write(await page.get())
-        self._pages.discard(page)
-        return response
-
-    def _receive(self, message: MQTTMessage) -> None:
-        with suppress(UnicodeError):
-            self._inbox.append((message.topic, bytes(message.payload[:65536]), message.retain))
-
-    def _encode(self, events: list[Event]) -> bytes:
-        batch = {"clock_s": time.monotonic(), "broker": self._connected, "events": events}
-        return b"data: " + msgspec.json.encode(batch) + b"\n\n"
-
-
-async def serve(broker: Broker, host: str, port: int) -> asyncio.Task[None]:
-    """Returns once it is listening, with the task that relays."""
-    relay, app = Relay(broker, _is_local(host)), web.Application()
-    app.router.add_get("/{name:.*}", relay.respond)
-    runner = web.AppRunner(app, access_log=None)
+    app = web.Application(middlewares=[guard.check], client_max_size=16_000)
+    app.add_routes([*_files(), web.get("/about", about), web.get("/events", relay.stream), *api.routes()])
+    app.on_response_prepare.extend([add_headers, connections.note_answer])
+    quiet = logging.Logger("requests", logging.CRITICAL)  # aiohttp would log a malformed request, password and all
+    runner = web.AppRunner(app, access_log=None, logger=quiet)
     await runner.setup()
     try:
+        guard.is_local = all(is_loopback(str(found[4][0])) for found in socket.getaddrinfo(host, port))
         await web.TCPSite(runner, host, port).start()
-    except OSError as error:
-        raise Failure(f"cannot listen on {host}:{port} ({error.strerror}): choose another --listen") from None
-    log.info("the live page is at http://%s:%d", f"[{host}]" if ":" in host else host, runner.addresses[0][1])
+    except (OSError, UnicodeError) as error:
+        why = getattr(error, "strerror", "no such name")
+        raise Failure(f"cannot listen on {host}:{port} ({why}): choose another --listen") from None
+    log.info("the page is at http://%s:%d", f"[{host}]" if ":" in host else host, runner.addresses[0][1])
     threading.Thread(target=relay.subscribe_forever, name="broker", daemon=True).start()
-    return asyncio.create_task(relay.relay_forever())
+    threading.Thread(target=api.read_ahead, name="history", daemon=True).start()
+    assert runner.server
+    return asyncio.gather(relay.relay_forever(), connections.close_idle_forever(runner.server))
 
 
-def serve_forever(broker: Broker, host: str, port: int) -> None:
+def serve_forever(config: Config, host: str, port: int) -> None:
     async def run() -> None:
-        await (await serve(broker, host, port))
+        await (await serve(config, host, port))
 
     asyncio.run(run())
 
 
-def _is_local(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+def _files() -> list[web.RouteDef]:
+    def route(name: str, text: str) -> web.RouteDef:
+        async def respond(_: web.Request) -> web.Response:
+            return web.Response(text=text, content_type=TYPES[name.rpartition(".")[2]])
+
+        return web.get(PAGES.get(name, f"/{name}"), respond)
+
+    found = (files(__package__) / "page").iterdir()
+    return [route(file.name, file.read_text("utf-8")) for file in found if file.name.rpartition(".")[2] in TYPES]

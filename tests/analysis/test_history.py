@@ -4,14 +4,17 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 from pytest import approx
 
 from ppgd import Measurement, analyze
-from ppgd.sinks.logs.history import logged
+from ppgd.sinks.logs import labels
+from ppgd.sinks.logs.history import Entry, logged
+from ppgd.sinks.logs.trends import trends
 from ppgd.sinks.rows import header, rows
 from tests.rig import ppgd, table
 from tests.signals import pulse
+from tests.web.site import log, mornings
 
 MORNINGS = [
     Measurement(f"2026-03-0{day}T07:30:00.000+01:00", 5, 61, 60.0 + day, 58.0, 72.0, 100.0, 64, 50.0, 40.0 + day, None)
@@ -35,7 +38,7 @@ def history(logs, *options):
 
 def test_table_has_rotated_ones_too(logs):
     result = history(logs)
-    lines = [line.split() for line in result.stdout.splitlines()]
+    lines = [line.split() for line in result.stdout.partition("\n\n")[0].splitlines()]
     assert [line[0] for line in lines[1:]] == [each.time[:10] for each in MORNINGS]
     assert lines[1] == ["2026-03-01", "07:30:00", "1:01", "61.0", "58-72", "100%", "50.0", "41.0", "-"]
     assert result.stderr == f"ppgd: {logs}/measurements.csv: damaged rows left out: 1\n"
@@ -68,7 +71,7 @@ def test_damaged_archive_is_named_and_read_as_far_as_it_goes(logs, damage, least
 def test_impossible_cell_costs_only_its_row(tmp_path, change):
     (tmp_path / "measurements.csv").write_text(header(Measurement) + rows(MORNINGS[:2]).replace(*change, 1))
     result = history(tmp_path)
-    assert (result.returncode, len(result.stdout.splitlines())) == (0, 2)
+    assert (result.returncode, result.stdout.count(" 07:30:00")) == (0, 1)
     assert result.stderr.endswith("damaged rows left out: 1\n")
 
 
@@ -130,6 +133,34 @@ def test_missing_variability_is_explained_beside_rows_of_an_earlier_release(tmp_
     (tmp_path / "measurements-000001-2026-03-01.csv").write_text(earlier)
     noisy = Measurement(MORNINGS[1].time, 5, 61, 60.0, 58.0, 72.0, 100.0, 64, None, None, None, "noisy")
     (tmp_path / "measurements.csv").write_text(header(Measurement) + rows([noisy]))
-    _, first, second, why = history(tmp_path).stdout.splitlines()
+    _, first, second, why = history(tmp_path).stdout.splitlines()[:4]
     assert (first.split()[-2], second.split()[-2]) == ("41.0", "noisy")
     assert why.startswith("noisy: no variability, because the beats were not clear")
+
+
+def test_trends_match_a_plain_calculation_across_missed_days():
+    rng = np.random.default_rng(0)
+    kept = [replace(each, rmssd_ms=rng.lognormal(4, 0.3)) for each in mornings(200) if rng.random() < 0.7]
+    days = np.array([datetime.fromisoformat(each.time).toordinal() for each in kept])
+    logs = np.log([each.rmssd_ms for each in kept])
+    for today, found in zip(days, trends(Entry(*astuple(each)) for each in kept).rmssd_ms, strict=True):
+        week, months = (logs[(days > today - span) & (days <= today)] for span in (7, 60))
+        assert found.baseline == (approx(np.exp(week.mean()), abs=0.06) if len(week) >= 3 else None)
+        assert found.high == (
+            approx(np.exp(months.mean() + months.std(ddof=1)), abs=0.06) if len(months) >= 14 else None
+        )
+        assert found.days_to_normal == max(0, 14 - len(months))
+
+
+def test_person_and_until(tmp_path):
+    ana, others = mornings(20), mornings(20, bpm=90.0, at="08:00")
+    log(tmp_path, ana + others)
+    labels.save(tmp_path, *(labels.Label(each.time, "Ana", hidden=each is ana[0]) for each in ana))
+    (tmp_path / "c.toml").write_text('log.dir = "."\nweb.state_dir = "."')
+    run = ["history", f"--config={tmp_path}/c.toml", f"--since={ana[15].time[:10]}", f"--until={ana[16].time[:10]}"]
+    _, *shown, _, rate, _ = ppgd(*run, "--person=ana").stdout.splitlines()
+    assert [(line[:10], line[-5:]) for line in shown] == [(each.time[:10], "[Ana]") for each in ana[15:17]]
+    assert (
+        rate == f"Resting rate of Ana on {ana[16].time[:10]}: 7-day baseline 60 BPM, 60-day normal range 58 to 62 BPM"
+    )
+    assert "its people are Ana" in ppgd(*run, "--person=Bo").stderr

@@ -1,8 +1,12 @@
+from datetime import datetime
+
 import numpy as np
 import pytest
 
+from ppgd.analysis.figures import time_ticks
 from ppgd.analysis.watched import MOST_COLUMNS, Watched
 from ppgd.recordings.recording import Block
+from ppgd.records import Reading, iso_time
 from tests.rig import ppgd, table
 from tests.signals import pulse, run
 
@@ -24,12 +28,18 @@ def test_report_stands_alone(tmp_path, page):
     assert page.locator("h1").text_content() == "<b>&.csv"
     assert page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth > 0 && image.alt)") == [
         "Rate over time",
+        "Poincaré plot",
         "A steady stretch",
         "The first clipped beats",
         "The first rejected beat",
         "Interval spectrum",
     ]
     assert len(requests) == 1
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.locator("img").first.evaluate("image => image.naturalWidth") < 700
+    assert page.locator("dd").nth(3).text_content() == "0:03:20"
+    page.emulate_media(color_scheme="dark")
+    assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(18, 20, 23)"
 
 
 @pytest.mark.parametrize("content", ["", "512\n" * 50, "512\n" * 300, "512\n" * 3000], ids=len)
@@ -45,6 +55,17 @@ def test_watching_changes_nothing_and_keeps_little():
     assert watched.feed(Block(samples)) + watched.finish() == run(samples, all_records=True)
     assert len(watched.columns) <= MOST_COLUMNS
     assert sum(column.seconds for column in watched.columns) == 3600
+    assert 2000 <= len(watched.pairs_ms) <= 4000
+
+
+def test_clock_axis_has_round_times_past_midnight():
+    watched, began_s = Watched(100, jit=True), datetime(2026, 3, 4, 23, 17).timestamp()
+    for record in watched.feed(Block(np.tile(pulse(600), 12))):
+        if isinstance(record, Reading):
+            record.time = iso_time(began_s + record.elapsed_s)
+    places_s, labels = zip(*time_ticks(watched.columns, 4), strict=True)
+    assert labels == ("23:30\n04 Mar", "0:00\n05 Mar", "0:30", "1:00")
+    assert places_s == pytest.approx([780, 2580, 4380, 6180], abs=2)
 
 
 def test_filter_command(tmp_path):

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -13,7 +14,7 @@ from pytest import approx
 
 from ppgd.daemon import time_sync
 from tests.boot.debian import bootstrap
-from tests.rig import table, wait_for
+from tests.rig import need, table, wait_for
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -37,7 +38,7 @@ def machine(tmp_path_factory):
         "/src/deploy/install.sh --web\n"
         # The booted machine has no network, so upgrades there install from these.
         "/opt/ppgd/current/bin/pip wheel -q --use-pep517 -w /wheels -c /src/constraints.txt "
-        "'/src[systemd,web]' hatchling pip\n"
+        "'/src[systemd,web,plots]' hatchling pip\n"
         "printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf\n"
         "mosquitto_passwd -c -b /etc/mosquitto/users pi secret; chown mosquitto /etc/mosquitto/users"
     )
@@ -86,6 +87,37 @@ def test_pip_takes_32_bit_wheels_on_a_64_bit_kernel(machine):
 def test_web_page_is_served(machine):
     fetch = "import urllib.request as r; print(r.urlopen('http://127.0.0.1:8080').read())"
     wait_for(lambda: "<title>" in machine.run(f'python3 -c "{fetch}"', check=None))
+
+
+PHONE = """
+import sys
+from playwright.sync_api import expect, sync_playwright
+expect.set_options(timeout=60_000)
+with sync_playwright() as playwright:
+    browser = playwright.chromium.launch(executable_path=sys.argv[1])
+    login = {"username": "me", "password": sys.argv[2]}
+    page = browser.new_page(viewport={"width": 375, "height": 700}, http_credentials=login)
+    page.goto("http://127.0.0.2:8080")
+    expect(page.locator(".bpm")).to_contain_text("6")
+    page.get_by_text("Person and note").click()
+    page.keyboard.type("Ana\\n")
+    expect(page.locator(".result .words")).to_have_text("Ana")
+"""
+
+
+def test_phone_on_the_network_labels_a_measurement(machine):
+    wait_for(lambda: sum(row["status"] == "ok" for row in table(machine.root / "var/log/ppgd/readings.csv")) > 15)
+    printed = machine.run("/src/deploy/install.sh --lan")
+    password = re.search(r"the password (\S+)", printed)[1]
+    assert re.search(r"http://\S+:8080", printed)
+    assert password not in machine.run("journalctl; runuser -u nobody -- cat /etc/ppgd/*", check=None)
+    fetch = "import urllib.request as r; r.urlopen('http://127.0.0.2:8080')"
+    wait_for(lambda: "401" in machine.run(f'python3 -c "{fetch}"', check=None))
+    in_its_network = ["nsenter", "--net", f"--target={machine.init.pid}"]
+    subprocess.run([*in_its_network, sys.executable, "-c", PHONE, need("chromium"), password], check=True)
+    as_user = "cd /tmp; runuser -u nobody -- env HOME=/tmp/home /usr/local/bin/ppgd"
+    assert "[Ana]" in machine.run(f"{as_user} history --plot days.png; test -s days.png")
+    machine.run(f"{as_user} analyze /var/log/ppgd/samples.csv --report; test -s samples/report.html")
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])

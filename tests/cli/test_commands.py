@@ -63,7 +63,7 @@ def test_help_imports_neither_numpy_nor_numba():
 
 @pytest.mark.parametrize(
     ("module", "command", "extra"),
-    [("amqtt", "demo", "demo"), ("aiohttp", "web", "web"), ("matplotlib", "analyze x --report", "analysis")],
+    [("amqtt", "demo", "demo"), ("aiohttp", "web", "web"), ("matplotlib", "analyze x --report", "plots")],
 )
 def test_missing_extra_names_its_command(module, command, extra):
     program = f"import sys; sys.modules[{module!r}] = None; from ppgd.cli import main; main()"
@@ -77,11 +77,13 @@ def test_demo():
         lines = []
         while not (lines and lines[-1].startswith("ppgd/demo/bpm")):
             lines.append(next(demo.stdout))
+        history = ppgd(*re.search(r"history --config \S+", "".join(lines))[0].split()).stdout
         demo.terminate()
     assert demo.returncode == 0
     assert float(lines[-1].split()[1]) == approx(72, abs=2)
     assert "mosquitto_sub" in "".join(lines)
     assert "tail -F" in "".join(lines)
+    assert (history.count("Simulated") > 30, "normal range 2" in history) == (True, True)
 
 
 def test_demo_moves_off_a_taken_port():

@@ -107,3 +107,13 @@ def test_wrong_arguments_are_named():
         Pipeline(100).feed([[1, 2], [3, 4]])
     with pytest.raises(ValueError, match="one finite time"):
         Pipeline(100).feed([1, 2], [0])
+
+
+@pytest.mark.parametrize("block", [7, 32, 95])
+def test_clipped_wave_is_shown_as_it_is(block):
+    samples, pipeline, shown, next_s = pulse(20).clip(470, 560), OpenPipeline(100), [], 0
+    for start in range(0, len(samples), block):
+        pipeline.feed(samples[start : start + block])
+        start_s, values = pipeline.wave_after(next_s)
+        shown, next_s = shown + values, start_s + len(values) / 100
+    assert abs(shown[-1000:] - samples[: len(shown)][-1000:]).max() < 20

@@ -11,9 +11,7 @@ from ppgd.dsp.vitals.variability import RMSSD, SDNN, Means
 from ppgd.records import Measurement
 
 MEASUREMENT = code(Measurement)
-GONE_S = 10  # with no pulse for so long, the finger has left
 LONGEST_S = 3600  # so that a sensor worn all day still gives results
-FEWEST_RATES = 10  # fewer are a touch, and no measurement
 
 
 class Spell(State):

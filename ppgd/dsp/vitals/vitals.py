@@ -7,10 +7,10 @@ from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals import alignment, breathing, handover, measurement, tachogram, variability
-from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S, Spell
+from ppgd.dsp.vitals.measurement import LONGEST_S, Spell
 from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
-from ppgd.records import Breathing, Hrv
+from ppgd.records import FEWEST_RATES, GONE_S, Breathing, Hrv
 
 HRV, BREATHING = code(Hrv), code(Breathing)
 LIFTING_S = 3  # a rate can outlast the finger by this much, and the lift can pass for a beat

@@ -24,9 +24,12 @@ READ_ERRORS = (OSError, EOFError, zlib.error)
 
 def rotated(folder: Path, kind: str) -> list[Path]:
     """Oldest first."""
-    found = {path: match for path in folder.glob(f"{kind}-*") if (match := NAME.fullmatch(path.name))}
-    files = [path for path in found if path.is_file() and not path.is_symlink()]
-    return sorted(files, key=lambda path: (_number(path), path.name))
+    try:
+        entries = list(os.scandir(folder))
+    except OSError:
+        return []
+    names = [each.name for each in entries if each.name.startswith(f"{kind}-") and each.is_file(follow_symlinks=False)]
+    return sorted((folder / name for name in names if NAME.fullmatch(name)), key=lambda p: (_number(p), p.name))
 
 
 def files(folder: Path, kind: str) -> list[Path]:
@@ -34,7 +37,7 @@ def files(folder: Path, kind: str) -> list[Path]:
     return [*{_number(path): path for path in rotated(folder, kind)}.values(), folder / f"{kind}.csv"]
 
 
-def lines(path: Path, on_damage: Callable[[Path, str], object] = lambda *_: None) -> Iterator[str]:
+def lines(path: Path, on_damage: Callable[[str], object] = lambda _: None) -> Iterator[str]:
     """Yield a log's whole rows, as far as they can be read. `on_damage` is told why the rest cannot be."""
     rest = b""
     try:
@@ -44,7 +47,7 @@ def lines(path: Path, on_damage: Callable[[Path, str], object] = lambda *_: None
     except FileNotFoundError:
         pass
     except READ_ERRORS as error:
-        on_damage(path, getattr(error, "strerror", None) or "it is damaged")
+        on_damage(getattr(error, "strerror", None) or "it is damaged")
 
 
 def last_lines(folder: Path, kind: str, count: int) -> list[str]:
@@ -106,7 +109,7 @@ def _compress(path: Path) -> None:
             partial.rename(packed)
         finally:
             partial.unlink(missing_ok=True)
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
     path.unlink()
 
 
@@ -126,7 +129,7 @@ def _number(path: Path) -> int:
     return int(path.name.split("-")[1])
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     handle = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(handle)

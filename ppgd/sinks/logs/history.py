@@ -1,36 +1,100 @@
-"""Reads the logged measurements back, for `ppgd history` and for the page."""
+"""Reads the logged measurements back with their labels, for `ppgd history` and for the page."""
 
-from collections import Counter
+import csv
+import io
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import astuple
+
 from ppgd.errors import InputError
 from ppgd.records import KINDS, Measurement
-from ppgd.sinks.logs import archive
+from ppgd.sinks.logs import archive, labels
 from ppgd.sinks.rows import epoch_s, parse
+
+CACHED_FILES = 10_000  # one for each day of 27 years
+
+
+class Entry(Measurement):
+    """A measurement with its labels."""
+
+    person: str | None = None
+    note: str | None = None
+    hidden: bool = False
+
+    def is_of(self, person: str | None) -> bool:
+        return (self.person or "").casefold() == (person or "").casefold()
 
 
 class History(NamedTuple):
-    measurements: list[Measurement]  # in the order in which they were made
+    entries: list[Entry]  # in the order in which they were made
     problems: list[str]  # a sentence for each file that could not be read whole
 
 
-def logged(folder: Path) -> History:
+def load(log_folder: Path, labels_folder: Path) -> History:
+    measurements, problems = logged(log_folder)
+    known, more_problems = labels.read(labels_folder)
+    entries = []
+    for each in measurements:
+        label = known.get(each.time or "")
+        entries.append(Entry(*astuple(each), *(astuple(label)[1:] if label else ())))
+    return History(entries, problems + more_problems)
+
+
+def logged(folder: Path) -> tuple[list[Measurement], list[str]]:
     try:
         next(folder.iterdir(), None)
     except OSError as error:
         raise InputError(f"cannot read the log folder {folder} ({error.strerror}): name it with --log-dir") from None
     measurements: list[Measurement] = []
-    unreadable: dict[Path, str] = {}
-    damaged_rows = Counter[Path]()
+    problems: list[str] = []
     for path in archive.files(folder, KINDS[Measurement].stem):
-        for row in archive.lines(path, unreadable.__setitem__):
-            try:
-                epoch_s(measurement := parse(Measurement, row))
-            except ValueError:
-                damaged_rows[path] += 1
-            else:
-                measurements.append(measurement)
-    problems = [f"{path} cannot be read whole ({why}): some of it may be missing" for path, why in unreadable.items()]
-    problems += [f"{path}: damaged rows left out: {count}" for path, count in damaged_rows.items()]
-    return History(measurements, problems)
+        with suppress(FileNotFoundError):
+            status = path.stat()
+            found, wrong = _read(path, status.st_ctime_ns, status.st_size)
+            measurements += found
+            problems += wrong
+    return measurements, problems
+
+
+def people(entries: Iterable[Entry]) -> list[str | None]:
+    """Each person once, however the name is capitalised. None stands for measurements that have no person."""
+    names = {(entry.person or "").casefold(): entry.person for entry in entries}
+    return [names[key] for key in sorted(names)]
+
+
+def as_csv(entries: Iterable[Entry]) -> str:
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(Entry.__struct_fields__)
+    for entry in entries:
+        table.writerow([*astuple(entry)[:-3], _as_text(entry.person), _as_text(entry.note), int(entry.hidden)])
+    return text.getvalue()
+
+
+def _as_text(cell: str | None) -> str:
+    """A spreadsheet can take any cell that starts with no letter for a formula, a number or a date.
+
+    In some countries it also starts a new cell at each semicolon.
+    """
+    parts = " ".join((cell or "").split()).split(";")
+    return ";".join(part if not part.strip() or part.strip()[0].isalpha() else f"'{part}" for part in parts)
+
+
+@lru_cache(CACHED_FILES)
+def _read(path: Path, *_version: int) -> tuple[list[Measurement], list[str]]:
+    measurements, problems, damaged = [], [], 0
+
+    def note_damage(why: str) -> None:
+        problems.append(f"{path} cannot be read whole ({why}): some of it may be missing")
+
+    for row in archive.lines(path, note_damage):
+        try:
+            epoch_s(measurement := parse(Measurement, row))
+            measurements.append(measurement)
+        except ValueError:
+            damaged += 1
+    return measurements, problems + [f"{path}: damaged rows left out: {damaged}"] * bool(damaged)

@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import cast
 
-from ppgd.dsp.vitals.measurement import FEWEST_RATES, GONE_S, LONGEST_S
+from ppgd.dsp.vitals.measurement import LONGEST_S
 from ppgd.dsp.vitals.tachogram import WINDOW_S
-from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Status
+from ppgd.records import FEWEST_RATES, GONE_S, KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Status
 from ppgd.sinks.logs import archive
 from ppgd.sinks.rows import R, epoch_s, parse, shifted
 

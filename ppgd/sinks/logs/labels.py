@@ -1,0 +1,52 @@
+"""What people say of their measurements. It is kept apart from the logs, which only the daemon writes.
+
+Each change is one more line of JSON, and the last line about a measurement counts. So a power cut can spoil only the
+change that was being made.
+"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from ppgd.sinks.logs.archive import sync_folder
+
+FILE = "labels.jsonl"
+
+
+class Label(Struct, frozen=True):
+    time: Annotated[str, Meta(max_length=40)]  # the measurement's, as it is logged
+    person: Annotated[str, Meta(max_length=40)] | None = None
+    note: Annotated[str, Meta(max_length=500)] | None = None
+    hidden: bool = False
+
+
+def read(folder: Path) -> tuple[dict[str, Label], list[str]]:
+    """Return the labels by their measurement's time, and a sentence on anything that could not be read."""
+    path, labels, damaged = folder / FILE, {}, 0
+    try:
+        lines = path.read_bytes().split(b"\n")
+    except FileNotFoundError:
+        return {}, []
+    except OSError as error:
+        return {}, [f"{path} cannot be read ({error.strerror}), so the labels are left out"]
+    for line in filter(None, lines):
+        try:
+            label = msgspec.json.decode(line, type=Label)
+            labels[label.time] = label
+        except (ValueError, RecursionError):
+            damaged += line.endswith(b"}")  # an unfinished line is a change that was never confirmed
+    return labels, [f"{path}: damaged labels left out: {damaged}"] if damaged else []
+
+
+def save(folder: Path, *labels: Label) -> None:
+    """Return once the labels are on the disk. Raises OSError."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / FILE).open("a+b") as file:
+        is_torn = file.tell() > 0 and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"
+        file.write(b"\n" * is_torn + msgspec.json.Encoder().encode_lines(labels))
+        file.flush()
+        os.fsync(file.fileno())
+    sync_folder(folder)

@@ -1,0 +1,61 @@
+// Draws one figure by day: a dot for each day, the baseline as a line, and the normal range as a band.
+
+const DAY_MS = 86_400_000;
+const MARGIN = { left: 34, right: 8, top: 8, bottom: 22 };
+const LONGEST_JOIN = 7; // days: a line is not drawn across a longer pause
+
+function shape(name, attributes, text = "") {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  element.textContent = text;
+  return element;
+}
+
+// Splits the days that have this field wherever there is a pause.
+function runs(days, field) {
+  const found = [];
+  for (const day of days.filter((each) => each[field] !== null)) {
+    if (!(day.number - found.at(-1)?.at(-1).number <= LONGEST_JOIN)) found.push([]);
+    found.at(-1).push(day);
+  }
+  return found;
+}
+
+export function chart(svg, allDays, spanDays) {
+  const numbered = allDays.map((day) => ({ ...day, number: Date.parse(day.date) / DAY_MS }));
+  const last = numbered.at(-1)?.number;
+  const days = numbered.filter((day) => day.number > last - spanDays);
+  if (!days.length) return svg.replaceChildren();
+  const first = Math.min(days[0].number, last - 6);
+  const values = days.flatMap((day) => [day.value, day.low ?? day.value, day.high ?? day.value]);
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const step = [1, 2, 5, 10, 20, 50, 100].find((each) => most - least <= 4 * each) ?? Math.ceil((most - least) / 4);
+  const [bottom, top] = [step * Math.floor(least / step - 0.1), step * Math.ceil(most / step + 0.1)];
+  const { width, height } = svg.getBoundingClientRect();
+  const x = (number) => MARGIN.left + ((number - first + 0.5) / (last - first + 1)) * (width - MARGIN.left - MARGIN.right);
+  const y = (value) => MARGIN.top + ((top - value) / (top - bottom)) * (height - MARGIN.top - MARGIN.bottom);
+  const points = (run, field) => run.map((day) => `${x(day.number)},${y(day[field])}`).join(" ");
+
+  const shapes = [];
+  for (let value = bottom; value <= top; value += step) {
+    shapes.push(shape("path", { class: "grid", d: `M${MARGIN.left},${y(value)}H${width}` }));
+    shapes.push(shape("text", { x: MARGIN.left - 6, y: y(value) + 4, "text-anchor": "end" }, value));
+  }
+  const format = { month: "short", timeZone: "UTC", ...(last - first > 200 ? { year: "numeric" } : { day: "numeric" }) };
+  const every = Math.ceil((last - first) / Math.max(2, Math.floor(width / 110)));
+  for (let number = last; number >= first; number -= every) {
+    const anchor = number === last ? "end" : "middle";
+    const label = new Date(number * DAY_MS).toLocaleDateString([], format);
+    shapes.push(shape("text", { x: number === last ? width : x(number), y: height - 4, "text-anchor": anchor }, label));
+  }
+  for (const run of runs(days, "low")) {
+    shapes.push(shape("polygon", { class: "band", points: `${points(run, "high")} ${points(run.reverse(), "low")}` }));
+  }
+  const r = Math.min(3.5, Math.max(1, width / (last - first) / 2));
+  for (const day of days) {
+    shapes.push(shape("circle", { cx: x(day.number), cy: y(day.value), r }));
+    shapes.at(-1).append(shape("title", {}, `${day.date}: ${day.value}`));
+  }
+  for (const run of runs(days, "baseline")) shapes.push(shape("polyline", { points: points(run, "baseline") }));
+  svg.replaceChildren(...shapes);
+}

@@ -1,0 +1,65 @@
+// A sensor's three moving lines: the pulse wave, the rate of each beat, and the rate over minutes.
+
+import { now, prefersStillness, setText } from "./common.js";
+import { drawPacer } from "./pacer.js";
+import { extent, plot } from "./plot.js";
+
+const WAVE_S = 6;
+const WAVE_LAG_S = 0.5; // blocks arrive a few times a second, and the trace glides in between
+const TREND_S = 300;
+const INTERVALS_S = 120;
+const range = (points) => (points.length ? extent(points).map(Math.round).join(" to ") : "");
+
+export class Traces {
+  trend = [];
+  points = [];
+  beats = [];
+  intervals = [];
+  waveLead = 0; // the signal's time, less the page's
+  beatLead = 0;
+
+  constructor(element) {
+    this.find = (selector) => element.querySelector(selector);
+  }
+
+  take(event, at) {
+    if (event.kind === "known") {
+      this.trend = event.trend.map(([age, bpm]) => [at - age, bpm]);
+      this.intervals = event.intervals;
+      this.beatLead = (event.intervals.at(-1)?.[0] ?? 0) + event.beat_age_s - at;
+    } else if (event.kind === "reading") {
+      this.trend = [...this.trend.slice(-TREND_S), [at, event.bpm]];
+    } else if (event.kind === "beat") {
+      if (event.accepted) this.beats = [...this.beats.slice(-40), event.elapsed_s];
+      const kept = this.intervals.filter(([t]) => t < event.elapsed_s && t > event.elapsed_s - INTERVALS_S);
+      this.intervals = [...kept.slice(-1000), [event.elapsed_s, event.interval_ms]];
+      this.beatLead = event.elapsed_s + WAVE_LAG_S - at;
+    } else if (event.kind === "wave") {
+      const fresh = event.values.map((value, i) => [event.elapsed_s + i / event.rate_hz, value]);
+      const kept = this.points.filter(([t]) => t < event.elapsed_s && t > event.elapsed_s - 2 * WAVE_S - 1);
+      this.points = [...kept, ...fresh].slice(-2000);
+      const lead = event.elapsed_s + fresh.length / event.rate_hz - at;
+      this.waveLead += (lead - this.waveLead) * (Math.abs(lead - this.waveLead) > 1 ? 1 : 0.1);
+    }
+  }
+
+  // With reduced motion, the wave stands still and is replaced every few seconds.
+  drawWave() {
+    let end = now() + this.waveLead - WAVE_LAG_S;
+    if (prefersStillness.matches) end -= end % (WAVE_S / 2);
+    const points = this.points.filter(([t]) => t >= end - WAVE_S && t <= end);
+    const marks = this.beats.map((beat) => points.find(([t]) => t >= beat && t < beat + 0.05)).filter(Boolean);
+    plot(this.find(".wave"), points, end - WAVE_S, end, { marks });
+  }
+
+  drawRates() {
+    const end = now() + this.beatLead;
+    const beats = this.intervals.filter(([t, ms]) => ms && t > end - INTERVALS_S).map(([t, ms]) => [t, 60000 / ms]);
+    setText(this.find(".swing"), range(beats));
+    plot(this.find(".intervals"), beats, end - INTERVALS_S, end, { leastSpan: 12, gap: 2.5 });
+    drawPacer(this.find(".pacer"), now() - INTERVALS_S, now());
+    const rates = this.trend.filter(([t, bpm]) => bpm && t > now() - TREND_S);
+    setText(this.find(".range"), range(rates));
+    plot(this.find(".trend"), rates, now() - TREND_S, now(), { leastSpan: 12, gap: 1.7 });
+  }
+}

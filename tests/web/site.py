@@ -1,0 +1,48 @@
+"""`ppgd web` as a process, with a history, and a plain client for it."""
+
+import base64
+import http.client
+import json
+import math
+from datetime import date, timedelta
+
+from ppgd.records import Measurement
+from ppgd.sinks.rows import header, rows
+from tests.rig import PPGD, free_port, listening, wait_for
+
+
+def mornings(count, bpm=60.0, rmssd_ms=50.0, at="07:30"):
+    """One a day up to yesterday. RMSSD is in turn a factor of 1.2 over and under `rmssd_ms`."""
+    days = [date.today() - timedelta(days=count - i) for i in range(count)]
+    return [
+        Measurement(f"{day}T{at}:00.000+01:00", 5, 61, bpm + 2 * (-1) ** i, 55.0, 72.0, 100.0, 64, 50.0, swung, None)
+        for i, day in enumerate(days)
+        if (swung := round(rmssd_ms * math.pow(1.2, (-1) ** i), 2))
+    ]
+
+
+def log(folder, measurements):
+    folder.mkdir(exist_ok=True)
+    (folder / "measurements.csv").write_text(header(Measurement) + rows(sorted(measurements, key=lambda m: m.time)))
+
+
+class Site:
+    def __init__(self, rig, config="", host="127.0.0.1", port=None):
+        self.port, self.config = port or free_port(), rig.folder / "web.toml"
+        self.url = f"http://127.0.0.1:{self.port}/"
+        self.config.write_text(f'name = "test"\nlog.dir = "logs"\nweb.state_dir = "state"\n{config}')
+        flags = [f"--config={self.config}", f"--broker={rig.broker.url}", f"--listen={host}:{self.port}"]
+        self.process = rig.spawn(*PPGD, "web", *flags)
+        wait_for(lambda: listening(self.port))
+
+    def ask(self, path, method="GET", body=None, password=None, **headers):
+        """Returns the status, and the text unless that has no end."""
+        if password is not None:
+            headers["Authorization"] = "Basic " + base64.b64encode(f"anyone:{password}".encode()).decode()
+        link = http.client.HTTPConnection("127.0.0.1", self.port)
+        link.request(method, path, body and json.dumps(body), {k.replace("_", "-"): v for k, v in headers.items()})
+        with link.getresponse() as response:
+            return response.status, "" if path == "/events" else response.read().decode()
+
+    def label(self, measurement, **labels):
+        assert self.ask("/api/measurements?sensor=test", "PATCH", {"time": measurement.time, **labels})[0] == 200
