@@ -55,12 +55,12 @@ prepare_user_and_config() {
     getent passwd ppgd >/dev/null || useradd --system --user-group --home-dir /nonexistent --shell /usr/sbin/nologin ppgd
     usermod --append --groups dialout ppgd
     mkdir -p /etc/ppgd
-    [[ -e $CONFIG ]] || install -m 644 "$SOURCE/config.example.toml" "$CONFIG"
+    [[ -e $CONFIG ]] || sed 's/^samples = true$/samples = "pulse"/' "$SOURCE/config.example.toml" >"$CONFIG"
     install -d -o ppgd -g ppgd "$CACHE"
 }
 
 build_release() {
-    local jit extras=systemd pip=("$release/bin/pip" install --quiet --prefer-binary --only-binary "numpy,scipy")
+    local jit extras=systemd pip=("$release/bin/pip" install --quiet --no-cache-dir --prefer-binary --only-binary "numpy,scipy")
     if $web; then extras+=,web; fi
     if [[ $(getconf LONG_BIT) == 64 ]]; then
         pip+=(--constraint "$SOURCE/constraints.txt")
@@ -68,7 +68,7 @@ build_release() {
         # A 32-bit system often runs on a 64-bit kernel, which would make pip ask for numba.
         pip=(linux32 "${pip[@]}")
     fi
-    echo "Installing into $release"
+    echo "Downloading and installing into $release, which takes a few minutes"
     /usr/bin/python3 -m venv "$release"
     # Debian 12's pip takes no 32-bit wheel on a 64-bit kernel, and would build numpy and scipy for hours.
     "${pip[@]}" 'pip>=25.1'
@@ -78,8 +78,7 @@ build_release() {
 try: print(ppgd.config.load().signal.jit)
 except ppgd.errors.Failure as error: sys.exit(str(error))')
     if [[ $jit == True ]]; then
-        echo "Compiling the signal chain, which takes a few minutes on a small Pi"
-        as_service -m ppgd.jit
+        as_service -m ppgd.jit || echo "install.sh: compiling failed, so ppgd starts as plain Python" >&2
     fi
 }
 

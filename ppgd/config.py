@@ -67,7 +67,7 @@ class HomeAssistant(Struct, frozen=True):
 
 class Log(Struct, frozen=True):
     dir: str = AUTO
-    samples: bool = True
+    samples: bool | Literal["pulse"] = True
     max_mb: Annotated[float, Meta(ge=0.1, le=10_000_000)] = 1000
 
     @property

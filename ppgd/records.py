@@ -120,6 +120,7 @@ class Summary(Struct, kw_only=True):
     breaths_per_min: float | None = None
     measurements: int = 0
     variability_reason: VariabilityReason | None = None
+    segment: str | None = None
 
 
 class Kind(NamedTuple):

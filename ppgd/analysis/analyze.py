@@ -5,27 +5,31 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppgd.analysis import frames
 from ppgd.analysis.gap_rows import GapRows
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.methods.base import Default, Method
 from ppgd.analysis.methods.published import Published
-from ppgd.dialects.dialect import REASONS
+from ppgd.analysis.sources import Period, opened
+from ppgd.analysis.summary_text import describe
+from ppgd.analysis.tally import Tally
 from ppgd.dialects.hints import Hints
+from ppgd.errors import InputError
 from ppgd.printing import printable
-from ppgd.recordings.files import from_array, reading
-from ppgd.recordings.recording import LOST_CONTACT, Block, Recording
-from ppgd.records import Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time
+from ppgd.recordings.recording import Block, Recording
+from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time
 from ppgd.sinks.starts import Starts
 
 Sink = Callable[[list[Record]], object]
+MOST_PHASES = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Analysis:
     summary: Summary
     readings: list[Reading]
@@ -33,6 +37,18 @@ class Analysis:
     hrv: list[Hrv]
     breathing: list[Breathing] = field(default_factory=list)
     measurements: list[Measurement] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{kind.stem}: {len(getattr(self, kind.stem))}" for kind in KINDS.values())
+        name = f"Analysis of {Path(self.summary.file).name}" if self.summary.file else "Analysis"
+        return "\n".join(map(printable, [*describe(name, [self.summary]), f"  {counts}"]))
+
+    def to_pandas(self, record: str = "readings") -> Any:
+        """Return `readings`, `beats`, `hrv`, `breathing` or `measurements` as a DataFrame."""
+        types = {kind.stem: record_type for record_type, kind in KINDS.items()}
+        if record not in types:
+            raise InputError(f"there are no records called {record!r}: choose from {', '.join(types)}")
+        return frames.to_frame(types[record], getattr(self, record))
 
 
 def analyze(
@@ -42,17 +58,20 @@ def analyze(
     column: str | int | None = None,
     method: str = DEFAULT,
 ) -> Analysis:
-    """Analyse a file, or an array of evenly spaced samples. Raises InputError if it cannot be read as a waveform."""
+    """Analyse a file, a folder of logs, a DataFrame, a Series, or an array of evenly spaced samples.
+
+    Raises InputError if it cannot be read as a waveform.
+    """
     records: list[Record] = []
+    hints = Hints(rate_hz, None if column is None else str(column))
     if isinstance(source, str | os.PathLike):
-        hints = Hints(rate_hz, None if column is None else str(column))
-        with Path(source).open("rb") as file, reading(file, hints) as recording:
-            summary = summarize(recording, str(source), records.extend, new_method(method, recording.rate_hz))
+        with opened(Path(source), hints, Period()) as (recording, _):
+            summary = summarize(recording, str(source), records.extend, new_method(method, recording.rate_hz))[0]
     else:
-        recording = from_array(source, rate_hz)
-        summary = summarize(recording, None, records.extend, new_method(method, recording.rate_hz))
+        recording = frames.to_recording(source, hints)
+        summary = summarize(recording, None, records.extend, new_method(method, recording.rate_hz))[0]
     for note in recording.notes:
-        warnings.warn(printable(f"{summary.file}: {note}"), stacklevel=2)
+        warnings.warn(printable(f"{summary.file or 'the data'}: {note}"), stacklevel=2)
     return Analysis(
         summary,
         [record for record in records if isinstance(record, Reading)],
@@ -63,69 +82,57 @@ def analyze(
     )
 
 
-def summarize(recording: Recording, name: str | None, sink: Sink, method: Method, rows: bool = True) -> Summary:
-    """Hand the records to `sink` as they are made, keeping only totals. Without `rows`, it gets as few as will do."""
-    tally, starts, gaps = _Tally(), Starts(), GapRows(rows)
-    for made, block in _run(recording, method, tally, gaps):
+def summarize(recording: Recording, name: str | None, sink: Sink, method: Method, rows: bool = True) -> list[Summary]:
+    """Return the summary of the whole recording, and then one for each of its phases, if it has any.
+
+    Records go to `sink` as they are made, and only totals are kept. Without `rows`, it gets as few as will do.
+    """
+    whole = Tally()
+    phases: list[Tally] = []
+    starts = Starts()
+    gaps = GapRows(rows)
+    for made, block in _run(recording, method, whole, phases, gaps):
         for records in gaps.restore(made):
-            tally.add(records)
+            for tally in [whole, *phases[-1:]]:
+                tally.add(records)
             wanted = [each for each in records if rows or isinstance(each, Reading | Measurement)]
             _stamp(wanted, block, recording, starts)
             sink(wanted)
     recording.notes += method.notes
-    dropped = recording.dropped
-    mean_bpm = method.mean_bpm or (tally.total_bpm / tally.rates if tally.rates else None)
-    return Summary(
-        file=name,
-        method=method.name,
-        mean_bpm=mean_bpm and round(mean_bpm, 2),
-        beats=tally.beats,
-        duration_s=round(tally.duration_s, 2),
-        rate_hz=recording.rate_hz and round(recording.rate_hz, 3),
-        coverage_pct=round(100 * tally.rates / max(1, tally.readings + gaps.left_out_s), 1),
-        **cast(dict[str, Any], method.variability),
-        dialect=recording.dialect,
-        column=recording.column,
-        lines_dropped=sum(dropped[reason] for reason in REASONS),
-        frames_dropped=dropped[LOST_CONTACT] if method.frames_dropped is None else method.frames_dropped,
-        breaths_per_min=round(tally.total_breaths / tally.breath_rates, 1) if tally.breath_rates else None,
-        measurements=tally.measurements,
-    )
+    return [tally.summary(name, recording, method) for tally in [whole, *phases]]
 
 
 def new_method(name: str, rate_hz: float | None, jit: bool = True) -> Method:
     return Default(rate_hz, jit) if name == DEFAULT else Published(name, rate_hz)
 
 
-class _Tally:
-    def __init__(self) -> None:
-        self.readings = self.rates = self.beats = self.breath_rates = self.measurements = 0
-        self.total_bpm = self.total_breaths = self.duration_s = 0.0
-
-    def add(self, records: list[Record]) -> None:
-        for record in records:
-            if isinstance(record, Beat):
-                self.beats += record.accepted
-            elif isinstance(record, Reading):
-                self.readings += 1
-                if record.bpm:
-                    self.rates += 1
-                    self.total_bpm += record.bpm
-            elif isinstance(record, Breathing) and record.breaths_per_min:
-                self.breath_rates += 1
-                self.total_breaths += record.breaths_per_min
-            elif isinstance(record, Measurement):
-                self.measurements += 1
-
-
-def _run(recording: Recording, method: Method, tally: _Tally, gaps: GapRows) -> Iterator[tuple[list[Record], Block]]:
-    block, period_s, count = Block(np.empty(0)), 1 / (recording.rate_hz or 1), 0
-    for block in recording.blocks:
+def _run(
+    recording: Recording, method: Method, whole: Tally, phases: list[Tally], gaps: GapRows
+) -> Iterator[tuple[list[Record], Block]]:
+    """Yield the records that each block makes. The last of `phases` is the one that they belong to."""
+    block = Block(np.empty(0))
+    period_s = 1 / (recording.rate_hz or 1)
+    count = 0
+    for following in recording.blocks:
+        if following.phase != block.phase:
+            if len(phases) == MOST_PHASES:
+                raise InputError(f"the column for --by changes over {MOST_PHASES} times: name one that marks phases")
+            if phases and isinstance(method, Default):
+                yield method.pipeline.end_measurement(), block
+                phases[-1].variability = method.variability_of_phase()
+            phases.append(Tally(following.phase))
+        block = following
+        times_s = np.array([count, count + len(block.values) - 1]) * period_s
+        times_s = times_s if block.elapsed_s is None else block.elapsed_s
         count += len(block.values)
-        tally.duration_s = count * period_s if block.elapsed_s is None else float(block.elapsed_s[-1]) + period_s
+        for tally in [whole, *phases[-1:]]:
+            tally.cover(float(times_s[0]), float(times_s[-1]) + period_s)
         for piece in gaps.shorten(block):
             yield method.feed(piece), block
     yield method.finish(), block
+    whole.variability = method.variability
+    if phases and isinstance(method, Default):
+        phases[-1].variability = method.variability_of_phase()
 
 
 def _stamp(records: list[Record], block: Block, recording: Recording, starts: Starts) -> None:

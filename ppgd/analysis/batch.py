@@ -1,33 +1,48 @@
-"""What `ppgd analyze` does with each file."""
+"""Does the work of `ppgd analyze`: reads each file, writes its results and prints its summary."""
 
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
-from io import BufferedReader
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
-from ppgd.analysis import measurements, results
+from ppgd.analysis import measurements, results, summary_table
 from ppgd.analysis.analyze import new_method, summarize
 from ppgd.analysis.methods import DEFAULT
-from ppgd.analysis.results import REPORT
+from ppgd.analysis.parallel import in_order, most_workers
+from ppgd.analysis.results import REPORT, path_text
+from ppgd.analysis.sources import Period, is_folder, opened
+from ppgd.analysis.summary_text import compare, describe, what_was_read
 from ppgd.analysis.watched import Watched
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
+from ppgd.errors import Failure
 from ppgd.printing import complain, printable, say
-from ppgd.recordings.files import open_input, reading
 from ppgd.recordings.recording import Recording
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Record, Summary
 
 WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
+STDIN = Path("-")
+
+
+@dataclass
+class Outcome:
+    """What came of one file."""
+
+    summaries: list[Summary] = field(default_factory=list)  # one for each method, or for each phase
+    lines: list[str] = field(default_factory=list)  # for standard output
+    notes: list[str] = field(default_factory=list)  # for standard error
+    error: Failure | None = None
 
 
 @dataclass(frozen=True)
 class Batch:
     hints: Hints
+    period: Period
     methods: Sequence[str]
     out: Path | None
     report: bool
@@ -35,31 +50,66 @@ class Batch:
     as_json: bool
     jit: bool
 
-    def process(self, path: Path) -> None:
-        name = None if str(path) == "-" else _text(path.absolute())
+    def run(self, paths: list[Path]) -> int:
+        """Analyse the files on every core, and print the outcomes in order. Return the exit code."""
         out = self.out or (Path() if self.report or self.intervals else None)
-        folder = out and results.folder_for(out, results.stem_of(path), name)
-        with open_input(path) as file, reading(file, self.hints) as recording, _progress(path, file) as advance:
+        folders = results.folders_for(out, paths) if out else [None] * len(paths)
+        workers = 1 if STDIN in paths else min(len(paths), most_workers())
+        if self.jit and compiler.will_compile():
+            complain(compiler.WAITING)
+        if self.jit and workers > 1:
+            compiler.compiled()
+        jobs = list(zip(paths, folders, strict=True))
+        outcomes = in_order(partial(self._attempt, shows_progress=workers == 1), jobs, workers)
+        rows, status = [], 0
+        for (path, folder), outcome in zip(jobs, outcomes, strict=True):
+            complain(*(f"{path}: {note}" for note in outcome.notes))
+            say(*outcome.lines)
+            if outcome.error:
+                complain(f"{path}: {outcome.error}")
+                status = max(status, outcome.error.exit_code)
+                rows.append(summary_table.failed_row(results.name_of(path), outcome.error))
+            rows += [summary_table.row(summary, folder) for summary in outcome.summaries]
+        if out and (len(paths) > 1 or self.hints.by) and any("folder" in row for row in rows):
+            table = summary_table.write(out, rows)
+            say(*([] if self.as_json else [f"a row for each is in {path_text(table)}"]))
+        return status
+
+    def _attempt(self, job: tuple[Path, Path | None], shows_progress: bool) -> Outcome:
+        try:
+            return self._process(*job, shows_progress)
+        except Failure as error:
+            return Outcome(error=error)
+
+    def _process(self, path: Path, folder: Path | None, shows_progress: bool) -> Outcome:
+        measured: list[Measurement] = []
+        summaries: list[Summary] = []
+        with (
+            opened(path, self.hints, self.period) as (recording, share_read),
+            _progress(path, share_read, shows_progress) as advance,
+        ):
             if len(self.methods) > 1:
                 recording.blocks = list(recording.blocks)
             # Beside the default, each other method writes to a subfolder.
             folders = [folder, *(folder and folder / method for method in self.methods[1:])]
-            measured: list[Measurement] = []
-            jobs = zip(self.methods, folders, strict=True)
-            summaries = [self._run(recording, name, *job, advance, measured) for job in jobs]
-        complain(*(f"{path}: {note}" for note in recording.notes))
+            for method, its_folder in zip(self.methods, folders, strict=True):
+                summaries += self._summarize(recording, results.name_of(path), method, its_folder, advance, measured)
         if self.as_json:
-            say(*(msgspec.json.encode(summary).decode() for summary in summaries))
-            return
-        say(*(_compare(path, summaries) if len(summaries) > 1 else _describe(path, summaries[0])))
-        if measured:
-            say(*(f"  {line}" for line in measurements.table(measured)))
-        elif summaries[0].mean_bpm and (reason := summaries[0].variability_reason):
-            say(f"  no variability, because {WHY_NO_VARIABILITY[reason]}")
-        if folder:
-            say(f"  written to {_text(folder / REPORT if self.report else folder)}")
+            lines = [msgspec.json.encode(summary).decode() for summary in summaries]
+            if summaries[0].rate_hz and not any(summary.mean_bpm for summary in summaries):
+                recording.notes.append(f"no pulse found {what_was_read(summaries[0])}")
+        else:
+            lines = (
+                compare(path_text(path), summaries) if len(self.methods) > 1 else describe(path_text(path), summaries)
+            )
+            if measured:
+                lines += [f"  {line}" for line in measurements.table(measured)]
+            elif summaries[0].mean_bpm and (reason := summaries[0].variability_reason):
+                lines.append(f"  no variability, because {WHY_NO_VARIABILITY[reason]}")
+            lines += [f"  written to {path_text(folder / REPORT if self.report else folder)}"] if folder else []
+        return Outcome(summaries, lines, recording.notes)
 
-    def _run(
+    def _summarize(
         self,
         recording: Recording,
         name: str | None,
@@ -67,7 +117,7 @@ class Batch:
         folder: Path | None,
         advance: Callable[[], object],
         measured: list[Measurement],
-    ) -> Summary:
+    ) -> list[Summary]:
         watched = Watched(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
         method = watched or new_method(method_name, recording.rate_hz, self.jit)
         with results.writing(folder, self.intervals) if folder else nullcontext() as written:
@@ -78,7 +128,7 @@ class Batch:
                 if written:
                     written.add(records)
 
-            summary = summarize(recording, name, sink, method, rows=written is not None)
+            summary, *phases = summarize(recording, name, sink, method, rows=written is not None)
             if folder and written:
                 written.finish(summary)
                 if watched:
@@ -87,54 +137,26 @@ class Batch:
                     (written.folder / REPORT).write_text(render(summary, watched, measured, recording.notes), "utf-8")
                 stale = written.outdates(folder)
                 recording.notes += [
-                    f"{_text(folder / name)} is from an earlier run, with other results" for name in stale
+                    f"{path_text(folder / name)} is from an earlier run, with other results" for name in stale
                 ]
-        return summary
+        return phases or [summary]
 
 
-def worth_compiling(files: list[Path]) -> bool:
-    size = sum(file.stat().st_size for file in files if os.access(file, os.R_OK))
-    return not compiler.is_cold() or size > WORTH_COMPILING_BYTES or Path("-") in files
-
-
-def _text(path: Path) -> str:
-    return os.fsencode(path).decode(errors="replace")
-
-
-def _compare(path: Path, summaries: list[Summary]) -> list[str]:
-    lines = [
-        f"{_text(path)}:",
-        f"  {'method':16}{'BPM':>7}{'beats':>7}{'coverage':>10}{'RMSSD ms':>10}{'frames dropped':>16}",
-    ]
-    for each in summaries:
-        bpm, rmssd = (f"{value:.1f}" if value else "-" for value in (each.mean_bpm, each.rmssd_ms))
-        figures = f"{bpm:>7}{each.beats or '-':>7}{each.coverage_pct:9.0f}%{rmssd:>10}{each.frames_dropped:16}"
-        lines.append(f"  {each.method:16}{figures}")
-    return lines
-
-
-def _describe(path: Path, summary: Summary) -> list[str]:
-    rate = f"{summary.mean_bpm:.1f} BPM" if summary.mean_bpm else "no pulse found"
-    facts = [f"{summary.beats} beats in {summary.duration_s:.0f} s", f"a rate for {summary.coverage_pct:.0f}% of it"]
-    facts += [f"RMSSD {summary.rmssd_ms:.0f} ms"] if summary.rmssd_ms is not None else []
-    facts += [f"{summary.breaths_per_min:.0f} breaths a minute"] if summary.breaths_per_min else []
-    found = [f"{summary.rate_hz:.4g} Hz"] if summary.rate_hz else []
-    found += [f"dialect {summary.dialect!r}", f"column {summary.column}"] if summary.dialect else []
-    found += [f"{summary.lines_dropped} lines dropped"] if summary.lines_dropped else []
-    found += [f"{summary.frames_dropped} frames dropped"] if summary.frames_dropped else []
-    return [f"{_text(path)}: {rate}, {', '.join(facts)}", *([f"  {', '.join(found)}"] if found else [])]
+def worth_compiling(paths: list[Path]) -> bool:
+    size = sum(path.stat().st_size for path in paths if os.access(path, os.R_OK))
+    is_large = size > WORTH_COMPILING_BYTES or any(path == STDIN or is_folder(path) for path in paths)
+    return is_large or not compiler.is_cold()
 
 
 @contextmanager
-def _progress(path: Path, file: BufferedReader) -> Iterator[Callable[[], object]]:
-    if not sys.stderr.isatty():
+def _progress(path: Path, share_read: Callable[[], float] | None, wanted: bool) -> Iterator[Callable[[], object]]:
+    if not (wanted and sys.stderr.isatty()):
         yield lambda: None
         return
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
-    size = os.fstat(file.fileno()).st_size if file.seekable() else None
     with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(printable(path.name)), total=size)
-        yield lambda: bar.update(task, completed=file.tell() if size else 0)
+        task = bar.add_task(escape(printable(path.name)), total=1 if share_read else None)
+        yield lambda: bar.update(task, completed=share_read() if share_read else 0)

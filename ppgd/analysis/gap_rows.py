@@ -13,7 +13,6 @@ BATCH_S = 3600
 
 class GapRows:
     def __init__(self, wanted: bool) -> None:
-        self.left_out_s = 0  # seconds that have no reading
         self._wanted, self._cuts, self._shift_s = wanted, deque[Cut](), 0
         self._kinds = set[type[Record]]()
         self.shorten = Shortener(self._cuts.append).pieces
@@ -39,8 +38,6 @@ class GapRows:
         if self._wanted and cut_s <= MOST_ROWS_S:
             for start in range(0, cut_s, BATCH_S):
                 yield [record for second in seconds[start : start + BATCH_S] for record in self._empty(second)]
-        else:
-            self.left_out_s += cut_s
 
     def _empty(self, second: int) -> Iterator[Record]:
         yield Reading(None, second, None, Status.NO_DATA, 0.0, None, None)

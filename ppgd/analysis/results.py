@@ -1,6 +1,7 @@
 """Writes what `ppgd analyze` found into a folder of its own for each recording."""
 
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -10,21 +11,38 @@ from pathlib import Path
 
 import msgspec
 
-from ppgd.records import KINDS, Beat, Record, Summary
+from ppgd.analysis.intervals import INTERVALS, NUMBERED, IntervalFiles
+from ppgd.records import KINDS, Record, Summary
 from ppgd.sinks.rows import header, rows
 
-SUMMARY, INTERVALS, REPORT = "summary.json", "intervals.txt", "report.html"
+SUMMARY, REPORT = "summary.json", "report.html"
 
 
-def stem_of(path: Path) -> str:
+def path_text(path: Path) -> str:
+    return os.fsencode(path).decode(errors="replace")
+
+
+def name_of(path: Path) -> str | None:
+    """Return what a summary calls this file. Standard input has no name."""
+    return None if str(path) == "-" else path_text(path.absolute())
+
+
+def folders_for(out: Path, paths: list[Path]) -> list[Path | None]:
+    """Give each file `out/stem`, or `out/stem-2` and so on if that holds anything but this very file's results."""
+    owners: dict[Path, str | int] = {}
+    found: list[Path | None] = []
+    for place, path in enumerate(paths):
+        name, stem = name_of(path), _stem(path)
+        folders = (out / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+        folder = next(each for each in folders if owners.get(each, name) == name and _is_free(each, name))
+        owners[folder] = name or place
+        found.append(folder)
+    return found
+
+
+def _stem(path: Path) -> str:
     stem = Path(path.name.removesuffix(".gz")).stem
     return "stdin" if str(path) == "-" else stem if stem.strip(".") else "recording"
-
-
-def folder_for(out: Path, stem: str, file: str | None) -> Path:
-    """`out/stem`, or `out/stem-2` and so on if that holds anything but this very file's results."""
-    folders = (out / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return next(folder for folder in folders if _is_free(folder, file))
 
 
 def _is_free(folder: Path, file: str | None) -> bool:
@@ -36,7 +54,8 @@ def _is_free(folder: Path, file: str | None) -> bool:
 
 class Results:
     def __init__(self, folder: Path, intervals: bool) -> None:
-        self.folder, self._intervals = folder, intervals
+        self.folder = folder
+        self._intervals = IntervalFiles(folder) if intervals else None
         for record_type, kind in KINDS.items():
             (folder / kind.file).write_text(header(record_type))
 
@@ -45,10 +64,11 @@ class Results:
             with (self.folder / kind.file).open("a") as file:
                 file.write(rows([record for record in records if type(record) is record_type]))
         if self._intervals:
-            with (self.folder / INTERVALS).open("a") as file:
-                file.writelines(f"{r.interval_ms}\n" for r in records if isinstance(r, Beat) and r.interval_ms)
+            self._intervals.add(records)
 
     def finish(self, summary: Summary) -> None:
+        if self._intervals:
+            self._intervals.finish()
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
     def outdates(self, earlier: Path) -> list[str]:
@@ -65,5 +85,8 @@ def writing(folder: Path, intervals: bool) -> Iterator[Results]:
     with tempfile.TemporaryDirectory(prefix=".ppgd-", dir=folder.parent) as draft:
         yield Results(Path(draft), intervals)
         folder.mkdir(exist_ok=True)
+        for path in folder.iterdir():
+            if intervals and NUMBERED.fullmatch(path.name):
+                path.unlink()
         for path in Path(draft).iterdir():
             shutil.move(path, folder / path.name)

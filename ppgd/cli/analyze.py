@@ -6,8 +6,7 @@ from typer import Argument, Exit, Option
 
 from ppgd.analysis.methods import DEFAULT, PUBLISHED
 from ppgd.cli import options
-from ppgd.errors import Failure, InputError
-from ppgd.printing import complain
+from ppgd.errors import InputError
 
 METHODS = (DEFAULT, *PUBLISHED)
 
@@ -23,7 +22,9 @@ class Dates(StrEnum):
 
 
 def analyze(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings. - is standard input.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Recordings, or the daemon's log folder. - is standard input.")
+    ],
     rate: options.Rate = None,
     column: options.Column = None,
     method: Annotated[str, Option(metavar="M", help=f"{', '.join(METHODS)}, or all.")] = DEFAULT,
@@ -33,27 +34,25 @@ def analyze(
     intervals: Annotated[bool, Option("--intervals", help="Also write intervals.txt there, for Kubios.")] = False,
     decimal: Annotated[Decimal | None, Option(help="Settles whether 2,48 is one number or two.")] = None,
     dates: Annotated[Dates | None, Option(help="Settles what 04/03/2026 means.")] = None,
+    by: Annotated[str | None, Option(metavar="C", help="Sum up each run of equal values in this column.")] = None,
+    since: Annotated[str | None, Option(metavar="TIME", help="Read a log folder from this date or time.")] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="Read a log folder up to this date or time.")] = None,
 ) -> None:
     """Run recordings through the daemon's pipeline, and print a summary of each."""
     if method not in (*METHODS, "all"):
         raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}, or all")
     if report and method in PUBLISHED:
         raise InputError("--report draws the default pipeline's stages: leave out --method, or use --method all")
+    if by is not None and method != DEFAULT:
+        raise InputError("--by works with the default method alone: leave out --method")
     if report:
         import ppgd.analysis.report  # noqa: F401  (a missing extra is named before any work is done)
     from ppgd.analysis.batch import Batch, worth_compiling
+    from ppgd.analysis.sources import Period
     from ppgd.dialects.hints import Hints
 
     comma = None if decimal is None else decimal is Decimal.COMMA
-    hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None)
-    batch = Batch(
-        hints, METHODS if method == "all" else [method], out, report, intervals, as_json, worth_compiling(files)
-    )
-    status = 0
-    for file in files:
-        try:
-            batch.process(file)
-        except Failure as error:
-            complain(f"{file}: {error}")
-            status = max(status, error.exit_code)
-    raise Exit(status)
+    hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None, by=by)
+    period = Period(*options.period(since, until))
+    methods = METHODS if method == "all" else [method]
+    raise Exit(Batch(hints, period, methods, out, report, intervals, as_json, worth_compiling(files)).run(files))

@@ -17,7 +17,6 @@ from paho.mqtt.client import MQTTMessage
 
 from ppgd.broker import Broker, Session
 from ppgd.config import Config
-from ppgd.dialects.pace import disagree
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
@@ -26,6 +25,7 @@ from ppgd.live.source import Source
 from ppgd.live.stream import State
 from ppgd.live.transports.base import PortBusy
 from ppgd.recordings.recording import supported
+from ppgd.recordings.timing.pace import disagree
 from ppgd.records import Reading
 from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.deliveries import Deliveries

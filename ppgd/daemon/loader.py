@@ -4,9 +4,9 @@ import logging
 import subprocess
 import sys
 import threading
-from importlib.util import find_spec
 
-from ppgd.dsp.compiler import cache_folder, compiled, is_cold
+from ppgd.dsp.compiler import WAITING, compiled, is_cold, will_compile
+from ppgd.dsp.compiler.folder import cache_folder
 
 log = logging.getLogger(__name__)
 BRIEF_S = 10  # to load from a warm cache, on a slow machine
@@ -17,8 +17,8 @@ class Loader:
 
     def __init__(self) -> None:
         self._compiler = None
-        if is_cold() and cache_folder() and find_spec("numba"):
-            log.info("compiling the signal chain in the background, which is needed only once")
+        if will_compile() and cache_folder():
+            log.info("%s. Meanwhile it runs as plain Python", WAITING)
             command, quiet = [sys.executable, "-m", "ppgd.jit"], subprocess.DEVNULL
             self._compiler = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
         self._thread = threading.Thread(target=self._load, name="jit", daemon=True)

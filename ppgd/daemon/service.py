@@ -1,6 +1,7 @@
 """The life of the daemon: port → ring buffer → stream → pipeline → MQTT, logs and systemd."""
 
 import logging
+import math
 import signal
 import threading
 import time
@@ -10,19 +11,20 @@ from ppgd import __version__
 from ppgd.config import Config
 from ppgd.daemon.health import Health
 from ppgd.daemon.loader import Loader
+from ppgd.daemon.naps import Naps
+from ppgd.daemon.raw_samples import RawSamples
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.daemon.wave import Wave
-from ppgd.dialects.clock import Timed
 from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.faults import Faults
 from ppgd.live.source import Source
-from ppgd.recordings import sample_log
 from ppgd.recordings.recording import supported
+from ppgd.recordings.timing.clock import Timed, joined
 from ppgd.records import Measurement, Reading, Record
 from ppgd.sinks.logs.unfinished import unfinished
-from ppgd.sinks.logs.writer import SAMPLES, Logs
+from ppgd.sinks.logs.writer import Logs
 from ppgd.sinks.mqtt.publisher import Publisher
 from ppgd.sinks.rows import rows
 from ppgd.sinks.starts import Starts
@@ -30,7 +32,7 @@ from ppgd.sinks.starts import Starts
 log = logging.getLogger(__name__)
 
 TURN_S = 0.25  # the longest that the loop waits for bytes
-REPORT_S = 1.0
+REPORT_S = 0.8
 RETUNE = 0.05  # a smaller change of the sample rate makes no difference to the pipeline
 
 
@@ -42,7 +44,9 @@ class Service:
         self._publisher, self._logs = Publisher(config, faults), Logs(config.log, faults)
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
         self._wave = Wave(self._pipeline, self._clock, self._publisher if config.mqtt.wave else None)
-        self._raw_rows, self._starts = sample_log.Formatter(), Starts()
+        self._raw = RawSamples(config.log.samples, self._logs, self._clock)
+        self._starts = Starts()
+        self._naps = Naps()
         self._crash: BaseException | None = None
         self._stopping, self._reported_s = False, 0.0
 
@@ -93,15 +97,17 @@ class Service:
         self._save_cursor()
 
     def _turn(self, wait_s: float) -> None:
-        blocks = self._source.take(wait_s)
+        may_nap = wait_s == TURN_S and self._source.is_steady and not self._publisher.has_backfill
+        blocks = self._source.take(wait_s, self._naps.until_s if may_nap else -math.inf)
         now_s = time.monotonic()
         self._publisher.tend(now_s, self._clock.is_pending())
         if self._config.signal.jit and compiler.is_loaded():
             self._pipeline.compile()
-        for samples in blocks:
-            self._process(samples)
+        if timed := list(blocks):
+            self._process(joined(timed))
         if now_s - self._reported_s >= REPORT_S:
             self._reported_s = now_s
+            self._clock.look_for_time_service()
             self._logs.watch(now_s)
             self._save_cursor()
             self._health.report(now_s)
@@ -114,9 +120,11 @@ class Service:
             self._starts.shift(step_s)
         if rate_hz and abs(rate_hz / self._pipeline.rate_hz - 1) > RETUNE:
             self._pipeline.retune(supported(rate_hz))
-        if self._config.log.samples:
-            self._logs.add(SAMPLES, self._raw_rows.rows(values, elapsed_s, self._clock.time_of))
-        self._emit(self._pipeline.feed(values, elapsed_s))
+        records = self._pipeline.feed(values, elapsed_s)
+        stages = self._pipeline.stages
+        self._raw.add(samples, stages.vitals.spell.rates > 0 or any(isinstance(each, Measurement) for each in records))
+        self._naps.plan(samples, records, stages.judge.present)
+        self._emit(records)
         self._wave.show(moment_s, self._health.reading, flowing=bool(rate_hz))
 
     def _emit(self, records: list[Record]) -> None:

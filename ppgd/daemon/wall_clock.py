@@ -22,10 +22,15 @@ class WallClock:
         self._anchors = deque[tuple[float, float]](maxlen=ANCHORS)  # elapsed and wall times, newest first
         self._synced = time_sync.is_synced()
         self._doubted = not self._synced  # every time given so far came from a clock that had not been set
+        self._is_sought = False
+        self.look_for_time_service()
 
     def is_pending(self) -> bool:
         """Whether those times may soon be corrected."""
-        return self._doubted and self._synced is not None and time_sync.is_sought()
+        return self._doubted and self._is_sought
+
+    def look_for_time_service(self) -> None:
+        self._is_sought = self._doubted and self._synced is not None and (self._is_sought or time_sync.is_sought())
 
     def anchor(self, elapsed_s: float, moment_s: float, epoch_s: float) -> float:
         """The sample at `elapsed_s` was taken at the monotonic time `moment_s`.

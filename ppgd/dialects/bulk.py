@@ -24,7 +24,7 @@ def suits(layout: Layout, columns: list[Column]) -> bool:
 
 def read(lines: list[str], layout: Layout, columns: list[Column]) -> Floats | None:
     if len(lines) < FEWEST_LINES:
-        return None
+        return _short_numbers(lines) if layout.width == 1 else None
     delimiter = layout.delimiter or ","
     text = delimiter.join(lines).encode()
     if text.translate(None, ORDINARY):
@@ -40,6 +40,13 @@ def read(lines: list[str], layout: Layout, columns: list[Column]) -> Floats | No
     except ValueError:
         return None
     return table if abs(table).max() < LARGEST else None
+
+
+def _short_numbers(lines: list[str]) -> Floats | None:
+    """Most sketches print bare whole numbers, and a port delivers only a few lines at a time."""
+    text = "".join(lines)
+    is_plain = text.isascii() and text.isdigit() and all(lines) and max(map(len, lines)) < 18
+    return np.array([[float(line)] for line in lines]) if is_plain else None
 
 
 def _numbers(cells: NDArray[np.generic], stamps: StampReader | None) -> Floats:

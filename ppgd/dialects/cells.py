@@ -12,6 +12,18 @@ HUGE = 1e30
 _NUMBER = re.compile(NUMBER, re.ASCII)
 _GROUPED = re.compile(r"([-+\u2212]?[1-9]\d{0,2}(([,. '\xa0\u202f])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
 _MEASURE = re.compile(rf"({NUMBER})[ \xa0\u202f]?([muµμn]?(?:[sVA]|sec)|min|%|°[CF]|(?i:bpm|lx|lsb|counts?|a\.?u\.?))")
+_STOPWATCH = re.compile(r"(\d{1,4}):([0-5]\d\.\d+)")  # minutes and seconds, as a spreadsheet shows a fine time
+LONGEST_PHASE = 100  # characters
+
+
+class PhaseReader:
+    """Reads any text as a number that stands for it, so that it can travel beside the samples."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+
+    def __call__(self, cell: str) -> float:
+        return self.numbers.setdefault(bare(cell)[:LONGEST_PHASE], len(self.numbers))
 
 
 def bare(cell: str) -> str:
@@ -25,7 +37,7 @@ def to_number(cell: str) -> float:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(bare(cell)) for pattern in (_NUMBER, _MEASURE, _GROUPED))
+    return any(pattern.fullmatch(bare(cell)) for pattern in (_NUMBER, _MEASURE, _GROUPED, _STOPWATCH))
 
 
 def number_reader(cells: Sequence[str]) -> Callable[[str], float]:
@@ -44,11 +56,14 @@ def _to_grouped(cell: str) -> float:
 
 def unit_of(cell: str) -> str:
     """Without its prefix, and empty if the cell is not a number with a unit."""
-    return _scale(match[2])[1] if (match := _MEASURE.fullmatch(bare(cell))) else ""
+    match = _MEASURE.fullmatch(bare(cell))
+    return _scale(match[2])[1] if match else "s" if _STOPWATCH.fullmatch(bare(cell)) else ""
 
 
 def to_measure(cell: str) -> float:
     """In the unit without its prefix, since a meter may change between mV and V."""
+    if match := _STOPWATCH.fullmatch(bare(cell)):
+        return 60 * int(match[1]) + float(match[2])
     return to_number(match[1]) * _scale(match[2])[0] if (match := _MEASURE.fullmatch(bare(cell))) else math.nan
 
 

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +13,29 @@ from ppgd.dialects.cells import to_number
 from ppgd.dialects.stamps import StampReader
 from ppgd.errors import InputError
 
-# The first group that names any column rules out the others. Infrared is the cleaner channel of an oximeter.
+# Names only put the columns in order, and the signal then decides. Infrared is an oximeter's cleaner channel.
 SIGNAL_NAMES = (
     {"ppg", "pleth", "plethysmogram", "bvp", "ir", "infrared"},
     {"pulse", "signal", "wave", "waveform", "sensor", "raw", "adc", "analog", "red", "green"},
 )
-DERIVED_NAMES = {"bpm", "rate", "heartrate", "ibi", "rr", "spo", "oxygen", "temp", "temperature", "avg"}
-DERIVED_NAMES |= {"valid", "hrvalid", "confidence", "status", "threshold", "thresh"}
+UNNAMED, OTHERWISE_NAMED = len(SIGNAL_NAMES), len(SIGNAL_NAMES) + 1  # the ranks that follow those
+RESULT_NAMES = {"bpm", "rate", "heartrate", "ibi", "rr", "spo", "oxygen", "temp", "temperature", "avg"}
+RESULT_NAMES |= {"valid", "hrvalid", "confidence", "status", "threshold", "thresh"}
+MOTION_NAMES = {"acc", "accel", "accelerometer", "accx", "accy", "accz", "ax", "ay", "az", "gyro", "gx", "gy", "gz"}
 TIME_NAMES = {"t", "ts", "time", "timer", "timestamp", "datetime", "date", "elapsed", "epoch"}
 TIME_NAMES |= {"zeit", "tiempo", "temps"}
 UNIT_NAMES = {
-    1.0: {"s", "sec", "secs", "seconds"},
-    1e-3: {"ms", "msec", "millis", "milliseconds"},
+    1.0: {"s", "sec", "secs", "second", "seconds"},
+    1e-3: {"ms", "msec", "millis", "millisecond", "milliseconds"},
     1e-6: {"us", "µs", "μs", "micros", "microseconds"},
     1e-9: {"ns", "nanoseconds"},
     60.0: {"min", "mins", "minutes"},
 }
+RESULT_BPM, RESULT_SWING = (25, 250), 30  # a rate lies in this range, and moves less than this in a hundred rows
+SMOOTH = 0.2  # the least correlation between one step of a wave and the next. A series of results has none
+SELDOM = 1 / 30  # of a clock's steps go back, at a restart or a torn line
+EVEN, MOSTLY = 0.25, 0.85  # most steps of a count are within this share of their median. No pulse rises so evenly
+FRACTION_RANGES = (1, 1e3, 1e6, 1e9)  # of the part of a time that is under a second, in each unit
 
 
 class NoWaveform(InputError):
@@ -53,9 +60,9 @@ class Column:
 
     @cached_property
     def words(self) -> set[str]:
-        return {self.unit.lower()} - {""} | set(
-            re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", self.label).lower())
-        )
+        """The words of its name and its unit. A lone letter is a unit only at the end, as in `time_s`."""
+        found = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", f"{self.label} {self.unit}").lower())
+        return {word for word in found if word != "s" or word == found[-1]}
 
     @cached_property
     def numbers(self) -> NDArray[np.float64]:
@@ -79,23 +86,37 @@ class Column:
     @property
     def only_rises(self) -> bool:
         rises, falls = np.sum(self.steps > 0), np.sum(self.steps < 0)
-        return bool(rises and falls <= rises / 30 and self.rank == len(SIGNAL_NAMES))
+        return bool(rises and falls <= SELDOM * rises and self.rank >= UNNAMED)
 
     @property
-    def is_counter(self) -> bool:
-        return len(self.steps) > 0 and bool(np.median(self.steps) == 1 and np.mean(self.steps == 1) > 0.9)
+    def even_step(self) -> float:
+        """The step by which it mostly rises, as a counter or a clock does, or else 0."""
+        step = float(np.median(self.steps)) if len(self.steps) else 0.0
+        return step if step > 0 and np.mean(abs(self.steps - step) < EVEN * step) > MOSTLY else 0.0
 
     @property
-    def is_derived(self) -> bool:
-        """A rate or the like. HeartPy's files call the raw signal `hr`, so that name is judged by its numbers."""
-        if self.words & {"hr", "heart"} and not self.words & DERIVED_NAMES and len(self.steps):
-            swings = [np.ptp(self.numbers[i : i + 100]) for i in range(0, len(self.numbers), 100)]
-            return bool(25 <= np.median(self.numbers) <= 250 and np.median(swings) <= 30 and max(swings) > 0)
-        return bool(self.words & DERIVED_NAMES)
+    def is_fraction(self) -> bool:
+        """Whether it holds the part of a time that is under a second, and so keeps starting again."""
+        top = self.numbers.max(initial=0)
+        return any(MOSTLY * size < top < size and np.any(self.steps < -size / 2) for size in FRACTION_RANGES)
+
+    @property
+    def is_result(self) -> bool:
+        """Whether it is named as a rate or the like, and behaves as one. HeartPy's files call the raw signal `hr`."""
+        if not self.words & (RESULT_NAMES | {"hr", "heart"}) or len(self.steps) < 2:
+            return bool(self.words & RESULT_NAMES)
+        swing = np.median([np.ptp(self.numbers[i : i + 100]) for i in range(0, len(self.numbers), 100)])
+        if RESULT_BPM[0] <= np.median(self.numbers) <= RESULT_BPM[1] and swing <= RESULT_SWING:
+            return True
+        is_smooth = self.steps[1:] @ self.steps[:-1] > SMOOTH * (self.steps @ self.steps)
+        return bool(self.words & RESULT_NAMES) and not (is_smooth and self.liveliness > 0.5)
 
     @property
     def rank(self) -> int:
-        return next((rank for rank, names in enumerate(SIGNAL_NAMES) if self.words & names), len(SIGNAL_NAMES))
+        """The lower it is, the more the name suggests a pulse wave."""
+        if self.words & (RESULT_NAMES | MOTION_NAMES):
+            return OTHERWISE_NAMED
+        return next((rank for rank, names in enumerate(SIGNAL_NAMES) if self.words & names), UNNAMED)
 
     @property
     def liveliness(self) -> float:
@@ -108,28 +129,41 @@ class Column:
 
 
 def pick_signals(columns: list[Column], wanted: str | None) -> list[Column]:
-    """Those that could be the waveform, the likeliest first. Only the signal itself can choose among them."""
+    """Return the columns that could be the waveform, the likeliest first. Only the signal can choose among them."""
     if wanted is not None:
-        return [_by_name(columns, wanted)]
+        if (column := by_name(columns, wanted)).stamps or (len(column.values) and not len(column.numbers)):
+            raise InputError(f"column {wanted!r} holds no samples: choose another with --column")
+        return [column]
     # A column that is named as the signal counts even if it starts late, or fills only some rows.
     filled = [c for c in columns if len(c.numbers) >= max(1, len(c.values) / 4) or c.rank == 0]
     numeric = [c for c in filled if not c.is_named_time]
-    found = [c for c in numeric if not c.is_derived and not (len(columns) > 1 and (c.only_rises or c.is_counter))]
+    found = [c for c in numeric if not c.is_result and not (len(columns) > 1 and (c.only_rises or c.even_step))]
     if not found:
-        held = ", ".join(c.name for c in numeric if c.is_derived)
+        held = ", ".join(c.name for c in numeric if c.is_result)
         cause = f"it holds only results ({held}), not a waveform" if held else "it holds no waveform"
         raise NoWaveform(f"{cause} (--column overrides that)" if held else cause, on_port=cause)
-    best = min(c.rank for c in found)
     # Of a signal and its moving average or scaled copy, the one that moves most comes first.
-    return sorted((c for c in reversed(found) if c.rank == best), key=lambda c: -c.motion)
+    return sorted(without_motion(found), key=lambda c: (c.rank, -c.motion, -c.index))
+
+
+def without_motion(columns: list[Column]) -> list[Column]:
+    """Walking has a rhythm too, so a motion sensor never stands in for another column."""
+    return [c for c in columns if not c.words & MOTION_NAMES] or columns
+
+
+def name_values(columns: list[Column]) -> list[Column]:
+    """In a line of the form `name:time:value`, give the name to the value."""
+    for before, after in pairwise(columns):
+        if not (after.label or before.is_named_time) and before.label and replace(before, label="").only_rises:
+            labels = {before: "", after: before.label}
+            return [replace(each, label=labels.get(each, each.label)) for each in columns]
+    return columns
 
 
 def pick_time(columns: list[Column], signal: Column) -> Column | None:
-    others = [c for c in columns if c is not signal and len(c.numbers) > len(signal.numbers) / 2]
-    named = [c for c in others if c.is_named_time and c.liveliness and not (c.is_counter and c.unit_s is None)]
-    unnamed = [c for c in others if not c.label and c.only_rises and not c.is_counter and c.liveliness > 0.2]
-    if any(c.stamps for c in named):  # beside a stamp, a column that keeps wrapping is its milliseconds
-        unnamed = [c for c in unnamed if np.sum(c.steps < 0) <= 2]
+    others = [c for c in columns if c is not signal and len(c.numbers) > len(signal.numbers) / 2 and not c.is_fraction]
+    named = [c for c in others if c.is_named_time and c.liveliness and not (c.even_step == 1 and c.unit_s is None)]
+    unnamed = [c for c in others if not c.label and c.only_rises and c.even_step != 1 and c.liveliness > 0.2]
     times = named + unnamed
     # A signal's own time shares a word with it, or else starts its group of columns.
     own = [c for c in times if c.words & signal.words] or _heading(times, columns, signal)
@@ -145,13 +179,13 @@ def _heading(times: list[Column], columns: list[Column], signal: Column) -> list
     return before[-1] if before and leads_each else []
 
 
-def _by_name(columns: list[Column], wanted: str) -> Column:
+def by_name(columns: list[Column], wanted: str, option: str = "--column") -> Column:
+    """Find a column by its name, by its number from 1, or by the last words of its name."""
     wanted = wanted.strip().lower()
     found = [c for c in columns if c.label.lower() == wanted] or [c for c in columns if str(c.index + 1) == wanted]
+    found = found or [c for c in columns if c.label.lower().endswith((f" {wanted}", f".{wanted}"))]
     if len(found) > 1:
-        raise InputError(f"{len(found)} columns are called {wanted!r}: give --column a number, counting from 1")
+        raise InputError(f"{len(found)} columns are called {wanted!r}: give {option} a number, counting from 1")
     if not found:
-        raise InputError(f"it has no column {wanted!r}: --column takes one of {', '.join(c.name for c in columns)}")
-    if found[0].stamps or (len(found[0].values) and not len(found[0].numbers)):
-        raise InputError(f"column {wanted!r} holds no samples: choose another with --column")
+        raise InputError(f"it has no column {wanted!r}: {option} takes one of {', '.join(c.name for c in columns)}")
     return found[0]

@@ -3,17 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ppgd.dialects import mixtures, sketch
-from ppgd.dialects.cells import bare, number_reader, to_measure, unit_of
-from ppgd.dialects.columns import Column, NoWaveform, pick_signals, pick_time
+from ppgd.dialects.cells import PhaseReader, bare, number_reader, to_measure, unit_of
+from ppgd.dialects.columns import Column, NoWaveform, by_name, name_values, pick_signals, pick_time
 from ppgd.dialects.dialect import Dialect, Fields, Surroundings
 from ppgd.dialects.forms import Form, as_they_are, find_form
 from ppgd.dialects.hints import Hints
-from ppgd.dialects.layout import FIELD, Layout, find_layouts
+from ppgd.dialects.layout import FIELD, MOST_COLUMNS, Layout, find_layouts
 from ppgd.dialects.stamps import StampReader, is_stamp
 from ppgd.errors import InputError
 
@@ -27,16 +28,20 @@ def detect(lines: list[str], hints: Hints) -> list[Dialect]:
         return [sketch.Sketch(lines)]
     form = as_they_are if hints.dialect or hints.decimal_comma else find_form(lines)
     lines = form(lines)[:MOST_LINES]
-    found, errors = [], []
-    for layout in _layouts(lines, hints):
+    layouts = _layouts(lines, hints)
+    words = [re.findall(r"[^\W\d_]\w*", layout.template) for layout in layouts]
+    found: list[Fields] = []
+    errors = []
+    for layout, its_words in zip(layouts, words, strict=True):
+        title = [word for word in its_words if not all(word in each for each in words)]
         try:
-            found += _candidates(layout, form, lines, hints)
+            found += _candidates(layout, title, form, lines, hints)
         except InputError as error:
             errors.append(error)
     if not found:
         raise errors[0] if errors else NoWaveform("it holds no lines of numbers")
-    best = min(fields.signals[0].rank for fields in found)
-    return [fields for fields in found if fields.signals[0].rank == best]
+    # A field that has not moved yet may come to life, but it is the first to be left out if there are too many.
+    return [*sorted(found, key=lambda fields: (not fields.signals[0].liveliness, fields.rank))[:MOST_COLUMNS]]
 
 
 def _layouts(lines: list[str], hints: Hints) -> list[Layout]:
@@ -48,7 +53,8 @@ def _layouts(lines: list[str], hints: Hints) -> list[Layout]:
     return layouts
 
 
-def _candidates(layout: Layout, form: Form, lines: list[str], hints: Hints) -> list[Fields]:
+def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], hints: Hints) -> list[Fields]:
+    """`title` holds the words that tell this shape of line from the others, and so are part of each field's name."""
     header = layout.header(lines)
     start = lines.index(header) + 1 if header else 0
     matches = (layout.pattern.fullmatch(line) for line in lines[start:] if line[0] != "#")
@@ -56,15 +62,23 @@ def _candidates(layout: Layout, form: Form, lines: list[str], hints: Hints) -> l
     rows = rows[next((i for i, row in enumerate(rows) if any(re.search(r"\d", cell) for cell in row)), len(rows)) :]
     if not rows:
         raise NoWaveform(f"no line looks like {layout.template[:60]!r}")
-    labelled = enumerate(zip(layout.labels(header), zip(*rows, strict=True), strict=True))
+    labels = layout.labels(header)
+    title = [word for word in title if not any(word in label for label in labels)]
+    labelled = enumerate(
+        zip((" ".join([*title, each]).strip() for each in labels), zip(*rows, strict=True), strict=True)
+    )
     columns = [_column(index, label, cells, hints) for index, (label, cells) in labelled]
-    fields = partial(Fields, layout, form, Surroundings(header, start, layout.other_shapes(lines[start:])))
+    columns = columns if header else name_values(columns)
+    phase = None if hints.by is None else by_name(columns, hints.by, "--by")
+    columns = [each for each in columns if each is not phase]
+    around = Surroundings(header, start, layout.other_shapes(lines[start:]))
+    fields = partial(Fields, layout, form, around, phase and replace(phase, read=PhaseReader()))
     if hints.column is None and (colours := _camera_channels(columns)):
         return [fields(colours, pick_time(columns, colours[0]))]
     signals = pick_signals(columns, hints.column)
     mixtures.refuse_turns(signals[0])
     mixtures.refuse_runs(
-        [each for each in columns if len(each.numbers) and not (each.only_rises or each.is_derived)] or signals
+        [each for each in columns if len(each.numbers) and not (each.only_rises or each.is_result)] or signals
     )
     return [fields([each], pick_time(columns, each)) for each in signals]
 
@@ -79,10 +93,10 @@ def _column(index: int, label: str, cells: Sequence[str], hints: Hints) -> Colum
 
 
 def _camera_channels(columns: list[Column]) -> list[Column]:
-    by_name = {column.label.lower(): column for column in columns}
-    if "ir" in by_name:
+    named = {column.label.lower(): column for column in columns}
+    if "ir" in named:
         return []
-    return next(([by_name[n] for n in names] for names in CAMERA_NAMES if by_name.keys() >= set(names)), [])
+    return next(([named[n] for n in names] for names in CAMERA_NAMES if named.keys() >= set(names)), [])
 
 
 def _are_decimals(lines: list[str]) -> bool:

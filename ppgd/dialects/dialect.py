@@ -14,13 +14,13 @@ from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import Form
 from ppgd.dialects.layout import FIELD, Layout, shape
 from ppgd.dialects.lines import ENDLESS
-from ppgd.dialects.strays import Strays
+from ppgd.dialects.outliers import Outliers
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
 
 
 class Rows(NamedTuple):
-    values: NDArray[np.float64]  # one column for each signal
+    values: NDArray[np.float64]  # one column for each signal, and then one for the phase if that is wanted
     stamps: NDArray[np.float64] | None = None  # in the time column's own unit
 
 
@@ -35,6 +35,7 @@ class Surroundings(NamedTuple):
 class Dialect(Protocol):
     name: str
     column: str
+    rank: int  # of the column's name
     rate_hz: float | None  # if the stream states it
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows: ...
@@ -52,15 +53,23 @@ class Fields:
     rate_hz: float | None = None
 
     def __init__(
-        self, layout: Layout, form: Form, around: Surroundings, signals: list[Column], time: Column | None
+        self,
+        layout: Layout,
+        form: Form,
+        around: Surroundings,
+        phase: Column | None,
+        signals: list[Column],
+        time: Column | None,
     ) -> None:
         self.name, self.column = layout.template, ", ".join(signal.name for signal in signals)
         self.layout, self.signals, self.time = layout, signals, time
+        self.phase = phase
+        self.rank = signals[0].rank
         self._form, (self._header, self._above, self._other_shapes) = form, around
-        self._columns = [*signals, *([time] if time else [])]
+        self._columns = [*signals, *filter(None, [phase, time])]
         self._readers = [(column.index + 1, column.read) for column in self._columns]
         self._plain = bulk.suits(layout, self._columns)
-        self._strays = Strays(signals[0].numbers, bare=layout.template == FIELD)
+        self._outliers = Outliers(signals[0].numbers, bare=layout.template == FIELD)
         self._comment = () if layout.template.startswith("#") else "#"
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows:
@@ -73,8 +82,8 @@ class Fields:
         if table is None:
             rows = [row for line in lines if (row := self._parse_line(line, dropped))]
             table = np.array(rows).reshape(-1, len(self._readers))
-        table = self._strays.drop(table, dropped)
-        return Rows(table[:, : len(self.signals)], table[:, -1] if self.time else None)
+        table = self._outliers.drop(table, dropped)
+        return Rows(table[:, :-1], table[:, -1]) if self.time else Rows(table)
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:
         match = self.layout.pattern.fullmatch(line)

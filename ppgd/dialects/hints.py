@@ -14,6 +14,7 @@ class Hints:
     decimal_comma: bool | None = None
     dates: DateOrder | None = None
     jitter_s: float = 0.0  # a delay up to this is never a stall of the board
+    by: str | None = None  # the column that names the phases of an experiment
 
 
 def configured(serial: Serial) -> Hints:

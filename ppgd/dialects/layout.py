@@ -26,7 +26,8 @@ TELLING_LINES = 500  # at each end
 VARYING = 1.02  # a smaller difference is a torn line or two
 MOST_ABOVE = 200  # lines of titles and settings above the header
 _LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
-_LABELLED = re.compile(rf'\b([^\W\d]\w{{0,30}})"? ?[:=] *"?(?:{POINTED}|null)')
+MOST_SHAPES = 12  # of line, which take turns
+_LABELLED = re.compile(rf'\b((?:[^\W\d]\w{{0,30}} ){{0,3}}[^\W\d]\w{{0,30}})"? ?[:=] *"?(?:{POINTED}|null)')
 _TABLE = re.compile(rf"(\[?\{{\}}(?:\] *| -> ))?\{{\}}(?:([{DELIMITERS}])\{{\}}(?:\2\{{\}})*)?")
 
 
@@ -149,16 +150,28 @@ def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[La
     name = re.compile(r"\b[A-Za-z]+\d\b(?=\"?\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are not fields
     templates = Counter(_template(line, token, name) for line in lines if line.replace("\t", "").isprintable())
     top = max(templates.values(), default=0)
-    enough = max(top / 2, len(lines) / 10)
-    found = [Layout(text, comma) for text, count in templates.most_common(4) if count >= enough and FIELD in text]
-    if found and found[0].width > MOST_COLUMNS:
-        raise InputError(f"it has {found[0].width} columns, and {TOO_WIDE}")
-    keys = Counter(key for line in lines for key in dict.fromkeys(_LABELLED.findall(line)))
-    # Where a label is on more lines than any one template fits, the other fields come and go.
-    if keys and (_are_objects(lines) or max(keys.values()) > VARYING * top) and templates:
-        common = tuple(key for key, count in keys.most_common(MOST_COLUMNS) if count >= len(lines) / 10)
-        found = [Labelled(max(templates, key=templates.__getitem__), keys=common)] if common else found
-    return found
+    enough = max(top / 2, len(lines) / (MOST_SHAPES + 1))
+    shapes = [text for text, count in templates.most_common(MOST_SHAPES) if count >= enough and FIELD in text]
+    if shapes and (width := shapes[0].count(FIELD)) > MOST_COLUMNS:
+        raise InputError(f"it has {width} columns, and {TOO_WIDE}")
+    keys = _count_keys(lines, enough)
+    common = tuple(key for key, count in keys.most_common(MOST_COLUMNS) if count >= len(lines) / 10)
+    if common and templates:
+        commonest = max(templates, key=templates.__getitem__)
+        ends_in_value = re.search(r'\w"? ?[:=] *"?\{\}(?!.*\{\})', commonest)
+        # Where a label is on more lines than any one shape is, the other fields come and go.
+        if _are_objects(lines) or (ends_in_value and max(keys.values()) > VARYING * top):
+            return [Labelled(commonest, keys=common)]
+    return [Layout(text, comma) for text in shapes]
+
+
+def _count_keys(lines: list[str], enough: float) -> Counter[str]:
+    """Count the lines that have each label. A label is one word, unless it takes more to tell two apart."""
+    labels = [_LABELLED.findall(line) for line in lines]
+    counts = Counter(label for line in labels for label in line)
+    endings = Counter(label.split()[-1] for label, count in counts.items() if count >= enough)
+    key_of = {label: label if endings[label.split()[-1]] > 1 else label.split()[-1] for label in counts}
+    return Counter(key for line in labels for key in dict.fromkeys(map(key_of.__getitem__, line)))
 
 
 def _is_common(line: str, lines: list[str]) -> bool:

@@ -13,13 +13,12 @@ class Splitter:
 
     def __init__(self, encoding: str = "utf-8", separator: str = "\r") -> None:
         self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
-        self._separator = separator  # one more thing that ends a line
+        self.separator = separator  # one more thing that ends a line
         self._rest = ""
 
     def feed(self, data: bytes, last: bool = False) -> list[str]:
-        text = self._rest + self._decoder.decode(data, last).replace("\r\n", "\n").replace("\r", "\n").replace(
-            self._separator, "\n"
-        )
+        text = self._rest + self._decoder.decode(data, last)
+        text = text.replace("\r\n", "\n").replace("\r", "\n").replace(self.separator, "\n")
         lines = text.split("\n")
         self._rest = "" if last else lines.pop()[: LONGEST_LINE + 1]
         if len(text) > LONGEST_LINE and _may_hold_long_line(text):
@@ -27,6 +26,13 @@ class Splitter:
         if "\x1b" in text:
             lines = [_COLOUR.sub("", line) for line in lines]
         return lines if all(lines) else list(filter(None, lines))
+
+
+def row_separator(text: str, fewest: int) -> str:
+    """Return what stands between the samples, if they are all in one row, and otherwise a line end."""
+    lines = [line for line in text.splitlines() if re.search(r"\d", line)]
+    marks = [mark for mark in "\t;, " if sum(line.count(mark) >= fewest for line in lines) == 1]
+    return marks[0] if marks and len(lines) <= 3 else "\r"
 
 
 def _may_hold_long_line(text: str) -> bool:

@@ -18,7 +18,9 @@ _TAG = re.compile(r"[A-Za-z][\w%]{0,15}")
 
 
 def refuse_tags(cells: Sequence[str]) -> None:
-    tags = [tag for cell in cells if _TAG.fullmatch(tag := bare(cell)) and tag.lower() not in MISSING]
+    tags = [
+        tag for cell in cells if _TAG.fullmatch(tag := bare(cell)) and tag.lower() not in MISSING | {"true", "false"}
+    ]
     kinds = sorted(set(tags))
     often = len(tags) > 0.9 * len(cells) and sum(a != b for a, b in pairwise(tags)) > len(cells) / 3
     if len(cells) >= FEWEST_ROWS and often and len(kinds) <= MOST_TAGS:

@@ -38,7 +38,9 @@ def speaks_it(lines: list[str]) -> bool:
 
 
 class Sketch:
-    name, column = NAME, "sample"
+    name = NAME
+    column = "sample"
+    rank = 0
 
     def __init__(self, lines: list[str]) -> None:
         self.rate_hz = next((float(banner[1]) for line in lines if (banner := BANNER.search(line))), None)

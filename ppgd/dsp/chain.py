@@ -5,7 +5,7 @@ import math
 from ppgd.dsp.beats import edges, expected, polarity, reporter, selection
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.outbox import NEARLY_FULL
-from ppgd.dsp.kernels.state import State, inline_kernel, kernel, new_state
+from ppgd.dsp.kernels.state import State, inline_kernel, kernel
 from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, staircase, tones, tracker
 from ppgd.dsp.vitals import bands, variability, vitals
 from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
@@ -48,19 +48,17 @@ class Chain(State):
     outbox: outbox.Outbox
 
 
-def new_chain(design: fir.Design) -> Chain:
-    chain = new_state(Chain)
+def prepare(chain: Chain, design: fir.Design) -> None:
+    """Set up a state that is all zeros."""
     fir.prepare(chain.fir, design)
     differentiator.prepare(chain.differentiator)
     fft.prepare(chain.transform)
     spectrum.prepare(chain.spectrum)
     network.prepare(chain.network)
     bands.prepare(chain.vitals.variability.bands)
-    outbox.prepare(chain.outbox)
     chain.history.newest = chain.history.now = -1
     chain.history.last_data = chain.reporter.tick = NEVER
     chain.judge.absent_s = FOLLOWING_S + 1
-    return chain
 
 
 def tune(chain: Chain, rate_hz: float) -> None:
@@ -73,10 +71,10 @@ def tune(chain: Chain, rate_hz: float) -> None:
 
 
 @kernel
-def run(chain: Chain, values: list[float], ticks: list[float], start: int, last: bool) -> int:
-    """Take samples from `start` on, until the outbox is nearly full. Returns the index of the first one not taken."""
+def run(chain: Chain, values: list[float], ticks: list[float], start: int, end: int, last: bool) -> int:
+    """Take the samples from `start` to `end`, or until the outbox is nearly full. Return where it stopped."""
     history = chain.history
-    for i in range(start, len(values)):
+    for i in range(start, end):
         pushed = False
         while history.newest + 1 <= ticks[i] + grid.SAME_TICK:
             if chain.outbox.count >= NEARLY_FULL:
@@ -93,7 +91,9 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, last:
     _each_block(chain)
     if last:
         _flush(chain)
-    return len(values)
+    if last or chain.vitals.must_close:
+        vitals.close(chain.vitals, chain.transform, chain.outbox)
+    return end
 
 
 @inline_kernel
@@ -205,7 +205,7 @@ def _measure(chain: Chain) -> None:
 
 @kernel
 def _flush(chain: Chain) -> None:
-    """Report the beats still on their way, and the last measurement."""
+    """Report the beats that are still on their way."""
     present, chain.judge.present = chain.judge.present, False
     for _ in range(FLUSH):
         _each_tick(chain, math.nan)
@@ -213,7 +213,6 @@ def _flush(chain: Chain) -> None:
     if present:
         _select_beats(chain, chain.judge.period)
         _report_beats(chain, -NEVER)
-    vitals.close(chain.vitals, chain.transform, chain.outbox)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Samples in, records out. The stages themselves are laid out in chain.py."""
 
+import ctypes
 import math
 from functools import cache
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ppgd.dsp import chain
 from ppgd.dsp.compiler import compiled
 from ppgd.dsp.kernels import outbox
-from ppgd.dsp.kernels.state import pack, unpack, view
+from ppgd.dsp.kernels.state import dtype, new_state, pack, unpack, view
 from ppgd.dsp.wave.fir import PAST, Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
@@ -19,9 +20,24 @@ from ppgd.records import Record
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
 
 
+def _new_plain(design: Design) -> chain.Chain:
+    state = new_state(chain.Chain)
+    chain.prepare(state, design)
+    outbox.prepare(state.outbox)
+    return state
+
+
 @cache
 def _new_packed(design: Design) -> bytes:
-    return pack(chain.new_chain(design))
+    state = np.zeros(1, dtype(chain.Chain))[0]
+    chain.prepare(view(state), design)
+    outbox.prepare(state["outbox"])
+    return bytes(state.tobytes())
+
+
+def _address(memory: Any) -> int:
+    """This is several times as fast as numpy's own way."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(memory)) if len(memory) else 0
 
 
 class Pipeline:
@@ -35,8 +51,8 @@ class Pipeline:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
         self._compiled = compiled() if jit else None
-        self._packed = unpack(chain.Chain, _new_packed(fir)) if self._compiled else None
-        self._state: Any = chain.new_chain(fir) if self._packed is None else self._packed[0]
+        self._memory = bytearray(_new_packed(fir) if self._compiled else 0)
+        self._state: Any = unpack(chain.Chain, self._memory) if self._compiled else _new_plain(fir)
         self._tune(rate_hz)
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
         self._finished = False
@@ -80,11 +96,12 @@ class Pipeline:
         taken = 0
         while True:
             if self._compiled:
-                taken = self._compiled(self._packed, values, ticks, taken, last)
+                addresses = _address(self._memory), _address(values), _address(ticks)
+                taken = self._compiled.run(*addresses, taken, len(values), last)
                 records += outbox.drain(self._state["outbox"])
             else:
-                piece = slice(taken, taken + PIECE)
-                taken += chain.run(self._state, values[piece].tolist(), ticks[piece].tolist(), 0, last)
+                piece, its_ticks = values[taken : taken + PIECE].tolist(), ticks[taken : taken + PIECE].tolist()
+                taken += chain.run(self._state, piece, its_ticks, 0, len(piece), last)
                 records += outbox.drain(self._state.outbox)
             if taken == len(values):
                 return records
@@ -100,14 +117,21 @@ class OpenPipeline(Pipeline):
         return stages
 
     @property
-    def is_compiled(self) -> bool:
-        return self._compiled is not None
+    def form(self) -> str:
+        """How the chain runs: as a `library`, inside `numba`, or as plain `python`."""
+        return self._compiled.form if self._compiled else "python"
 
     def compile(self) -> None:
         """Go on compiled, from the very same state."""
         if not self._compiled and (entry := compiled()):
-            self._compiled, self._packed = entry, unpack(chain.Chain, pack(self._state))
-            self._state = self._packed[0]
+            self._compiled = entry
+            self._memory = bytearray(pack(self._state))
+            self._state = unpack(chain.Chain, self._memory)
+
+    def end_measurement(self) -> list[Record]:
+        """End the measurement here, so that variability and breathing start afresh while the rate runs on."""
+        self.stages.vitals.must_close = True
+        return self._run(np.empty(0), np.empty(0), last=False)
 
     def retune(self, rate_hz: float) -> None:
         """The daemon learns the rate late, and may meet another after a reflash."""
@@ -123,6 +147,6 @@ class OpenPipeline(Pipeline):
         first = max(round(after_s * RATE_HZ) + delay, now - MASK + PAST)
         if first > now:
             return (first - delay) / RATE_HZ, []
-        raw = np.take(stages.history.raw, range(first - PAST, now + 1), mode="wrap")
+        raw = np.take(stages.history.raw, np.arange(first - PAST, now + 1), mode="wrap")
         sign = 1 - 2 * stages.reporter.polarity  # the last beat's, so that noise cannot flip it
         return (first - delay) / RATE_HZ, (sign * np.correlate(raw, stages.fir.taps)).tolist()

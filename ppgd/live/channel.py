@@ -6,16 +6,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from ppgd.dialects.arrivals import ADVICE
-from ppgd.dialects.board_time import POSSIBLE_HZ, BoardTime
-from ppgd.dialects.clock import Clock, Timed
 from ppgd.dialects.columns import NoWaveform
 from ppgd.dialects.dialect import Dialect, Fields
 from ppgd.dialects.hints import Hints
-from ppgd.dialects.pace import disagree
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
+from ppgd.recordings.excerpts import ADVICE
 from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ
+from ppgd.recordings.timing.board_time import POSSIBLE_HZ, BoardTime
+from ppgd.recordings.timing.clock import Clock, Timed
+from ppgd.recordings.timing.pace import disagree
 
 SPOILT = ("torn", "garbled", "too_long", "missing")
 FLOOD_LINES = 20  # spoilt lines in one delivery, beyond which they no longer stand for samples

@@ -7,13 +7,13 @@ measurement has ended, so that two people never share one.
 import logging
 from collections import Counter
 
-from ppgd.dialects.clock import Timed
 from ppgd.dialects.dialect import Dialect
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.live.channel import Channel
-from ppgd.recordings.choice import Trial, verdict
+from ppgd.recordings.choice import Trial, contenders, verdict
 from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block
+from ppgd.recordings.timing.clock import Timed
 from ppgd.records import GONE_S
 
 log = logging.getLogger(__name__)
@@ -67,10 +67,11 @@ class ColumnChooser:
                     self._ready[channel] = []
 
     def _try(self, channel: Channel, timed: list[Timed]) -> None:
+        dialect = channel.dialect
         rate_hz = channel.clock.rate_hz or 0
         for values, times_s, _ in timed if SLOWEST_HZ <= rate_hz <= FASTEST_HZ else []:
             if channel not in self._trials:
-                self._trials[channel] = Trial(channel.dialect.column, rate_hz, compiler.is_loaded())
+                self._trials[channel] = Trial(dialect.column, rate_hz, compiler.is_loaded(), dialect.rank)
             self._trials[channel].feed(Block(values, times_s))
 
     def _choose(self) -> None:
@@ -79,13 +80,14 @@ class ColumnChooser:
         for trial in trials:
             if trial.gone_s >= GONE_S:
                 trial.rated.clear()
-        rated = [trial for trial in trials if trial.rated]
+        rated = [trial for trial in contenders(trials) if trial.rated] if trials else []
         if not rated or (self._is_proven and self._trials[self.channel].gone_s < GONE_S):
             return
-        alone = sum(trial.is_lively for trial in trials) == 1
+        alone = [trial for trial in trials if trial.rank <= rated[0].rank and not trial.has_few_levels] == rated
         if alone or any(trial.elapsed_s > trial.rated[0].elapsed_s + HEARING_S for trial in rated):
             place, note = verdict(trials)
-            log.info("%s", note)
+            if note:
+                log.info("%s", note)
             self.channel = channels[place]
             self._is_proven = True
 

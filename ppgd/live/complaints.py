@@ -2,17 +2,18 @@
 
 import re
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects import arrivals
-from ppgd.dialects.clock import Clock
-from ppgd.dialects.pace import ENOUGH_S, disagree
 from ppgd.dsp.wave.stalls import shortest_hole_s
 from ppgd.errors import InputError
 from ppgd.faults import Faults
 from ppgd.live.listener import Garbled
+from ppgd.recordings import excerpts
+from ppgd.recordings.timing.clock import Clock
+from ppgd.recordings.timing.pace import ENOUGH_S, disagree
 
 SHOWN_LINES, SHOWN_BYTES = 6, 256
 STALLS, HABIT_S, WINDOW_S = 3, 5.0, 30.0  # so many stalls, spread over so long within the window, are a habit
@@ -48,14 +49,14 @@ class Complaints:
         """Returns whether the bytes are of no known kind. A cause is said once, though its lines go on changing."""
         binary = unknown = isinstance(error, Garbled)
         try:
-            arrivals.refuse_firmata(self._bytes)
+            excerpts.refuse_firmata(self._bytes)
         except InputError as named:
             error, binary, unknown = named, True, False
         cause = re.sub(r"[\d.]+", "", error.on_port)
         if cause != self._cause or not self._faults.current("signal"):
             lines = list(self._lines) or [self._bytes.decode(errors="replace")]
-            arrived = arrivals.shown_bytes(self._bytes) if binary else arrivals.shown(lines)
-            self._faults.report("signal", str(arrivals.showing(arrived, InputError(error.on_port))))
+            arrived = excerpts.shown_bytes(self._bytes) if binary else excerpts.shown(lines)
+            self._faults.report("signal", str(excerpts.showing(arrived, InputError(error.on_port))))
         self._cause = cause
         return unknown
 
@@ -76,10 +77,9 @@ class Complaints:
             self._faults.clear("rate", "the line's rate now agrees with the stated one")
 
     def _check_stalls(self, elapsed_s: NDArray[np.float64], rate_hz: float) -> None:
-        steps_s = np.diff(elapsed_s, prepend=self._sample_s)
-        self._sample_s = elapsed_s[-1]
-        for i in np.flatnonzero(steps_s > shortest_hole_s(rate_hz)):
-            self._stalls.append((elapsed_s[i], steps_s[i] - 1 / rate_hz))
+        times_s, hole_s = [self._sample_s, *elapsed_s.tolist()], shortest_hole_s(rate_hz)
+        self._sample_s = times_s[-1]
+        self._stalls.extend((b, b - a - 1 / rate_hz) for a, b in pairwise(times_s) if b - a > hole_s)
         while self._stalls and self._stalls[0][0] < self._sample_s - WINDOW_S:
             self._stalls.popleft()
         span_s = self._stalls[-1][0] - self._stalls[0][0] if self._stalls else 0.0

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from ppgd.dialects.clock import Clock, Timed
 from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.recordings.sample_log import DECIMALS
+from ppgd.recordings.timing.clock import Clock, Timed, joined
 
 BREAK_S = 0.4  # the least gap between the samples of two clocks: the pipeline bridges none so long
 LAG_S = 0.3  # time moves on this far behind the present, which leaves room for samples that are on their way
@@ -43,9 +43,7 @@ class Elapsed:
 
     def place(self, timed: list[Timed], clock: Clock) -> Timed | None:
         """Join a clock's samples into one block, on the elapsed time."""
-        values = np.concatenate([each.values for each in timed])
-        times_s = np.concatenate([each.times_s for each in timed])
-        moment_s = timed[-1].moment_s
+        values, times_s, moment_s = joined(timed)
         if clock is not self._clock:
             waits_s = moment_s - (times_s[-1] - times_s) - self._moment_s
             # With a stated rate the input may be a replay, which is faster than real time.

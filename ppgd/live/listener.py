@@ -2,19 +2,22 @@
 
 from collections import Counter
 
-from ppgd.dialects.arrivals import ADVICE
 from ppgd.dialects.columns import NoWaveform
 from ppgd.dialects.detect import detect
 from ppgd.dialects.dialect import Dialect
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import FIELD
+from ppgd.dialects.lines import LONGEST_LINE, row_separator
 from ppgd.errors import InputError
+from ppgd.recordings.excerpts import ADVICE, BINARY
 
 LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
 PATIENCE_S, FEWEST_LINES = 6.0, 10  # it waits longer for a board that prints less
 MOST_LINES = 1500
+LONG_LINE = 100  # characters
 GARBLE_S, GARBLE_SHARE = 1.0, 0.3  # so many bytes that are not text, for so long, show a wrong baud rate
 LONGEST_NUMBER = 20  # characters
+ONE_ROW_S, ONE_ROW_SAMPLES = 1.5, 12  # so many samples with no line end, over so long, will never have one
 TEXT = bytes(range(32, 127)) + b"\r\n\t\x1b"
 
 
@@ -29,6 +32,7 @@ class Listener:
         self._batches: list[tuple[list[str], float]] = []  # lines, and when they arrived
         self._bytes = 0
         self._strange_bytes = 0
+        self._start = b""  # the first bytes
 
     def hear(self, data: bytes, lines: list[str], arrived_s: float) -> list[Dialect]:
         """Returns a dialect for each field that could be the waveform, or none yet. Raises InputError."""
@@ -36,22 +40,32 @@ class Listener:
         if lines and not strange_bytes and self._is_garbled():  # that was noise, such as a boot loader's
             self.discard()
         self._bytes += len(data)
+        self._start = (self._start + data)[:LONGEST_LINE]
         self._strange_bytes += strange_bytes
         self._batches.append((lines, arrived_s))
         heard = [line for batch, _ in self._batches for line in batch]
         age_s = arrived_s - self._batches[0][1]
         if self._is_garbled():
             if age_s >= GARBLE_S or len(heard) > LISTEN_LINES:
-                raise Garbled("what arrives is not text: check that the baud rate is the sketch's")
+                raise Garbled(f"what arrives is not text: check that the baud rate is the sketch's. If it is, {BINARY}")
         elif len(heard) >= LISTEN_LINES or age_s >= (LISTEN_S if len(heard) >= FEWEST_LINES else PATIENCE_S):
             return self._detect(heard[:MOST_LINES])
         return []
+
+    def separator(self) -> str | None:
+        """Return what stands between the samples, if the sketch prints no line ends."""
+        if not self._batches or self._batches[-1][1] - self._batches[0][1] < ONE_ROW_S or self._is_garbled():
+            return None
+        if any(lines for lines, _ in self._batches[-ONE_ROW_SAMPLES:]):
+            return None
+        return row_separator(self._start.decode(errors="replace"), ONE_ROW_SAMPLES)
 
     def take(self) -> list[tuple[list[str], float]]:
         """Hand over the lines that were heard, with their arrival times."""
         batches = [(lines, arrived_s) for lines, arrived_s in self._batches if lines]
         self._batches = []
         self._bytes = self._strange_bytes = 0
+        self._start = b""
         return batches
 
     def discard(self) -> None:
@@ -62,6 +76,8 @@ class Listener:
         return self._strange_bytes > GARBLE_SHARE * self._bytes
 
     def _detect(self, lines: list[str]) -> list[Dialect]:
+        if len(lines) < FEWEST_LINES and len(self._start.rpartition(b"\n")[2].rpartition(b"\r")[2]) > LONG_LINE:
+            raise InputError("the sketch prints no line ends: print each sample with Serial.println")
         try:
             dialects = detect(lines, self._hints)
         except NoWaveform as error:

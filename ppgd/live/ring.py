@@ -1,20 +1,24 @@
 """The preallocated buffer between the reader thread, which writes, and the service loop, which takes."""
 
+import math
 import threading
 from typing import NamedTuple
 
+APART_S = 0.1  # deliveries that are closer together are kept as one
+MOST_DELIVERIES = 64
 
-class Chunk(NamedTuple):
+
+class Delivery(NamedTuple):
     data: bytes
     arrived_s: float  # of the last byte, on the monotonic clock
-    lost: int  # bytes that came after `data` and did not fit
 
 
 class Ring:
     def __init__(self, capacity: int) -> None:
         self._buffer = memoryview(bytearray(capacity))
         self._start = self._size = self._lost = 0
-        self._arrived_s = 0.0
+        self._marks: list[tuple[int, float]] = []  # where each delivery ends, and when it arrived
+        self._wanted_s = -math.inf  # the taker sleeps through any delivery that arrives earlier
         self._changed = threading.Condition()
 
     @property
@@ -32,16 +36,29 @@ class Ring:
             self._buffer[: len(tail)] = tail
             self._size += len(kept)
             self._lost += len(data) - len(kept)
-            self._arrived_s = arrived_s
-            self._changed.notify()
+            if self._marks and (arrived_s - self._marks[-1][1] < APART_S or len(self._marks) == MOST_DELIVERIES):
+                self._marks.pop()
+            self._marks.append((self._size, arrived_s))
+            if self._is_ready():
+                self._changed.notify()
 
-    def take(self, wait_s: float = 0) -> Chunk:
-        """All that is held, after waiting up to `wait_s` if that is nothing."""
+    def take(self, wait_s: float = 0, wanted_s: float = -math.inf) -> tuple[list[Delivery], int]:
+        """Wait up to `wait_s` for a delivery that arrives at `wanted_s` or later.
+
+        Return all that is held, and the count of bytes that came after it and did not fit.
+        """
         with self._changed:
-            if not self._size:
-                self._changed.wait(wait_s)
+            self._wanted_s = wanted_s
+            self._changed.wait_for(self._is_ready, wait_s)
             head = self._buffer[self._start : self._start + self._size]
-            chunk = Chunk(bytes(head) + bytes(self._buffer[: self._size - len(head)]), self._arrived_s, self._lost)
+            data = bytes(head) + bytes(self._buffer[: self._size - len(head)])
+            starts = [0, *(end for end, _ in self._marks)]
+            taken = [Delivery(data[start:end], at_s) for start, (end, at_s) in zip(starts, self._marks, strict=False)]
+            lost = self._lost
             self._start = (self._start + self._size) % len(self._buffer)
             self._size = self._lost = 0
-            return chunk
+            self._marks = []
+            return taken, lost
+
+    def _is_ready(self) -> bool:
+        return bool(self._marks) and (self._marks[-1][1] >= self._wanted_s or self._size > len(self._buffer) / 16)

@@ -1,5 +1,6 @@
 """The live input as a whole: transport → ring buffer → stream. It hands over timed samples, and counts every loss."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,14 +8,15 @@ from typing import Any
 
 from ppgd.config import Config
 from ppgd.dialects import hints
-from ppgd.dialects.clock import Timed
 from ppgd.dialects.dialect import REASONS
 from ppgd.dialects.sketch import RESETS
 from ppgd.faults import Faults
 from ppgd.live.reader import Reader
-from ppgd.live.ring import Chunk, Ring
+from ppgd.live.ring import Delivery, Ring
 from ppgd.live.stream import REMOTE_SILENCE_S, SILENCE_S, Stream
 from ppgd.live.transports import transport_for
+from ppgd.recordings.timing.clock import Timed
+from ppgd.recordings.timing.pace import agree
 
 RING_BYTES = 1 << 19
 REMOTE_JITTER_S = 0.08  # a network can stay this much slower for a while
@@ -30,9 +32,18 @@ class Source:
         self.stream = Stream(given, faults, self.reader.try_next_baud, silence_s)
         self._openings = self._bytes_lost = 0
 
-    def take(self, wait_s: float) -> Iterator[Timed]:
-        """Waits at most so long for bytes. Returns blocks of samples, with their moments on the monotonic clock."""
-        return filter(None, self._blocks(self._ring.take(wait_s)))
+    def take(self, wait_s: float, wanted_s: float = -math.inf) -> Iterator[Timed]:
+        """Return blocks of samples, with their moments on the monotonic clock.
+
+        It lets bytes gather until the time `wanted_s`, and from then on waits at most `wait_s` for more.
+        """
+        return filter(None, self._blocks(*self._ring.take(wait_s + max(0, wanted_s - time.monotonic()), wanted_s)))
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether samples flow at the pace of real time, so that it is known when one will arrive."""
+        channel, rate_hz = self.stream.channel, self.stream.rate_hz
+        return bool(channel and rate_hz and agree(channel.clock.measured_hz or 0, rate_hz))
 
     def finish(self) -> Iterator[Timed]:
         """Yields what is still held back, or counts it."""
@@ -58,17 +69,17 @@ class Source:
             **{f"dropped_lines_{reason}": stream.dropped[reason] for reason in REASONS},
         }
 
-    def _blocks(self, chunk: Chunk) -> Iterator[Timed | None]:
+    def _blocks(self, deliveries: list[Delivery], lost: int) -> Iterator[Timed | None]:
         now_s = time.monotonic()
         if self._openings != self.reader.openings:
             self._openings = self.reader.openings
             if rate_hz := self.reader.transport.rate_hz:
                 self.stream.hints = replace(self.stream.hints, rate_hz=rate_hz)
             yield self.stream.interrupt()
-        if chunk.data:
-            yield self.stream.feed(chunk.data, chunk.arrived_s)
-        if chunk.lost:
-            self._bytes_lost += chunk.lost
+        for data, arrived_s in deliveries:
+            yield self.stream.feed(data, arrived_s) if data else None
+        if lost:
+            self._bytes_lost += lost
             yield self.stream.interrupt()
             self._faults.mention("overflow", "bytes arrived faster than they could be handled, and some were dropped")
         yield self.stream.idle(now_s, connected=self.reader.device is not None)

@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Callable
 from enum import Enum, auto
 
-from ppgd.dialects.clock import Timed
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.lines import Splitter
 from ppgd.errors import InputError
@@ -22,6 +21,7 @@ from ppgd.live.complaints import SPLICED, Complaints
 from ppgd.live.elapsed import Elapsed
 from ppgd.live.listener import Listener
 from ppgd.recordings.recording import low_rate_cost
+from ppgd.recordings.timing.clock import Timed
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +70,7 @@ class Stream:
 
     def feed(self, data: bytes, arrived_s: float) -> Timed | None:
         self._heard_s = arrived_s
+        self._splitter.separator = self._listener.separator() or self._splitter.separator
         lines = self._splitter.feed(data)
         self._complaints.note(data, lines)
         if self.state is State.WAITING:
@@ -140,6 +141,7 @@ class Stream:
         samples = self._pass_on(timed)
         self._listener.discard()
         self._listener = Listener(self.hints, self.dropped)
+        self._splitter.separator = "\r"
         self._chooser = None
         self.state = state
         return samples

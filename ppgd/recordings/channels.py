@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects.arrivals import shown
-from ppgd.dialects.columns import Column, pick_signals
+from ppgd.dialects.columns import Column, pick_signals, without_motion
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS
 from ppgd.errors import InputError
 from ppgd.recordings.choice import choose
+from ppgd.recordings.excerpts import shown
 from ppgd.recordings.recording import Block, Recording, stated_rate
 
 SAMPLES_PER_BLOCK = 1 << 16
@@ -27,22 +27,21 @@ class Channel(NamedTuple):
 
 def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | None = None) -> Recording:
     columns = [Column(index, " ".join(each.label.split()), np.empty(0)) for index, each in enumerate(channels)]
-    wanted = columns if hints.column is None else pick_signals(columns, hints.column)
-    found: list[tuple[int, Recording]] = []
+    wanted = without_motion(columns) if hints.column is None else pick_signals(columns, hints.column)
+    found: list[Recording] = []
     error = InputError("none is a waveform")
-    for column in (each for each in wanted if hints.column or not each.is_derived):
+    for column in (each for each in wanted if hints.column or not each.is_result):
         channel = channels[column.index]
-        recording = Recording(dialect=dialect, column=column.name, began_s=began_s)
+        recording = Recording(dialect=dialect, column=column.name, rank=column.rank, began_s=began_s)
         try:
             recording.rate_hz = stated_rate(recording, channel.rate_hz, hints.rate_hz)
             recording.blocks = _blocks(channel, channel.rate_hz / recording.rate_hz)
-            found.append((column.rank, recording))
+            found.append(recording)
         except InputError as unusable:
             error = unusable
     if not found:
         raise InputError(f"got the channels {shown([', '.join(each.name for each in columns)])}: {error}")
-    best = min(rank for rank, _ in found)
-    return choose([recording for rank, recording in found if rank == best][:MOST_COLUMNS])
+    return choose(sorted(found, key=lambda recording: recording.rank)[:MOST_COLUMNS])
 
 
 def _blocks(channel: Channel, slowing: float) -> Iterator[Block]:

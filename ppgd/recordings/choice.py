@@ -1,6 +1,5 @@
 """Lets the signal choose among columns: each is tried in a pipeline of its own, and the clearest pulse is taken."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
-from ppgd.dsp.rate.staircase import LIVELY_PER_S
 from ppgd.errors import InputError
 from ppgd.recordings.gaps import Shortener
 from ppgd.recordings.recording import Block, Recording, supported
@@ -17,32 +15,32 @@ from ppgd.records import Reading
 CLEARER = 1.05  # times the merit of a likelier column, to be taken in its place
 RIVAL = 0.5  # of the best merit: a weaker pulse elsewhere is no reason to ask
 OTHER_RATE = 0.1
-LATELY_S = 2.0  # over which the changes of value are counted
 ENOUGH_RATES = 30
+FAIR_SHARE = 0.25  # of the most rates in any column: with so many, a column with a likelier name is preferred
+FEW_LEVELS = 8  # a flag or a packet size has no more, and even the noise of a sensor at rest has
 ROUND_S, SHORTEST_S, MOST_SAMPLES = 10, 60, 1_000_000  # the last over all columns, once each has had the shortest try
 
 
 class Trial:
-    def __init__(self, name: str, rate_hz: float, jit: bool) -> None:
-        self.name, self.rated = name, list[Reading]()
+    """Runs one column through a pipeline, and keeps the readings that have a rate."""
+
+    def __init__(self, name: str, rate_hz: float, jit: bool, rank: int = 0) -> None:
+        self.name = name
+        self.rank = rank
+        self.rated: list[Reading] = []
+        self._levels: set[float] = set()  # the values seen, until there are more than a few
         self._pipeline = OpenPipeline(supported(rate_hz), jit=jit)
-        self._last, self._changes_per_s = math.nan, 0.0
         self.elapsed_s = 0  # of the latest reading
 
     def feed(self, block: Block) -> None:
-        if len(values := block.values[np.isfinite(block.values)]):
-            seconds, changes = (
-                len(values) / self._pipeline.rate_hz,
-                np.count_nonzero(np.diff(values, prepend=self._last)),
-            )
-            self._changes_per_s += min(1, seconds / LATELY_S) * (changes / seconds - self._changes_per_s)
-            self._last = values[-1]
+        if self.has_few_levels:
+            self._levels.update(block.values[np.isfinite(block.values)].tolist())
         if compiler.is_loaded():
             self._pipeline.compile()
         for record in self._pipeline.feed(block.values, block.elapsed_s):
             if isinstance(record, Reading):
                 self.elapsed_s = record.elapsed_s
-                if record.bpm and self.is_lively:
+                if record.bpm:
                     self.rated.append(record)
 
     @property
@@ -51,8 +49,8 @@ class Trial:
         return self._pipeline.stages.vitals.gone_s
 
     @property
-    def is_lively(self) -> bool:
-        return bool(self._changes_per_s > LIVELY_PER_S)
+    def has_few_levels(self) -> bool:
+        return len(self._levels) <= FEW_LEVELS
 
     @property
     def merit(self) -> float:
@@ -69,29 +67,49 @@ def clearest(trials: Sequence[Trial]) -> int:
     return next(i for i, trial in enumerate(trials) if CLEARER * trial.merit >= top)
 
 
-def verdict(trials: Sequence[Trial]) -> tuple[int, str]:
-    """The place of the one to read, and a note on it. Raises InputError if two show different pulses."""
-    best = trials[place := clearest(trials)]
-    others = [trial for trial in trials if trial is not best]
-    if not best.rated:
-        return place, f"no column shows a pulse at first, so {best.name} is read, and not {_listed(others)}"
-    for rival in others:
+def contenders(trials: Sequence[Trial]) -> list[Trial]:
+    """Return those with the likeliest name among the ones that show a pulse, or among all if none does.
+
+    A column of few levels can repeat at a heart's pace by chance, so it loses to a finer one that has a pulse or as
+    likely a name. It is not refused, since some pulse sensors have only two levels.
+    """
+    fine = [trial for trial in trials if not trial.has_few_levels]
+    left = [t for t in trials if t in fine or not any(other.rated or other.rank <= t.rank for other in fine)]
+    most = min(ENOUGH_RATES, max(len(trial.rated) for trial in left))
+    left = [trial for trial in left if len(trial.rated) >= FAIR_SHARE * most]
+    return [trial for trial in left if trial.rank == min(each.rank for each in left)]
+
+
+def verdict(trials: Sequence[Trial]) -> tuple[int, str | None]:
+    """Return the place of the one to read, and a note unless its name was the likeliest of all.
+
+    Raises InputError if two that are named alike show different pulses.
+    """
+    rivals = contenders(trials)
+    best = rivals[clearest(rivals)]
+    for rival in rivals:
         if rival.merit > RIVAL * best.merit and abs(rival.bpm / best.bpm - 1) > OTHER_RATE:
             rates = f"{best.bpm:.0f} and {rival.bpm:.0f} BPM"
             raise InputError(
                 f"columns {best.name} and {rival.name} show different pulses, {rates}: choose with --column"
             )
-    return place, f"column {best.name} has the clearest pulse, and is read rather than {_listed(others)}"
+    others = [trial for trial in trials if trial is not best and trial.rank <= best.rank]
+    if best.rated:
+        note = f"column {best.name} has the clearest pulse, and is read rather than {_listed(others)}"
+    else:
+        note = f"no column shows a pulse at first, so {best.name} is read, and not {_listed(others)}"
+    return trials.index(best), note if others else None
 
 
 def choose(recordings: Sequence[Recording]) -> Recording:
     """Each is one column of a file, the likeliest first."""
     if len(recordings) == 1:
         return recordings[0]
-    trials = [Trial(str(each.column), each.rate_hz or 0, not compiler.is_cold()) for each in recordings]
+    jit = not compiler.is_cold()
+    trials = [Trial(str(each.column), each.rate_hz or 0, jit, each.rank) for each in recordings]
     rounds = [_rounds(each) for each in recordings]
     samples = seconds = 0
-    while max(len(each.rated) for each in trials) < ENOUGH_RATES and (seconds < SHORTEST_S or samples < MOST_SAMPLES):
+    while not _is_settled(trials) and (seconds < SHORTEST_S or samples < MOST_SAMPLES):
         blocks = [(trial, block) for trial, each in zip(trials, rounds, strict=True) if (block := next(each, None))]
         for trial, block in blocks:
             trial.feed(block)
@@ -99,8 +117,14 @@ def choose(recordings: Sequence[Recording]) -> Recording:
         if not blocks:
             break
     place, note = verdict(trials)
-    recordings[place].notes.append(note)
+    recordings[place].notes += filter(None, [note])
     return recordings[place]
+
+
+def _is_settled(trials: Sequence[Trial]) -> bool:
+    """Whether a column has shown its pulse for long enough, and none with a likelier name may yet show one."""
+    leader = max(contenders(trials), key=lambda trial: len(trial.rated))
+    return len(leader.rated) >= ENOUGH_RATES and all(trial.rank >= leader.rank for trial in trials)
 
 
 def _rounds(recording: Recording) -> Iterator[Block]:

@@ -1,13 +1,14 @@
 """The sample rate, and perhaps the start, that a file states above its samples."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from ppgd.dialects.cells import NUMBER, to_number
 from ppgd.dialects.layout import MOST_ABOVE
 from ppgd.dialects.stamps import StampReader
 from ppgd.dsp.wave.grid import MAX_RATE_HZ
-from ppgd.recordings.timeline import EPOCH_RANGE_S
+from ppgd.recordings.timing.timeline import EPOCH_RANGE_S
 
 _RATE = re.compile(
     rf"(?i)(?:\bsampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs)[ _(\[]*(k?hz)?[\s\"')\]:=,;]+({NUMBER}) ?(k?hz)?"
@@ -24,10 +25,19 @@ def read(lines: list[str]) -> Preamble:
     for line in lines[:MOST_ABOVE]:
         if match := _RATE.search(line):  # as OpenSignals and BioSPPy write it
             return Preamble(to_number(match[2]) * (1000 if "k" in (match[1] or match[3] or "").lower() else 1))
-    if len(lines) > 2:  # Empatica's first two rows are the start, in UTC, and the rate
-        stamps = StampReader(lines[:1])
+    stamps = StampReader(lines[:1])
+    if (
+        len(lines) > 2
+    ):  # the start can stand alone in the first row, in UTC, and the rate in the second, as Empatica's do
         began_s = stamps(lines[0] + "Z") if stamps.dated else to_number(lines[0])
-        rate_hz, first = map(to_number, lines[1:3])
-        if EPOCH_RANGE_S[0] < began_s < EPOCH_RANGE_S[1] and 0 < rate_hz <= MAX_RATE_HZ and abs(first) < 1e6:
-            return Preamble(rate_hz, began_s, 2)
+        second, *samples = map(to_number, lines[1:MOST_ABOVE])
+        if EPOCH_RANGE_S[0] < began_s < EPOCH_RANGE_S[1] and abs(samples[0]) < EPOCH_RANGE_S[0] > abs(second):
+            return Preamble(second, began_s, 2) if _is_rate(second, samples) else Preamble(None, began_s, 1)
     return Preamble()
+
+
+def _is_rate(number: float, samples: list[float]) -> bool:
+    """Whether a number could be a sample rate, and could not be the sample before these."""
+    largest_step = max((abs(b - a) for a, b in pairwise(samples) if abs(b - a) >= 0), default=0)
+    is_only_whole = number.is_integer() and sum(each.is_integer() for each in samples) < len(samples) / 2
+    return 0 < number <= MAX_RATE_HZ and (is_only_whole or abs(number - samples[0]) > largest_step)

@@ -1,5 +1,6 @@
 """What every kind of file is read into: blocks of samples, and what was found out about them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects.pace import disagree
 from ppgd.dsp.vitals.variability import AMPLE_HZ
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.errors import InputError
+from ppgd.recordings.timing.pace import disagree
 
 LOST_CONTACT = "contact"  # the reason for a dropped video frame
 SLOWEST_HZ, FASTEST_HZ = 0.9 * MIN_RATE_HZ, 1.02 * MAX_RATE_HZ  # a delay() loop falls short, and a clock may run fast
+LIMITS = f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
 FEWEST_PER_BEAT = 4  # samples
 
 
@@ -24,9 +26,11 @@ class Block(NamedTuple):
     elapsed_s: NDArray[np.float64] | None = None  # None if evenly spaced
     origin_s: NDArray[np.float64] | None = None  # for each sample, its epoch time less its elapsed time
     red: NDArray[np.float64] | None = None  # a camera's red level, whatever the contact
+    phase: str | None = None  # of an experiment, if the user has named a column that holds it
 
     def part(self, start: int, end: int | None) -> "Block":
-        return Block(self.values[start:end], *(None if each is None else each[start:end] for each in self[1:]))
+        elapsed_s, origin_s, red = (None if each is None else each[start:end] for each in self[1:-1])
+        return Block(self.values[start:end], elapsed_s, origin_s, red, self.phase)
 
 
 @dataclass
@@ -35,20 +39,24 @@ class Recording:
     rate_hz: float | None = None  # None only if there are no samples
     dialect: str | None = None
     column: str | None = None
+    rank: int = 0  # of the column's name: the lower, the more it suggests a pulse wave
     zone: tzinfo | None = None
     start_s: int = 0  # added to every `elapsed_s`, for a log that starts in the middle of a run
     began_s: float | None = None  # the epoch time of the first sample, if they are evenly spaced
+    has_phases: bool = False  # each block lies within one
     dropped: Counter[str] = field(default_factory=Counter)  # complete once the blocks have been read
     notes: list[str] = field(default_factory=list)
 
 
-def checked_rate(rate_hz: float | None, remedy: str = "--rate overrides it") -> float:
+def checked_rate(rate_hz: float | None, remedy: str = "if that is wrong, give --rate") -> float:
     if rate_hz is None:
         raise InputError("it has no usable time column, so its sample rate is unknown: give it with --rate HZ")
+    if FASTEST_HZ < rate_hz < math.inf:
+        thinning = f"keep one sample in {math.ceil(rate_hz / MAX_RATE_HZ)}"
+        raise InputError(f"its sample rate is {rate_hz:.6g} Hz, over the limit: {LIMITS} is needed, so {thinning}")
     if not SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
         like = ", like a series of BPM values and not a waveform" if 0 < rate_hz < 5 else ""
-        limits = f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
-        raise InputError(f"its sample rate is {rate_hz:.4g} Hz{like}: {limits} is needed ({remedy})")
+        raise InputError(f"its sample rate is {rate_hz:.4g} Hz{like}: {LIMITS} is needed ({remedy})")
     return rate_hz
 
 

@@ -1,28 +1,31 @@
 """Reads a text recording of any dialect, encoding and size."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ppgd.dialects import arrivals
 from ppgd.dialects.detect import MOST_LINES, detect
 from ppgd.dialects.dialect import Dialect, Fields, Rows
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import FIELD, MOST_COLUMNS, TOO_WIDE
-from ppgd.dialects.lines import ENDLESS, LONGEST_LINE, Splitter
-from ppgd.dialects.pace import disagree
+from ppgd.dialects.lines import ENDLESS, LONGEST_LINE, Splitter, row_separator
+from ppgd.dialects.mixtures import FEWEST_ROWS
 from ppgd.errors import InputError
-from ppgd.recordings import camera, preamble, sample_log
-from ppgd.recordings.choice import choose
-from ppgd.recordings.recording import Block, Recording, checked_rate, stated_rate
+from ppgd.recordings import camera, excerpts, phases, preamble, sample_log
+from ppgd.recordings.choice import FEW_LEVELS, choose
+from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block, Recording, checked_rate, stated_rate
 from ppgd.recordings.shared_lines import SharedLines
-from ppgd.recordings.timeline import Timeline
+from ppgd.recordings.timing.pace import agree, disagree
+from ppgd.recordings.timing.timeline import Timeline
 
 BLOCK_BYTES = 1 << 18
+NOMINAL = 0.1  # a loop can fall this far short of the rate that it was written for
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -32,33 +35,40 @@ MARKS = (
 )
 
 
-def read_text(file: IO[bytes], hints: Hints) -> Recording:
-    encoding, data = _encoding(file.read(BLOCK_BYTES))
+def read_text(file: IO[bytes], hints: Hints, taken: bytes = b"") -> Recording:
+    """`taken` is what has already been read from the file."""
+    pieces = _pieces(file, taken)
+    encoding, data = _encoding(next(pieces, b""))
     start = data.decode(encoding, "replace")
     try:
-        arrivals.refuse_firmata(data[:LONGEST_LINE])
+        excerpts.refuse_firmata(data[:LONGEST_LINE])
+        excerpts.refuse_binary(start)
     except InputError as error:
-        raise arrivals.showing(arrivals.shown_bytes(data), error) from None
+        raise excerpts.showing(excerpts.shown_bytes(data), error) from None
     try:
-        recording = read_lines(_line_blocks(file, data, Splitter(encoding, _row_separator(start))), hints)
+        recording = read_lines(
+            _line_blocks(pieces, data, Splitter(encoding, row_separator(start, MOST_COLUMNS))), hints
+        )
     except InputError as error:
-        raise arrivals.showing(arrivals.shown(start.splitlines()[:MOST_LINES]), error) from None
+        raise excerpts.showing(excerpts.shown(start.splitlines()[:MOST_LINES]), error) from None
     if recording.dialect == FIELD and 0 < len(re.findall(r"\d\r?\n(?:\r?\n)+(?=\d)", start)) < start.count("\n") / 4:
         recording.notes.append("its blank lines were skipped: if they are missing samples, write NaN in them")
     return recording
 
 
-def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
+def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble | None = None) -> Recording:
     first = next(blocks, [])
-    stated = preamble.read(first)
+    stated = stated or preamble.read(first)
     head, blocks = first[stated.lines : MOST_LINES], chain([first[stated.lines :]], blocks)
+    if head == [ENDLESS]:
+        raise InputError("it has no line ends, and no commas or spaces between samples: put one sample on each line")
     if head.count(ENDLESS) > len(head) / 3:
         raise InputError(f"its lines are over {LONGEST_LINE} characters long. If those are columns, {TOO_WIDE}")
     if len(head) < 2 and not re.search(
         r"(^|[,;\t])\W*\d|\ufffd|\0|\w \w+ \w", "".join(head)
     ):  # at most a header, and no sentence
         return Recording(notes=["it holds no samples"])
-    if head[0] == sample_log.HEADER and (own := sample_log.read(head, blocks)):
+    if head[0] == sample_log.HEADER and hints.by is None and (own := sample_log.read(head, blocks)):
         return own
     dialects, found, errors = detect(head, hints), {}, []
     shared = SharedLines(blocks, len(dialects))
@@ -68,6 +78,8 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
         except InputError as error:
             errors.append(error)
             shared.dismiss(reader)
+    if errors and all(dialects[reader].rank > dialects[0].rank for reader in found) and 0 not in found:
+        raise errors[0]  # rather than read some other column in place of the likeliest
     while candidates := {reader: each for reader, each in found.items() if shared.is_reading(reader)}:
         chosen = choose(list(candidates.values()))
         if any(each is chosen and shared.is_reading(reader) for reader, each in candidates.items()):
@@ -78,25 +90,45 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints) -> Recording:
 
 
 def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble) -> Recording:
-    recording = Recording(dialect=dialect.name, column=dialect.column, began_s=stated.began_s)
-    if timeline := _timeline(dialect, hints, recording):
+    recording = Recording(dialect=dialect.name, column=dialect.column, rank=dialect.rank, began_s=stated.began_s)
+    fields = dialect if isinstance(dialect, Fields) else None
+    stated_hz = dialect.rate_hz or stated.rate_hz
+    if timeline := fields and _timeline(fields, hints.rate_hz, stated_hz, recording):
         recording.rate_hz = checked_rate(timeline.rate_hz)
+    elif fields and not (stated_hz or hints.rate_hz) and _are_results(fields.signals[0].numbers):
+        raise InputError("it holds a few values that repeat, like results and not a waveform (--rate reads it as one)")
     else:
-        recording.rate_hz = stated_rate(recording, dialect.rate_hz or stated.rate_hz, hints.rate_hz)
+        recording.rate_hz = stated_rate(recording, stated_hz, hints.rate_hz)
     tables = (dialect.parse(lines, recording.dropped) for lines in blocks)
     recording.blocks = timeline.blocks(tables, recording.dropped) if timeline else _evenly_spaced(tables)
-    return camera.choose_channel(recording) if isinstance(dialect, Fields) and len(dialect.signals) > 1 else recording
+    if fields and fields.phase:
+        recording.blocks = phases.split(recording.blocks, fields.phase)
+        recording.has_phases = True
+    return camera.choose_channel(recording) if fields and len(fields.signals) > 1 else recording
 
 
-def _timeline(dialect: Dialect, hints: Hints, recording: Recording) -> Timeline | None:
-    if not isinstance(dialect, Fields) or dialect.time is None:
+def _are_results(values: NDArray[np.float64]) -> bool:
+    return len(values) > FEWEST_ROWS and 1 < len(np.unique(values)) <= FEW_LEVELS
+
+
+def _timeline(fields: Fields, given_hz: float | None, stated_hz: float | None, recording: Recording) -> Timeline | None:
+    """Weigh the time column against the rate that the user gives, or that the file states."""
+    if fields.time is None:
         return None
-    timeline = Timeline(dialect.time)
-    if disagree(hints.rate_hz, timeline.rate_hz):
-        recording.notes.append(f"its times give {timeline.rate_hz:.4g} Hz, but --rate {hints.rate_hz:g} is used")
+    timeline = Timeline(fields.time, fields.signals[0])
+    if disagree(given_hz, timeline.rate_hz):
+        recording.notes.append(f"its times give {timeline.rate_hz:.4g} Hz, but --rate {given_hz:g} is used")
         return None
+    if not given_hz and disagree(stated_hz, timeline.rate_hz):
+        both = f"it states {stated_hz:.4g} Hz, and its times give {timeline.rate_hz:.4g} Hz"
+        if not SLOWEST_HZ <= timeline.rate_hz <= FASTEST_HZ:
+            recording.notes.append(f"{both}, which cannot be, so the stated rate is used")
+            return None
+        if stated_hz and SLOWEST_HZ <= stated_hz <= FASTEST_HZ and not agree(timeline.rate_hz, stated_hz, NOMINAL):
+            raise InputError(f"{both}: say which is right with --rate")
+        recording.notes.append(f"{both}, which is used")
     timeline.check_unit()
-    if stamps := dialect.time.stamps:
+    if stamps := fields.time.stamps:
         recording.zone = stamps.zone
         if stamps.ambiguous:
             recording.notes.append(
@@ -115,8 +147,14 @@ def _evenly_spaced(tables: Iterator[Rows]) -> Iterator[Block]:
             yield Block(values[:, 0] if values.shape[1] == 1 else values)
 
 
-def _line_blocks(file: IO[bytes], data: bytes, splitter: Splitter) -> Iterator[list[str]]:
-    while following := file.read(BLOCK_BYTES):
+def _pieces(file: IO[bytes], taken: bytes) -> Iterator[bytes]:
+    earlier = io.BytesIO(taken)
+    while piece := (start := earlier.read(BLOCK_BYTES)) + file.read(BLOCK_BYTES - len(start)):
+        yield piece
+
+
+def _line_blocks(pieces: Iterator[bytes], data: bytes, splitter: Splitter) -> Iterator[list[str]]:
+    for following in pieces:
         yield splitter.feed(data) or [ENDLESS]
         data = following
     yield splitter.feed(data, last=True)
@@ -134,13 +172,3 @@ def _encoding(data: bytes) -> tuple[str, bytes]:
     start = data[:1000].decode("utf-8", "replace")
     accented = re.search(r"[A-Za-z(]\ufffd+[A-Za-z]", start) or start.count("\ufffd") >= start.count("\n") > 9
     return "latin-1" if accented else "utf-8", data
-
-
-def _row_separator(head: str) -> str:
-    """What stands between the samples of a recording that is saved as one long row."""
-    lines = [line for line in head.splitlines() if re.search(r"\d", line)]
-    if 0 < len(lines) <= 3:
-        for mark in "\t;, ":
-            if sum(line.count(mark) >= MOST_COLUMNS for line in lines) == 1:
-                return mark
-    return "\r"

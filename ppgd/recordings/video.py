@@ -9,7 +9,7 @@ import numpy as np
 from ppgd.errors import InputError, needing
 from ppgd.recordings import camera
 from ppgd.recordings.recording import Block, Recording, checked_rate
-from ppgd.recordings.timeline import LONGEST_S
+from ppgd.recordings.timing.timeline import LONGEST_S
 
 FRAMES_PER_BLOCK = 300
 THUMBNAIL = 96  # pixels a side: enough that rounding averages out

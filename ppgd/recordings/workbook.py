@@ -7,11 +7,11 @@ from datetime import datetime, time
 from itertools import chain, islice
 from typing import IO, Any
 
-from ppgd.dialects import arrivals
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS
 from ppgd.dialects.lines import LONGEST_LINE
 from ppgd.errors import InputError, needing, readable_as
+from ppgd.recordings import excerpts
 from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_lines
 
@@ -36,7 +36,7 @@ def read_workbook(file: IO[bytes], hints: Hints) -> Recording:
         try:
             recording = read_lines(chain([first], blocks), hints)
         except InputError as error:
-            errors.append(arrivals.showing(arrivals.shown(first), error))
+            errors.append(excerpts.showing(excerpts.shown(first), error))
             continue
         if recording.rate_hz:
             recording.notes += [f"its sheet {sheet.title!r} is read"] * (len(sheets) > 1)
@@ -65,7 +65,7 @@ def _line_blocks(sheet: Any) -> Iterator[list[str]]:
         raise InputError(f"a sheet claims {height} rows by {width} columns, and {limit}: save it as CSV")
     # Some programs state a sheet's size as one cell.
     rows = sheet.iter_rows(max_row=MOST_ROWS, max_col=min(width, MOST_COLUMNS) if height > 1 else MOST_COLUMNS)
-    lines = ("\t".join(_text(cell.value) for cell in row).rstrip("\t") for row in rows if row)
+    lines = ("\t".join(cell_text(cell.value) for cell in row).rstrip("\t") for row in rows if row)
     filled, used = (line for line in lines if line), 0
     while True:
         with readable_as(KIND), warnings.catch_warnings(action="ignore"):
@@ -76,7 +76,9 @@ def _line_blocks(sheet: Any) -> Iterator[list[str]]:
         yield [line + "\t" * (used - line.count("\t")) for line in block]
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
+    if isinstance(value, int | float):
+        return str(value)
     if isinstance(value, datetime | time):
-        return value.isoformat(timespec="milliseconds")
+        return value.isoformat(timespec="microseconds")
     return "" if value is None else " ".join(str(value).split())[:LONGEST_CELL]

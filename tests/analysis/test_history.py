@@ -110,8 +110,10 @@ def test_analyze_lists_measurements_and_writes_intervals(tmp_path):
     ]
     assert all(row["mean_bpm"] in printed for row in written)
     assert (analysis.summary.measurements, analysis.summary.breaths_per_min) == (2, approx(15, abs=0.5))
-    intervals_ms = np.loadtxt(tmp_path / "two/intervals.txt")
-    assert intervals_ms.tolist() == [beat.interval_ms for beat in analysis.beats if beat.interval_ms]
+    first, second, longest = (np.loadtxt(tmp_path / f"two/intervals{end}.txt").tolist() for end in ("-1", "-2", ""))
+    assert first + second == [beat.interval_ms for beat in analysis.beats if beat.interval_ms]
+    assert min(first) > 800 > max(second)
+    assert longest == second
 
 
 def test_summary_keeps_the_variability_of_a_finger_that_has_left():

@@ -76,6 +76,7 @@ class Root:
         self.python.write_text(
             "#!/bin/sh\nunset PYTHONDONTWRITEBYTECODE\n"
             f"export PYTHONPATH={ROOT}:{root}/site PYTHONPYCACHEPREFIX={root}/cache NUMBA_CACHE_DIR={root}/cache\n"
+            f"export CC={self.system.triplet}-gcc\n"  # this machine's cross-linker stands in for the root's own
             f"export LD_LIBRARY_PATH={libraries}/blas:{libraries}/lapack\n"
             f'exec {qemu} -L {root} -0 "$0" {root}/usr/bin/python{self.system.python} "$@"\n'
         )

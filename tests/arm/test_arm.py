@@ -5,7 +5,7 @@ import pytest
 
 from ppgd.records import KINDS
 from tests.arm.root import Root
-from tests.rig import ppgd, table, wait_for
+from tests.rig import need, ppgd, table, wait_for
 from tests.signals import pulse
 
 pytestmark = pytest.mark.timeout(3600)
@@ -26,6 +26,7 @@ def arm(request, tmp_path_factory):
     architecture, form = request.param.split("-")
     root = Root(tmp_path_factory.mktemp(architecture), architecture, compiled=form == "numba")
     if root.compiled:
+        need("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu")
         root.run("-m", "ppgd.jit")
     return root
 
@@ -62,7 +63,7 @@ def test_live_run(arm, rig):
     rig.board.running = True
     rig.wait_for_rate()
     rig.wait_for_rows(name="beats.csv")
-    wait_for(lambda: rig.heard.latest("health").get("jit") is arm.compiled)
+    wait_for(lambda: rig.heard.latest("health").get("runs_as") == ("library" if arm.compiled else "python"))
     rig.stop_daemon()
 
 

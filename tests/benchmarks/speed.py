@@ -4,6 +4,7 @@ python -m tests.benchmarks.speed [PART ...]
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -25,9 +26,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from ppgd import Pipeline
 from ppgd.simulation.simulator import Simulator
+from ppgd.sinks.logs.writer import IDLE_WRITE_S
 from tests.rig import PPGD, Rig, free_port, listening, wait_for
 
 WATCH_S = 60
+INSTALLED = 'log.samples = "pulse"'
 PEER_SCRIPT = """
 import sys, pandas, neurokit2
 samples = pandas.read_csv(sys.argv[1], header=None)[0].to_numpy()
@@ -54,11 +57,11 @@ def peaks_by_peer(samples):
     return neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, 100), 100)
 
 
-def process(*command):
+def process(*command, repeat=3):
     """Seconds, and peak memory in MB. A small parent starts it, since a child's peak begins at its parent's."""
     meter = "import resource as r, subprocess as s, sys, time; t = time.time(); s.run(sys.argv[1:], check=True, "
     meter += "stdout=s.DEVNULL); print(time.time() - t, r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6)"
-    runs = [subprocess.check_output([sys.executable, "-c", meter, *map(str, command)]).split() for _ in range(3)]
+    runs = [subprocess.check_output([sys.executable, "-c", meter, *map(str, command)]).split() for _ in range(repeat)]
     return np.array(runs, float).min(axis=0)
 
 
@@ -128,6 +131,24 @@ def stamped():
     row("On 30 mornings of 30 s, a day apart", f"{mornings_s:.1f} s", "that file", whole_s / mornings_s)
 
 
+def batch():
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{n}.txt") for n in range(40)]
+        for path in paths:
+            np.savetxt(path, Simulator().take(3600), "%d")
+        command = [*PPGD, "analyze", *paths, "--rate=100"]
+        (all_s, _), (one_s, _) = process(*command), process("taskset", "-c", min(os.sched_getaffinity(0)), *command)
+    row("`ppgd analyze` on 40 files of 1 h", f"{all_s:.1f} s", f"on one core {one_s:.1f} s", one_s / all_s)
+
+
+def compiling():
+    with tempfile.TemporaryDirectory() as folder:
+        capped = ["env", f"NUMBA_CACHE_DIR={folder}", "prlimit", "--data=400000000", sys.executable, "-m", "ppgd.jit"]
+        seconds, peak_mb = process(*capped, repeat=1)
+        assert list(Path(folder).rglob("*.so"))
+    row("The first compile, with its data capped at 400 MB", f"{seconds:.0f} s, {peak_mb:.0f} MB")
+
+
 def start():
     def until_ready():
         with new_rig() as rig, socket(AF_UNIX, SOCK_DGRAM) as systemd:
@@ -145,17 +166,19 @@ def start():
 
 
 def daemon():
-    for label, rate_hz, jit in [
-        ("100 Hz", 100, "true"),
-        ("500 Hz", 500, "true"),
-        ("100 Hz without numba", 100, "false"),
+    for label, rate_hz, jit, finger in [
+        ("100 Hz", 100, "true", True),
+        ("100 Hz with no pulse", 100, "true", False),
+        ("500 Hz", 500, "true", True),
+        ("100 Hz without numba", 100, "false", True),
     ]:
         with new_rig() as rig:
             rig.board.simulator.rate_hz = rate_hz
             peaks = note_peaks(rig.board)
-            rig.start(config=f"signal.jit = {jit}")
+            rig.start(config=f"signal.jit = {jit}\n{INSTALLED}")
+            if not finger:
+                lift_finger(rig)
             watched, began = psutil.Process(rig.daemon.pid), time.time()
-            written = watched.io_counters().write_bytes
             size = sum(path.stat().st_size for path in rig.logs.iterdir())
             cpu, memory = watched.cpu_percent(WATCH_S), watched.memory_info().rss / 1e6
             row(f"The daemon at {label}", f"{cpu:.1f}% of a core, {memory:.0f} MB")
@@ -164,9 +187,47 @@ def daemon():
                 delays = [at - max(peak for peak in peaks if peak < at - 0.1) for at in arrivals]
                 row("Systolic peak to `beat` at a subscriber", f"median {1000 * np.median(delays):.0f} ms")
                 grown = sum(path.stat().st_size for path in rig.logs.iterdir()) - size
-                row("Its logs, before compression", f"{grown / WATCH_S * 86_400 / 1e6:.0f} MB a day")
-                written = watched.io_counters().write_bytes - written
-                row("Written to the disk for them, in whole pages", f"{written / WATCH_S * 86_400 / 1e6:.0f} MB a day")
+                row("Its logs with a pulse, before compression", f"{grown / WATCH_S * 3600 / 1e6:.1f} MB an hour")
+
+
+def lift_finger(rig):
+    rig.board.simulator.finger = False
+    wait_for(lambda: [each["bpm"] for each in rig.heard["reading"][-30:]] == [None] * 30, 60)
+
+
+def card():
+    """All that reaches an ext4 disk of its own, with the file system's journal. Mounting it needs root."""
+    if os.geteuid():
+        row("Written to the disk with no pulse", "not measured: it needs root")
+        return
+    with ExitStack() as stack:
+        rigs = {setting: stack.enter_context(new_rig()) for setting in (INSTALLED, "log.samples = true")}
+        counters = []
+        for setting, rig in rigs.items():
+            counters.append(mount_disk(rig))
+            rig.start(config=setting)
+        for rig in rigs.values():
+            lift_finger(rig)
+        time.sleep(IDLE_WRITE_S / 5)  # the kernel is still writing out the start
+        before = [count() for count in counters]
+        time.sleep(2 * IDLE_WRITE_S)
+        ours, full = (
+            (count() - b) * 86_400 / (2 * IDLE_WRITE_S) / 1e6 for count, b in zip(counters, before, strict=True)
+        )
+    row("Written to the disk with no pulse", f"{ours:.0f} MB a day", f"`log.samples = true` {full:.0f} MB", full / ours)
+
+
+def mount_disk(rig):
+    """Put the logs on a new disk. Return a function that counts the bytes written to it."""
+    image = rig.folder / "disk"
+    rig.logs.mkdir()
+    options = ["-q", "-b4096", "-Elazy_itable_init=0,lazy_journal_init=0"]
+    subprocess.run(["mkfs.ext4", *options, image, "200M"], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(["mount", "-o", "loop,noatime", image, rig.logs], check=True)
+    rig.stack.callback(subprocess.run, ["umount", rig.logs], check=True)
+    device = rig.logs.stat().st_dev
+    counts = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
+    return lambda: 512 * int(counts.read_text().split()[6])
 
 
 def note_peaks(board):
@@ -235,8 +296,9 @@ def count_readings(events, seen):
 
 
 if __name__ == "__main__":
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program has its bytecode, as the peers do
     Pipeline(100)
     print("| Work | ppgd | Peer or baseline | Peer over ppgd |\n|---|---|---|---|")
-    for part in (pipeline, analyze, stamped, start, daemon, fleet):
+    for part in (pipeline, analyze, stamped, batch, compiling, start, daemon, card, fleet):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -45,6 +45,7 @@ def machine(tmp_path_factory):
     machine.write("/etc/mosquitto/conf.d/login.conf", "listener 1883 127.0.0.1\npassword_file /etc/mosquitto/users\n")
     machine.write("/etc/ppgd/mqtt-password", "secret\n")
     (root / "etc/ppgd/mqtt-password").chmod(0o600)
+    assert '\nsamples = "pulse"\n' in (root / "etc/ppgd/config.toml").read_text()
     machine.write("/etc/ppgd/config.toml", CONFIG.format(bpm=66))
     machine.write("/etc/systemd/system/board@.service", BOARD_UNIT)
     machine.prepare("systemctl enable board@66")
@@ -68,7 +69,7 @@ def test_bpm_appears_with_no_one_logged_in(machine):
     wait_for(lambda: ",ok," in machine.run("runuser -u nobody -- tail -n 1 /var/log/ppgd/readings.csv"))
     wait_for(lambda: re.search(r'Status: "6\d BPM"', machine.run("systemctl status ppgd")))
     health = json.loads(machine.run("mosquitto_sub -u pi -P secret -t 'ppgd/+/health' -C 1"))
-    assert (health["jit"], health["clock_synced"]) == (True, time_sync.is_synced())
+    assert (health["runs_as"], health["clock_synced"]) == ("library", time_sync.is_synced())
     assert "dialout" in machine.run("id ppgd")
     journal = machine.run("journalctl -u ppgd -o verbose")
     assert "CODE_FUNC=" in journal
@@ -161,7 +162,7 @@ def test_upgrade_keeps_config_and_logs(machine):
 
 def test_nothing_is_compiled_when_the_config_says_so(machine):
     machine.write("/etc/ppgd/config.toml", "signal.jit = false\n" + CONFIG.format(bpm=66))
-    assert "Compiling" not in machine.run("rm -r /var/cache/ppgd/*; /src/deploy/install.sh")
+    assert "compiling" not in machine.run("rm -r /var/cache/ppgd/*; /src/deploy/install.sh")
     assert machine.bpm() == approx(66, abs=2)
     assert not machine.run("find /var/cache/ppgd -type f")
 

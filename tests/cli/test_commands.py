@@ -25,9 +25,14 @@ def test_analyze_goes_on_after_a_bad_file_and_keeps_namesakes_apart(tmp_path):
         result = ppgd("analyze", *files, "--rate=100", "--json", f"--out={tmp_path}/out")
     assert result.returncode == 2
     assert result.stderr == f"ppgd: {files[1]}: cannot read it: No such file or directory\n"
-    folders, summaries = sorted((tmp_path / "out").iterdir()), list(map(json.loads, result.stdout.splitlines()))
+    folders, summaries = sorted(tmp_path.glob("out/*/")), list(map(json.loads, result.stdout.splitlines()))
     assert [folder.name for folder in folders] == ["rec", "rec-2"]
     assert [summary["mean_bpm"] for summary in summaries] == approx([60, 90], abs=1)
+    rows = table(tmp_path / "out/summary.csv")
+    assert [(row["file"], row["folder"]) for row in rows] == list(
+        zip(map(str, files), ["rec", "", "rec-2"], strict=True)
+    )
+    assert "No such file" in rows[1]["error"]
     assert [json.loads((folder / "summary.json").read_text()) for folder in folders] == summaries
     assert [len(table(folders[0] / name)) for name in ("readings.csv", "beats.csv", "hrv.csv")] == approx(
         [35, 35, 1], 0.05

@@ -10,12 +10,14 @@ import subprocess
 import time
 from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
 
 import psutil
 import pytest
 from pytest import approx
 
 from ppgd.dsp import compiler
+from ppgd.dsp.compiler.folder import cache_folder
 from ppgd.sinks.logs import archive
 from tests.rig import need, ppgd, table, wait_for
 
@@ -229,19 +231,20 @@ def test_clock_steps_and_daylight_saving(rig):
 
 
 @pytest.mark.timeout(400)  # compiles at low priority, beside the other tests
-@pytest.mark.parametrize("fault", [pytest.param("emptied", marks=pytest.mark.slow), "unwritable"])
-def test_starts_with_a_broken_numba_cache(rig, fault):
+@pytest.mark.parametrize("fault", [pytest.param("damaged", marks=pytest.mark.slow), "unwritable"])
+def test_starts_with_a_broken_cache(rig, fault):
     cache = rig.folder / "cache"
-    if fault == "emptied":
+    if fault == "damaged":
         compiler.compiled()
-        for path in shutil.copytree(compiler.cache_folder(), cache / "ppgd" / compiler.cache_folder().name).glob("*/*"):
-            path.write_bytes(b"")
+        (path,) = shutil.copytree(cache_folder(), cache / "ppgd" / cache_folder().name).glob("*.so")
+        path.write_bytes(path.read_bytes()[:20_000])
     else:
         cache.touch()
     rig.start(speed=5, env={"NUMBA_CACHE_DIR": str(cache)})
-    if fault == "emptied":
-        wait_for(lambda: rig.heard.latest("health")["jit"], 360)
+    if fault == "damaged":
+        wait_for(lambda: rig.heard.latest("health")["runs_as"] == "library", 360)
         rig.wait_for_rate()
+        assert "llvmlite" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text()
     rig.stop_daemon()
 
 

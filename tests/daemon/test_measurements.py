@@ -2,6 +2,7 @@
 
 from pytest import approx
 
+from ppgd import analyze
 from tests.rig import Subscriber, table, wait_for
 
 
@@ -17,6 +18,7 @@ def heard(rig):
 def measure(rig, bpm):
     count = len(logged(rig))
     rig.board.simulator.bpm, rig.board.simulator.finger = bpm, True
+    rig.wait_for_rows(1)
     rig.wait_for_rows(25)
     rig.board.simulator.finger = False
     wait_for(lambda: len(logged(rig)) > count)
@@ -66,3 +68,25 @@ def test_one_that_a_kill_interrupts_is_closed_at_the_next_start(rig):
         rig.stop_daemon()
     assert [row["time"] for row in logged(rig)] == [next(r["time"] for r in rig.heard["reading"] if r["bpm"])]
     assert (found["mean_bpm"], bool(found["rmssd_ms"])) == (approx(72, abs=2), True)
+
+
+def test_samples_are_kept_only_around_measurements(rig):
+    rig.start_broker()
+    rig.board.plug()
+    rig.start_daemon("--rate=100", config='log.samples = "pulse"')
+    rig.board.simulator.finger = False
+    rig.board.speed, rig.board.running = 20, True
+    wait_for(lambda: rig.heard.latest("reading").get("elapsed_s", 0) > 150)
+    assert len(table(rig.logs / "readings.csv")) < 120, "rows wait in memory while nobody measures"
+    measure(rig, 66)
+    (result,) = logged(rig)
+    start_s, end_s = int(result["elapsed_s"]), int(result["elapsed_s"]) + int(result["duration_s"])
+    wait_for(lambda: rig.heard.latest("reading")["elapsed_s"] > end_s + 100)
+    rig.stop_daemon()
+    seconds = [int(row["elapsed_s"]) for row in table(rig.logs / "readings.csv")]
+    assert seconds == list(range(1, len(seconds) + 1))
+    kept_s = [float(row["elapsed_s"]) for row in table(rig.logs / "samples.csv")]
+    assert start_s - 40 < kept_s[0] < start_s - 10
+    assert end_s < kept_s[-1] < end_s + 40
+    assert len(kept_s) == approx(100 * (kept_s[-1] - kept_s[0]), abs=2)
+    assert analyze(rig.logs).measurements[0].mean_bpm == approx(float(result["mean_bpm"]), abs=0.5)

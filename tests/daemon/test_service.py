@@ -141,12 +141,10 @@ def test_live_line_on_a_terminal(rig):
     assert "█".encode() in shown or b"#" in shown
 
 
-@pytest.mark.parametrize(
-    "how",
-    [{"config": "signal.jit = false"}, {"patch": "import sys; sys.modules['numba'] = None"}],
-    ids=["off", "absent"],
-)
+@pytest.mark.parametrize("how", ["off", "absent"])
 def test_runs_without_numba(rig, how):
-    rig.start(speed=5, **how)
+    absent = {"patch": "import sys; sys.modules['numba'] = None", "env": {"NUMBA_CACHE_DIR": str(rig.folder)}}
+    rig.start(speed=5, **(absent if how == "absent" else {"config": "signal.jit = false"}))
+    assert rig.heard.latest("health")["runs_as"] == "python"
     assert rig.heard.latest("health")["jit"] is False
     assert "llvmlite" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text()

@@ -47,7 +47,7 @@ def test_can_be_compiled_halfway():
     samples, pipeline = eventful(100), OpenPipeline(100, jit=False)
     records = pipeline.feed(samples[:2222])
     pipeline.compile()
-    assert pipeline.is_compiled
+    assert pipeline.form == "library"
     assert records + pipeline.feed(samples[2222:]) + pipeline.finish() == run(samples)
 
 

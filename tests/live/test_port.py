@@ -135,6 +135,6 @@ def test_board_named_by_number_is_followed_to_another_number(monkeypatch, tmp_pa
     elsewhere.link.rename(board.link)
     wait_for(lambda: reader.openings == 2)
     os.write(elsewhere.master, b"512\n")
-    assert ring.take(5).data == b"512\n"
+    assert ring.take(5)[0][0].data == b"512\n"
     reader.stop()
     os.close(number)

@@ -189,3 +189,35 @@ def test_pause_keeps_its_length_while_samples_are_held(rival):
     ]
     steady, paused = (beats(listen(lines, pauses=pauses, rate_hz=50)[0]) for pauses in ([], [(4, 0.8)]))
     assert paused[-1].elapsed_s - steady[-1].elapsed_s == approx(0.8, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "red={red}, ir=0",
+        "ir=262143 x={v}",
+        "pulse:{bpm} a0:{v}",
+        "[app:41] red is {red}\n[app:42] ir is {ir}",
+        ">a:{millis}:7\n>b:{millis}:{v}",
+        "Left level: 3\nRight level: {v}\nRate: {bpm}",
+    ],
+)
+def test_the_signal_chooses_the_field(template):
+    records, _, first_s = listen(printed(template))
+    assert rates(records, after_s=12) == approx([72] * len(rates(records, after_s=12)), abs=1.5)
+    assert first_s < 12
+
+
+@pytest.mark.parametrize(
+    ("template", "end"), [("{v}", b","), ("{v}", b" "), ("{volts:.2f}", b", "), ("{red},{ir}", b";")]
+)
+def test_samples_with_no_line_ends(template, end):
+    records, stream, _ = listen(line.rstrip() + end for line in printed(template))
+    assert rates(records, after_s=12) == approx([72] * len(rates(records, after_s=12)), abs=1.5)
+    assert stream.samples > 1450
+
+
+def test_no_line_ends_and_no_separator_is_named(caplog):
+    _, stream, _ = listen(line.rstrip() for line in printed("{v}"))
+    assert not stream.samples
+    assert "no line ends" in caplog.text

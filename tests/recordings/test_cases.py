@@ -16,17 +16,10 @@ from tests.rig import table, wait_for
 
 BPM = 93.5
 DATA = Path(os.environ.get("PPGD_DATA", ""))
-FROM_CASES_MORE = (
-    "one_bad_sample_a_second.txt",
-    "one_bad_sample_a_second_no_finger.txt",
-    "bpm_held_between_updates.txt",
-    "slow_deep_breaths.csv",
-)
 CASES = {
     name: case | {"path": index.with_name(name)}
     for index in sorted(DATA.absolute().glob("cases*/cases.json"))
     for name, case in json.loads(index.read_text()).items()
-    if index.parent.name == "cases" or name in FROM_CASES_MORE
 } or {"absent": {"live": True}}
 # Where a case may be read or refused, ppgd reads it unless it is here.
 CAUSES = {
@@ -37,6 +30,10 @@ CAUSES = {
     "rates_and_temperature.txt": "only results",
     "waits_for_host.txt": "Ready, send a rate",
     "firmata.bin": "Firmata",
+    "start_time_above_samples.csv": "give it with --rate",
+    "results_with_flags.txt": "like results",
+    "four_thousand_a_second.csv": "4000 Hz, over the limit",
+    "binary_frames.bin": "binary frames",
 }
 
 
@@ -50,6 +47,7 @@ def test_as_a_file(data, name):
         assert result.stderr.startswith(f"ppgd: {path}: got ")
         assert CAUSES[name] in result.stderr
         assert len(result.stderr) - len(str(path)) < 320
+        assert CASES[name].get("not_saying", "\0") not in result.stderr
     elif (summary := json.loads(result.stdout))["mean_bpm"] is None:
         assert "none" in right
     else:
@@ -69,7 +67,10 @@ def test_on_ports(data, rig):
         each.board.plug()
         each.start_daemon(f"--broker={rig.broker.url}", f"--name={name}", config="signal.jit = false")
     for name, each in rigs.items():
-        each.board.replay(CASES[name]["path"].read_bytes().splitlines(keepends=True), **CASES[name]["live"])
+        live = CASES[name]["live"]
+        end = live.get("end", "\n").encode()
+        lines = [line + end for line in CASES[name]["path"].read_bytes().removesuffix(end).split(end)]
+        each.board.replay(lines, live["lines"], live["per_s"])
 
     def rates(name):
         return [float(row["bpm"]) for row in table(rigs[name].logs / "readings.csv") if row["bpm"]]
@@ -79,7 +80,7 @@ def test_on_ports(data, rig):
 
     for name in rigs:
         if name in CAUSES:
-            wait_for(lambda name=name: problem(name).startswith("got '") and CAUSES[name] in problem(name))
+            wait_for(lambda name=name: problem(name).startswith("got ") and CAUSES[name] in problem(name))
         elif CASES[name]["right"].startswith("none"):
             wait_for(lambda name=name: len(table(rigs[name].logs / "readings.csv")) >= 30)
         else:

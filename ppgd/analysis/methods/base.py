@@ -31,6 +31,7 @@ class Default(Method):
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
         self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None, all_records=True)
         self.pipeline.rate_hz = rate_hz or self.pipeline.rate_hz  # just outside the limits, the true one keeps time
+        self._earlier: variability.Means | None = None  # the means at the end of the last phase
 
     def feed(self, block: Block) -> list[Record]:
         return self.pipeline.feed(block.values, block.elapsed_s)
@@ -41,3 +42,10 @@ class Default(Method):
         if seconds := self.pipeline.stages.judge.interfered_s:
             self.notes = (f"for {seconds} s, {INTERFERENCE}",)
         return records
+
+    def variability_of_phase(self) -> dict[str, float | str]:
+        """Return the variability of the measurements that have ended since the last call."""
+        overall = self.pipeline.stages.vitals.overall
+        added = variability.added_since(overall, self._earlier)
+        self._earlier = variability.added_since(overall)
+        return variability.known(added)

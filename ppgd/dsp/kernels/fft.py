@@ -25,7 +25,7 @@ class Transform(State):
 
 def prepare(transform: Transform) -> None:
     angles = [math.pi * (k >> done << done) / BINS for done in range(PASSES) for k in range(BINS)]
-    transform.cosine[:] = map(math.cos, angles)
+    transform.cosine[:] = list(map(math.cos, angles))
     transform.sine[:] = [-math.sin(angle) for angle in angles]
     transform.shuffled[:] = [int(f"{k:0{PASSES}b}"[::-1], 2) for k in range(SIZE)]
 

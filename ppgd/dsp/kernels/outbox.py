@@ -44,8 +44,12 @@ def code(choice: type[Record] | Status | Reason) -> float:
     return float(next(among.index(choice) for among in (RECORDS, *CHOICES.values()) if choice in among))
 
 
-def prepare(outbox: Outbox) -> None:
-    _blank(outbox.rows)
+def prepare(outbox: Outbox | np.void) -> None:
+    """Make every field of every row unknown, in an outbox of either form."""
+    if isinstance(outbox, Outbox):
+        _blank(outbox.rows)
+    else:
+        outbox["rows"].view(np.float64).fill(math.nan)
 
 
 @inline_kernel

@@ -9,7 +9,6 @@ from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
-from numpy.typing import NDArray
 
 KERNELS: list[Callable[..., Any]] = []
 INLINED: set[Callable[..., Any]] = set()
@@ -44,9 +43,9 @@ def pack(state: State) -> bytes:
     return np.array([_values(state)], dtype(cast(Any, type(state)))).tobytes()
 
 
-def unpack(kind: Any, data: bytes) -> NDArray[np.void]:
-    """A fresh array of one record. numba takes an array far faster than a record, whose layout it would read anew."""
-    return np.frombuffer(bytearray(data), dtype(kind))
+def unpack(kind: Any, memory: bytearray) -> np.void:
+    """Return the state that lies in this memory, in the compiled form."""
+    return cast(np.void, np.frombuffer(memory, dtype(kind))[0])
 
 
 def view(state: S | np.void) -> S:

@@ -31,16 +31,16 @@ def prepare(network: Network, first: Sequence[float] = weights.FIRST, second: Se
 def weigh(network: Network, evidence: Evidence) -> None:
     weights.gather(evidence, network.inputs)
     for j in range(UNITS):
-        network.units[j] = network.first[INPUTS * UNITS + j]
-    for i in range(INPUTS):
-        value = network.inputs[i]
-        for j in range(UNITS):
-            network.units[j] += value * network.first[i * UNITS + j]
+        total = network.first[INPUTS * UNITS + j]
+        for i in range(INPUTS):
+            total += network.inputs[i] * network.first[i * UNITS + j]
+        network.units[j] = total
     for k in range(OUTPUTS):
-        total = network.second[UNITS * OUTPUTS + k]
-        for j in range(UNITS):
-            total += max(0.0, network.units[j]) * network.second[j * OUTPUTS + k]
-        network.odds[k] = total
+        network.odds[k] = network.second[UNITS * OUTPUTS + k]
+    for j in range(UNITS):
+        unit = max(0.0, network.units[j])
+        for k in range(OUTPUTS):
+            network.odds[k] += unit * network.second[j * OUTPUTS + k]
 
 
 @kernel

@@ -19,6 +19,7 @@ LEVEL_POINTS = 24  # in one beat: their mean holds none of its harmonics that ma
 
 class Vitals(State):
     all_records: bool  # breathing and measurements too
+    must_close: bool  # the caller has asked for the measurement to end here
     stalls: stalls.Stalls
     spell: Spell
     gone_s: int  # for which there has been no pulse
@@ -95,6 +96,7 @@ def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
         if vitals.all_records:
             measurement.report(vitals.spell, outbox)
     vitals.spell.rates = 0
+    vitals.must_close = False
     tachogram.forget_after(vitals.variability.tachogram, -math.inf)
     vitals.alignment.beats = 0
     breathing.clear(vitals.breathing)

@@ -39,11 +39,16 @@ def files(folder: Path, kind: str) -> list[Path]:
 
 def lines(path: Path, on_damage: Callable[[str], object] = lambda _: None) -> Iterator[str]:
     """Yield a log's whole rows, as far as they can be read. `on_damage` is told why the rest cannot be."""
+    return (line + "\n" for line in all_lines(path, on_damage) if line[:1].isdigit())
+
+
+def all_lines(path: Path, on_damage: Callable[[str], object]) -> Iterator[str]:
+    """Yield every whole line, without its end, whether or not it is a row."""
     rest = b""
     try:
         for piece in _pieces(path):
             whole, _, rest = (rest[-PIECE_BYTES:] + piece).rpartition(b"\n")
-            yield from (line + "\n" for line in whole.decode(errors="replace").split("\n") if line[:1].isdigit())
+            yield from filter(None, whole.decode(errors="replace").split("\n"))
     except FileNotFoundError:
         pass
     except READ_ERRORS as error:

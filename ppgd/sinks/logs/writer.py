@@ -14,7 +14,7 @@ from ppgd.config import Log
 from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.recordings import sample_log
-from ppgd.records import KINDS, Record
+from ppgd.records import KINDS, Reading, Record
 from ppgd.sinks.logs import archive
 from ppgd.sinks.logs.file import DAY, LogFile
 from ppgd.sinks.rows import header, rows
@@ -22,7 +22,8 @@ from ppgd.sinks.rows import header, rows
 log = logging.getLogger(__name__)
 
 SAMPLES = "samples.csv"
-WRITE_S, SYNC_S, TIDY_S = 0.5, 5.0, 600.0
+WRITE_S, SYNC_S, TIDY_S = 0.8, 5.0, 600.0
+IDLE_READINGS, IDLE_WRITE_S = 20, 300.0  # after so many readings with no rate, rows may wait this long
 STALLED_S = 5.0
 QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 8 hours of readings
 PIECE_BYTES = 1 << 16
@@ -54,6 +55,9 @@ class Logs:
         self._folder_handle: int | None = None
         self._stopping, self._saved, self._progress_s = False, "", time.monotonic()
         self._rounds = 0
+        self._spares_card = settings.samples == "pulse"
+        self._unrated = 0  # readings since the last rate
+        self._is_resting = False
         self._writer = threading.Thread(target=self._write_until_stopped, name="logs", daemon=True)
 
     def claim(self) -> None:
@@ -89,6 +93,10 @@ class Logs:
     def add_records(self, records: list[Record]) -> None:
         for record in records:
             self.add(KINDS[type(record)].file, rows([record]))
+            if isinstance(record, Reading):
+                self._unrated = 0 if record.bpm else self._unrated + 1
+        if self._is_resting and not self._is_idle():
+            self._wake.set()
 
     def add(self, name: str, text: str) -> None:
         data, queue = text.encode(), self._queues[name]
@@ -113,7 +121,7 @@ class Logs:
         return {"dropped_log_samples": samples, "dropped_log_records": records, "logs_pruned": self._pruned}
 
     def watch(self, now_s: float) -> None:
-        if now_s - self._progress_s > STALLED_S:
+        if not self._is_resting and now_s - self._progress_s > STALLED_S:
             self._faults.report(
                 "log", f"the disk under {self.folder} has stalled: rows are kept in memory", replace=False
             )
@@ -121,11 +129,12 @@ class Logs:
     def _write_until_stopped(self) -> None:
         synced_s = -SYNC_S
         while True:
-            stopping, cursor = self._stopping, self.cursor
+            stopping, cursor, is_idle = self._stopping, self.cursor, self._is_idle()
             try:
                 self._prepare_folder()
-                steps = [partial(self._write, file) for file in self._files]
-                if stopping or time.monotonic() - synced_s >= SYNC_S:
+                syncing = stopping or is_idle or time.monotonic() - synced_s >= SYNC_S
+                steps = [partial(self._write, file) for file in self._files if syncing or self._queued[file.path.name]]
+                if syncing:
                     synced_s = time.monotonic()
                     steps += [*(partial(file.sync) for file in self._files), partial(self._save, cursor)]
                 _try_each(steps)
@@ -140,8 +149,15 @@ class Logs:
             self._rounds += 1
             if stopping:
                 return
-            self._wake.wait(WRITE_S)
+            self._is_resting = is_idle and not self._faults.current("log")
+            self._wake.wait(IDLE_WRITE_S if self._is_resting else WRITE_S)
             self._wake.clear()
+            self._progress_s = time.monotonic()
+            self._is_resting = False
+
+    def _is_idle(self) -> bool:
+        """Each write costs the card several whole pages, however few its rows."""
+        return self._spares_card and self._unrated >= IDLE_READINGS
 
     def _write(self, file: LogFile) -> None:
         name, queue = file.path.name, self._queues[file.path.name]

@@ -125,6 +125,11 @@ class Publisher:
             most = int(self._allowance) if now_s >= self._rejoined_s else 0
             self._allowance -= self._send_owed("backfill", self.backlogs.readings, BACKFILL_SHARE, most)
 
+    @property
+    def has_backfill(self) -> bool:
+        """Whether more is owed than the newest reading, to a broker that is there."""
+        return len(self.backlogs.readings.owed) > 1 and self._deliveries.usable() is not None
+
     def patience_s(self, longest_s: float) -> float:
         """How soon to tend again, so that a backfill refills its share of the window in time to keep its pace."""
         connection = self._deliveries.usable()

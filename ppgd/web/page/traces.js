@@ -5,7 +5,7 @@ import { drawPacer } from "./pacer.js";
 import { extent, plot } from "./plot.js";
 
 const WAVE_S = 6;
-const WAVE_LAG_S = 0.5; // blocks arrive a few times a second, and the trace glides in between
+const WAVE_LAG_S = 1.2; // blocks arrive once or twice a second, and the trace glides in between
 const TREND_S = 300;
 const INTERVALS_S = 120;
 const range = (points) => (points.length ? extent(points).map(Math.round).join(" to ") : "");
@@ -33,7 +33,7 @@ export class Traces {
       if (event.accepted) this.beats = [...this.beats.slice(-40), event.elapsed_s];
       const kept = this.intervals.filter(([t]) => t < event.elapsed_s && t > event.elapsed_s - INTERVALS_S);
       this.intervals = [...kept.slice(-1000), [event.elapsed_s, event.interval_ms]];
-      this.beatLead = event.elapsed_s + WAVE_LAG_S - at;
+      this.beatLead = event.elapsed_s + 0.5 - at;
     } else if (event.kind === "wave") {
       const fresh = event.values.map((value, i) => [event.elapsed_s + i / event.rate_hz, value]);
       const kept = this.points.filter(([t]) => t < event.elapsed_s && t > event.elapsed_s - 2 * WAVE_S - 1);

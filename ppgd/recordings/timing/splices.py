@@ -16,7 +16,7 @@ def likeliest(before: Floats, values: Floats) -> int:
 
 
 def lies_between(before: Floats, after: Floats) -> bool:
-    wave = np.concatenate([before, after])
+    wave = _signal(np.concatenate([before, after]))
     if len(before) < FEWEST or not np.isfinite(wave).any():
         return False
     jolts, seam = _jolts(wave), len(before) - 1
@@ -24,8 +24,13 @@ def lies_between(before: Floats, after: Floats) -> bool:
     return bool(jolts[seam] > max(STANDS_OUT * elsewhere, SIZEABLE * (np.nanmax(wave) - np.nanmin(wave))))
 
 
+def _signal(values: Floats) -> Floats:
+    """Of samples with several columns, the first is the signal."""
+    return values if values.ndim == 1 else values[:, 0]
+
+
 def _jolts(wave: Floats) -> Floats:
     """How far each step is from the mean of the steps on either side."""
-    steps = np.diff(wave)
+    steps = np.diff(_signal(wave))
     padded = np.concatenate([steps[1:2], steps, steps[-2:-1]]) if len(steps) > 1 else np.zeros(len(steps) + 2)
     return np.nan_to_num(abs(steps - (padded[:-2] + padded[2:]) / 2))

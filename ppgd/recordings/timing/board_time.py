@@ -20,11 +20,12 @@ RUSHED, MOST_RUSHED = 0.3, 0.05  # of the period, and of the steps: more steps s
 
 
 class BoardTime:
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, period: float | None = None) -> None:
+        """`period` is the mean step between samples in the column's own unit, if the caller knows it better."""
         if np.sum(column.steps < 0) > np.sum(column.steps > 0):
             raise InputError(f"the times in column {column.name} run backwards: sort the rows with the oldest first")
         steps = column.steps[column.steps >= 0]
-        period = _period(steps)
+        period = period or _period(steps)
         self.unit_s = 1.0 if column.stamps else column.unit_s or _likely_unit_s(period)
         self.rate_hz = 1 / (period * self.unit_s)
         self.shows_arrivals = bool(np.mean(steps < RUSHED * period) > MOST_RUSHED)

@@ -13,9 +13,10 @@ LOWEST_BPM, HIGHEST_BPM = 30, 240
 OTHER_SIZE, OTHER_LEVEL = 2.5, 25  # by such a factor, and by so many counts, a rate stands out from the samples
 NOISE, MOST_REACH = 4, 25  # counts by which a sample can miss the mean of its neighbours: on a flat, and at most
 LATEST, MOSTLY = 20, 0.7
+FEW = 200
 
 
-class Strays:
+class Outliers:
     def __init__(self, examples: Floats, bare: bool) -> None:
         """Among `bare` numbers, a sketch may print its own rate once a beat."""
         self._usual = max(float(np.median(abs(examples))), LEAST_USUAL) if len(examples) else math.inf
@@ -25,9 +26,17 @@ class Strays:
 
     def drop(self, table: Floats, dropped: Counter[str]) -> Floats:
         """The signal is the table's first column."""
+        if 0 < len(table) < FEW and not len(self._held) and self._are_ordinary(values := table[:, 0].tolist()):
+            self._previous = self._before = values[-1]
+            return table
         if len(table):
             self._spoil_run_together(table[:, 0], dropped)
         return self._without_rates(table[:, 0], dropped)[:, None] if self._bare and len(table) else table
+
+    def _are_ordinary(self, values: list[float]) -> bool:
+        """Whether the values are too much alike for any to be dropped. On a few, this is far faster than numpy."""
+        low, high = min(self._before, *values), max(self._before, *values)
+        return not math.isnan(sum(values)) and 0 < high < min(OTHER_SIZE * low, RUN_TOGETHER * self._usual)
 
     def _spoil_run_together(self, values: Floats, dropped: Counter[str]) -> None:
         sizes = abs(values)

@@ -7,29 +7,32 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects import pace
-from ppgd.dialects.board_time import POSSIBLE_HZ, BoardTime
-from ppgd.dialects.clock import Clock, Timed
 from ppgd.dialects.columns import Column
-from ppgd.dialects.deliveries import MARK_S
 from ppgd.dialects.dialect import Rows
 from ppgd.dialects.stamps import DAY_S
 from ppgd.errors import InputError
 from ppgd.recordings.recording import Block
+from ppgd.recordings.timing import pace
+from ppgd.recordings.timing.board_time import PAUSE, POSSIBLE_HZ, BoardTime
+from ppgd.recordings.timing.clock import Clock, Timed
+from ppgd.recordings.timing.deliveries import MARK_S
 
 Floats = NDArray[np.float64]
 LONGEST_S = 200 * 365 * DAY_S  # beyond any recording, and within what a date can say
 RESTART_GAP_S = 1.0  # put where the clock went backwards
 EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
+FEWEST_BURSTS = 5
+BREAK = 2.0  # times the usual change from one sample to the next: an unbroken wave changes less over a pause
+INSTANT = 200  # a board that seems to be awake for under one part in so many is only being logged in bursts
 SLEW = 0.002  # of the time that passes: how fast `time` may move against `elapsed_s`, to follow arrival stamps
 
 
 class Timeline:
     """Even or uneven stamps are taken as they are. Stamps that come in bursts are arrivals, and go to the clock."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, signal: Column) -> None:
         self._column = column
-        self._stamps = BoardTime(column)
+        self._stamps = BoardTime(column, _period_over_bursts(column, signal))
         first_s = np.median(column.numbers) * self._stamps.unit_s
         self._dated = column.stamps.dated if column.stamps else bool(EPOCH_RANGE_S[0] < first_s < EPOCH_RANGE_S[1])
         self.rate_hz = self._stamps.rate_hz
@@ -95,6 +98,25 @@ class Timeline:
             timed = [each for a, b in deliveries for each in clock.add(values[a:b], float(arrivals_s[b - 1]))]
             yield timed, arrivals_s, origin_s
         yield clock.flush(self.rate_hz), arrivals_s, origin_s
+
+
+def _period_over_bursts(column: Column, signal: Column) -> float | None:
+    """Return the mean step, if the rows come in bursts and the board went on sampling between them.
+
+    A board that sleeps between bursts prints much the same times. But then the wave is broken at each pause.
+    """
+    known = np.isfinite(column.values) & np.isfinite(signal.values)
+    steps, jumps = np.diff(column.values[known]), abs(np.diff(signal.values[known]))
+    if not np.any(steps > 0):
+        return None
+    pauses = steps > PAUSE * np.median(steps.clip(0))
+    pauses &= steps < PAUSE * np.median(steps[pauses]) if pauses.any() else False  # the rest are gaps
+    within = ~pauses & (steps >= 0) & (steps < steps[pauses].max(initial=0))
+    if pauses.sum() < FEWEST_BURSTS or steps[pauses].sum() < steps[within].sum():
+        return None
+    is_unbroken = jumps[pauses].mean() <= min(BREAK * jumps.mean(), np.std(signal.numbers) / BREAK)
+    is_instant = steps[pauses].sum() > INSTANT * steps[within].sum()
+    return float(steps[pauses | within].mean()) if is_unbroken or is_instant else None
 
 
 def _delivery_ends(arrivals_s: Floats) -> NDArray[np.int64]:

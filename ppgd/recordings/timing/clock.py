@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects import splices
-from ppgd.dialects.deliveries import Deliveries
-from ppgd.dialects.pace import agree, least_tolerance_s
+from ppgd.recordings.timing import splices
+from ppgd.recordings.timing.deliveries import Deliveries
+from ppgd.recordings.timing.pace import agree, least_tolerance_s
 
 Floats = NDArray[np.float64]
 PATIENCE_S = 0.6  # a delay that has not shrunk for so long is a stall
@@ -34,6 +34,13 @@ class Timed(NamedTuple):
     values: Floats
     times_s: Floats  # from the first sample
     moment_s: float  # when the last one was taken, on the clock of the arrivals
+
+
+def joined(blocks: list[Timed]) -> Timed:
+    if len(blocks) == 1:
+        return blocks[0]
+    values, times_s, moments_s = zip(*blocks, strict=True)
+    return Timed(np.concatenate(values), np.concatenate(times_s), moments_s[-1])
 
 
 class _Batch(NamedTuple):

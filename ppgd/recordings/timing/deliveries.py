@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects import splices
-from ppgd.dialects.pace import ENOUGH_S, QUIET_S, Pace, agree, measure
+from ppgd.recordings.timing import splices
+from ppgd.recordings.timing.pace import ENOUGH_S, QUIET_S, Pace, agree, measure
 
 Floats = NDArray[np.float64]
 STALE_S = 0.5  # the first deliveries hold whatever had been buffered

@@ -8,6 +8,9 @@ from ppgd.errors import InputError
 
 LONGEST = 48  # characters of each line
 ADVICE = "flash deploy/arduino/ppgd_sensor, or the PulseSensor library's GettingStartedProject"
+BINARY = "these are binary frames, which ppgd cannot read: print the samples as text"
+NOT_TEXT = 0.2  # the share of stray characters in each part of a binary file. Line noise spoils far fewer
+_STRAY = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\ufffd]")
 _SECRET = re.compile(r"(?i)(pass|pwd|psk|secret|token|key).*", re.DOTALL)  # boards print their Wi-Fi settings
 _FIRMATA = re.compile(rb"(?:[\xe0-\xef][\0-\x7f][\0-\x1f]){12}|\xf9[\0-\x0f]{2}\xf0\x79")  # samples, or its greeting
 
@@ -29,6 +32,13 @@ def showing(arrived: str, error: InputError) -> InputError:
 def refuse_firmata(data: bytes) -> None:
     if _FIRMATA.search(data):
         raise InputError(f"that is Firmata's binary protocol, which ppgd does not speak: {ADVICE}")
+
+
+def refuse_binary(text: str) -> None:
+    text = re.sub("\0{16,}", "", text)  # a power cut leaves long runs of NUL in a file of text
+    size = len(text) // 4
+    if size and all(len(_STRAY.findall(text, i * size, (i + 1) * size)) > NOT_TEXT * size for i in range(4)):
+        raise InputError(f"it is not text. If it came from a port at the right baud rate, {BINARY}")
 
 
 def _quoted(line: str) -> str:

@@ -1,0 +1,60 @@
+"""Converts between pandas and ppgd. pandas is imported only when a DataFrame is asked for."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from ppgd.dialects.hints import Hints
+from ppgd.errors import InputError, needing
+from ppgd.recordings.arrays import from_array, read_table
+from ppgd.recordings.recording import Recording
+from ppgd.records import Record
+
+
+def to_frame(record_type: type[Record], records: Sequence[Record]) -> Any:
+    """Give each column its own type, even if all its values are unknown. Times are in the first row's zone."""
+    with needing("analysis"):
+        import pandas
+
+    columns = {}
+    for name, hint in get_type_hints(record_type).items():
+        values = [getattr(record, name) for record in records]
+        if name == "time":
+            zone = next((datetime.fromisoformat(value).tzinfo for value in values if value), "UTC")
+            columns[name] = pandas.to_datetime(values, utc=True, format="ISO8601").tz_convert(zone)
+        elif hint is int or float in (hint, *get_args(hint)):
+            columns[name] = pandas.Series(values, dtype=int if hint is int else float)
+        else:
+            columns[name] = pandas.Series([value and str(value) for value in values], dtype=object)
+    return pandas.DataFrame(columns)
+
+
+def to_recording(source: Any, hints: Hints) -> Recording:
+    """Read a DataFrame as a table, with its index as one more column, and all else as an array."""
+    if not (hasattr(source, "iloc") and hasattr(source, "index")):
+        return from_array(source, hints.rate_hz)
+    index = source.index
+    if source.ndim == 1 and hints.rate_hz:
+        return from_array(source, hints.rate_hz)
+    columns = [("signal", source)] if source.ndim == 1 else [(str(name), cells) for name, cells in source.items()]
+    if index.dtype.kind in "Mmf" or index.name:
+        columns.append((str(index.name or "time"), index))
+    names = [name for name, _ in columns]
+    if hints.column in names:  # a DataFrame's own labels may be numbers too
+        hints = replace(hints, column=str(names.index(hints.column) + 1))
+    try:
+        recording = read_table([_plain(name, cells) for name, cells in columns], hints)
+    except InputError as error:
+        raise InputError(re.sub("--rate( HZ)?", "rate_hz=", str(error)).replace("--column", "column=")) from None
+    recording.dialect = "pandas"
+    return recording
+
+
+def _plain(name: str, cells: Any) -> tuple[str, Sequence[object]]:
+    if cells.dtype.kind == "m":
+        return f"{name} (s)", (cells.to_numpy() / np.timedelta64(1, "s")).tolist()
+    return name, cells.tolist()

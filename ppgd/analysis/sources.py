@@ -1,0 +1,94 @@
+"""Opens what `analyze` is given by name: a file, standard input, or the daemon's folder of logs."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ppgd.dialects.hints import Hints
+from ppgd.errors import InputError
+from ppgd.recordings import sample_log
+from ppgd.recordings.files import open_input, reading
+from ppgd.recordings.recording import Recording
+from ppgd.sinks.logs import archive
+
+ROWS_PER_BLOCK = 20_000
+DAY_MARGIN = timedelta(days=2)  # a rotated log is named after its first day, in a zone that may not be the user's
+
+
+class Period(NamedTuple):
+    """A time with no zone is on the clock where the samples were logged."""
+
+    since: datetime | None = None
+    until: datetime | None = None
+
+    def holds(self, moment: datetime) -> bool:
+        def beside(limit: datetime) -> datetime:
+            return moment.replace(tzinfo=moment.tzinfo or limit.tzinfo) if limit.tzinfo else moment.replace(tzinfo=None)
+
+        is_early = self.since and beside(self.since) < self.since
+        is_late = self.until and beside(self.until) >= self.until
+        return not (is_early or is_late)
+
+    def is_near(self, day: date) -> bool:
+        is_early = self.since and self.since.date() - day > DAY_MARGIN
+        is_late = self.until and day - self.until.date() > DAY_MARGIN
+        return not (is_early or is_late)
+
+
+def is_folder(path: Path) -> bool:
+    with suppress(OSError):  # opening it will say what is wrong
+        return str(path) != "-" and path.is_dir()
+    return False
+
+
+@contextmanager
+def opened(path: Path, hints: Hints, period: Period) -> Iterator[tuple[Recording, Callable[[], float] | None]]:
+    """Yield the recording, and if possible a function that tells what share of it has been read."""
+    if is_folder(path):
+        yield _read_logs(path, hints, period), None
+    elif any(period):
+        raise InputError("--since and --until are for the daemon's folder of logs, and this is no folder")
+    else:
+        with open_input(path) as file, reading(file, hints) as recording:
+            size = os.fstat(file.fileno()).st_size if file.seekable() else 0
+            yield recording, (lambda: file.tell() / size) if size else None
+
+
+def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
+    paths = [path for path in archive.files(folder, "samples") if os.access(path, os.F_OK)]
+    if not paths:
+        raise InputError(
+            "it is a folder with no samples.csv: name the files in it, or turn on the daemon's log.samples"
+        )
+    if hints.by:
+        raise InputError("the daemon's logs have no column for --by: use --since and --until")
+    notes: list[str] = []
+    rows = chain.from_iterable(_rows_within(path, period, notes) for path in paths if _may_hold(path, period))
+    blocks = iter(lambda: list(islice(rows, ROWS_PER_BLOCK)), [])
+    first = next(blocks, [])
+    recording = sample_log.read(first, chain([first], blocks))
+    if not (recording and recording.rate_hz):
+        raise InputError("; ".join([f"its logs hold no samples{' from that time' * any(period)}", *notes]))
+    recording.notes = notes
+    return recording
+
+
+def _may_hold(path: Path, period: Period) -> bool:
+    with suppress(ValueError):
+        return period.is_near(date.fromisoformat(path.name.partition(".")[0][-10:]))
+    return True
+
+
+def _rows_within(path: Path, period: Period, notes: list[str]) -> Iterator[str]:
+    """Only the first row of each second has a time, so the others go with it."""
+    is_within = not any(period)
+    for line in archive.all_lines(path, lambda why: notes.append(f"{path.name} cannot be read whole ({why})")):
+        if line[:1].isdigit():
+            with suppress(ValueError):
+                is_within = period.holds(datetime.fromisoformat(line.partition(",")[0]))
+        if is_within:
+            yield line

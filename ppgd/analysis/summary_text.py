@@ -1,0 +1,43 @@
+"""Puts summaries into words for the terminal."""
+
+from ppgd.records import Summary
+
+SHORTEST_S = 10  # a first rate takes up to 8 s of signal
+
+
+def describe(name: str, summaries: list[Summary]) -> list[str]:
+    """Describe one recording, or each of its phases, and then how the file was read."""
+    lines = [f"{name}{'' if each.segment is None else f' [{each.segment}]'}: {_result(each)}" for each in summaries]
+    last = summaries[-1]
+    found = [f"{last.rate_hz:.4g} Hz"] if last.rate_hz else []
+    found += [f"dialect {last.dialect!r}", f"column {last.column}"] if last.dialect else []
+    found += [f"{last.lines_dropped} lines dropped"] if last.lines_dropped else []
+    found += [f"{last.frames_dropped} frames dropped"] if last.frames_dropped else []
+    return [*lines, f"  {', '.join(found)}"] if found else lines
+
+
+def compare(name: str, summaries: list[Summary]) -> list[str]:
+    """Set the results of several methods side by side."""
+    lines = [f"{name}:", f"  {'method':16}{'BPM':>7}{'beats':>7}{'coverage':>10}{'RMSSD ms':>10}{'frames dropped':>16}"]
+    for each in summaries:
+        bpm, rmssd = (f"{value:.1f}" if value else "-" for value in (each.mean_bpm, each.rmssd_ms))
+        figures = f"{bpm:>7}{each.beats or '-':>7}{each.coverage_pct:9.0f}%{rmssd:>10}{each.frames_dropped:16}"
+        lines.append(f"  {each.method:16}{figures}")
+    return lines
+
+
+def what_was_read(summary: Summary) -> str:
+    """Say where a pulse was looked for, so that a wrong column, rate or length can be seen at once."""
+    where = f"in {summary.duration_s:.0f} s of column {summary.column}, read at {summary.rate_hz:.4g} Hz"
+    too_short = f", which is too short: a rate needs about {SHORTEST_S} s"
+    return where + too_short if summary.duration_s < SHORTEST_S else where
+
+
+def _result(summary: Summary) -> str:
+    if not summary.mean_bpm:
+        return f"no pulse found {what_was_read(summary)}" if summary.rate_hz else "no pulse found"
+    facts = [f"{summary.mean_bpm:.1f} BPM", f"{summary.beats} beats in {summary.duration_s:.0f} s"]
+    facts += [f"a rate for {summary.coverage_pct:.0f}% of it"]
+    facts += [f"RMSSD {summary.rmssd_ms:.0f} ms"] if summary.rmssd_ms is not None else []
+    facts += [f"{summary.breaths_per_min:.0f} breaths a minute"] if summary.breaths_per_min else []
+    return ", ".join(facts)

@@ -1,0 +1,30 @@
+"""Decides which raw samples go to the log: all, none, or those around each measurement."""
+
+from collections import deque
+from typing import Literal
+
+from ppgd.daemon.wall_clock import WallClock
+from ppgd.recordings.sample_log import Formatter
+from ppgd.recordings.timing.clock import Timed
+from ppgd.sinks.logs.writer import SAMPLES, Logs
+
+BEFORE_S = 15  # a first rate rests on up to 8 s, and the filters settle before that
+
+
+class RawSamples:
+    def __init__(self, setting: bool | Literal["pulse"], logs: Logs, clock: WallClock) -> None:
+        self._setting = setting
+        self._logs = logs
+        self._clock = clock
+        self._formatter = Formatter()
+        self._held = deque[Timed]()
+
+    def add(self, samples: Timed, is_measuring: bool) -> None:
+        if not self._setting:
+            return
+        self._held.append(samples)
+        while self._held and (is_measuring or self._setting is True):
+            values, elapsed_s, _ = self._held.popleft()
+            self._logs.add(SAMPLES, self._formatter.rows(values, elapsed_s, self._clock.time_of))
+        while self._held and self._held[0].times_s[-1] < samples.times_s[-1] - BEFORE_S:
+            self._held.popleft()

@@ -1,0 +1,72 @@
+"""The one module that imports numba."""
+
+import logging
+import shutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding as llvm
+from numba.extending import register_jitable
+
+from ppgd.dsp import chain
+from ppgd.dsp.compiler import library
+from ppgd.dsp.kernels import state
+
+log = logging.getLogger(__name__)
+
+OPTIONS = {"_nrt": False, "error_model": "numpy"}  # no kernel allocates, so counting references would only cost time
+for kernel in state.KERNELS:
+    register_jitable(**OPTIONS, forceinline=kernel in state.INLINED, no_cfunc_wrapper=True)(kernel)
+
+
+def as_library(folder: Path) -> int | None:
+    """Compile, link and load the chain. Return its address, or None if that fails."""
+    function = _compile(None)
+    module = llvm.parse_assembly(function.inspect_llvm())
+    for each in module.functions:
+        if each.name == function.native_name:
+            each.name = library.SYMBOL
+        elif not each.is_declaration:
+            each.linkage = "internal"
+    processor = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = (
+        llvm.get_host_cpu_features().flatten() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+    )
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(processor, features, opt=3, reloc="pic", codemodel="small")
+    try:
+        library.save(folder, machine.emit_object(module))
+    except library.FAILURES as error:
+        log.warning("cannot make a library in %s, so numba stays in memory: %s", folder, error)
+    return library.load(folder)
+
+
+def in_memory(folder: Path | None) -> int:
+    """Return the address of the chain as numba itself loads it, from its cache if it can."""
+    if folder is None:
+        log.warning("there is no writable cache folder, so each start compiles anew: set NUMBA_CACHE_DIR")
+    try:
+        return int(_compile(folder).address)
+    except Exception as error:  # a damaged cache fails in whatever way unpickling does, and a full disk as an OSError
+        if folder is None:
+            raise
+        log.warning("discarding the numba cache in %s: %r", folder, error)
+        shutil.rmtree(folder, ignore_errors=True)
+        return int(_compile(None).address)
+
+
+def _run(stages: chain.Chain, values: list[float], ticks: list[float], start: int, end: int, last: bool) -> int:
+    return chain.run(stages, values, ticks, start, end, last)
+
+
+@cache  # which also keeps the machine code alive
+def _compile(cache_folder: Path | None) -> Any:
+    floats, index = numba.types.CPointer(numba.float64), numba.int64
+    signature = index(numba.from_dtype(state.dtype(chain.Chain)), floats, floats, index, index, numba.boolean)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder or "")
+    try:
+        return numba.cfunc(signature, cache=cache_folder is not None, **OPTIONS)(_run)
+    finally:
+        numba.config.CACHE_DIR = usual

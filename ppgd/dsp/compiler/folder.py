@@ -1,0 +1,50 @@
+"""The folder for compiled code. Each version of the sources has its own on each kind of processor."""
+
+import fcntl
+import hashlib
+import os
+import platform
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ppgd import records
+
+ABILITIES = re.compile(r"^(?:flags|Features|isa|model name|CPU part)\s*:.*", re.MULTILINE)
+
+
+def cache_folder() -> Path | None:
+    """Return None if no such folder can be written."""
+    digest = hashlib.sha256(processor().encode())
+    for path in [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(records.__file__)]:
+        digest.update(path.read_bytes())
+    try:
+        base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(base, "ppgd", digest.hexdigest()[:16]).absolute()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+def processor() -> str:
+    """Describe all that decides which instructions are used, since an SD card can move to another Pi."""
+    described = [platform.machine(), *(os.environ.get(f"NUMBA_CPU_{key}", "") for key in ("NAME", "FEATURES"))]
+    with suppress(OSError):
+        described += sorted(set(ABILITIES.findall(Path("/proc/cpuinfo").read_text())))
+    return "\n".join(described)
+
+
+@contextmanager
+def locked(folder: Path | None) -> Iterator[None]:
+    """Wait for any other process that is compiling there. Two at once would not fit in a small Pi's memory."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # some file systems have no locks
+            if folder:
+                handle = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield

@@ -1,0 +1,114 @@
+"""Reads the named arrays that a container holds. Arrays of one length make a table, which is read as text would be."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppgd.dialects.columns import Column, NoWaveform
+from ppgd.dialects.forms import TELLING_LINES, runs_along
+from ppgd.dialects.hints import Hints
+from ppgd.dialects.layout import MOST_COLUMNS, TOO_WIDE
+from ppgd.errors import InputError
+from ppgd.recordings.channels import SAMPLES_PER_BLOCK
+from ppgd.recordings.choice import choose
+from ppgd.recordings.excerpts import showing, shown
+from ppgd.recordings.preamble import Preamble
+from ppgd.recordings.recording import Block, Recording, checked_rate
+from ppgd.recordings.text import read_lines
+from ppgd.recordings.workbook import ROWS_PER_BLOCK, cell_text
+
+Named = tuple[str, Any]  # a name, and a number or a sequence
+FEWEST_SAMPLES = 16  # a shorter array holds settings
+MOST_TABLES = 8
+LONGEST_NAME = 30  # characters, which is what a header line allows
+_RATE = re.compile(r"(?i)(?<![a-z])(fs|sr|srate|sfreq|hz|sampl(e|ing).?(rate|freq[a-z]*))(?![a-z])|^(rate|freq[a-z]*)$")
+
+
+def from_array(samples: ArrayLike, rate_hz: float | None) -> Recording:
+    try:
+        values = np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("samples must be numbers: pass a path, a DataFrame, a Series or a sequence of them") from None
+    if values.ndim != 1:
+        raise InputError(f"samples must be one-dimensional, not of shape {values.shape}: pass one column")
+    if rate_hz is None:
+        raise InputError("an array has no times: give rate_hz")
+    starts = range(0, len(values), SAMPLES_PER_BLOCK)
+    return Recording((Block(values[i : i + SAMPLES_PER_BLOCK]) for i in starts), checked_rate(rate_hz))
+
+
+def read_arrays(contents: Iterable[Named], hints: Hints, dialect: str) -> Recording:
+    """Find the pulse among all the arrays, and the sample rate among the single numbers."""
+    tables: dict[int, list[Named]] = {}
+    rates: dict[str, float] = {}
+    for name, value in contents:
+        if isinstance(value, int | float):
+            rates |= {name: value} if _RATE.search(name) and 0 < value < 1e9 else {}
+        elif len(value) >= FEWEST_SAMPLES:
+            tables.setdefault(len(value), []).append((name, value))
+    found, errors = [], []
+    for table in sorted(tables.values(), key=lambda each: (_likeliest(each).rank, -len(each[0][1])))[:MOST_TABLES]:
+        try:
+            found.append(read_table(table, hints, _rate_for(_likeliest(table), rates)))
+        except InputError as error:
+            errors.append(showing(f"the arrays {shown([', '.join(name or '?' for name, _ in table)])}", error))
+            if not (found or hints.column or isinstance(error, NoWaveform)):
+                break  # rather than read some other array in place of the likeliest
+    if not found:
+        raise errors[0] if errors else InputError(f"it holds no array of {FEWEST_SAMPLES} numbers or more")
+    recording = choose(found)
+    recording.dialect = dialect
+    return recording
+
+
+def read_table(columns: list[Named], hints: Hints, rate_hz: float | None = None) -> Recording:
+    """Read columns of equal length."""
+    if len(columns) > MOST_COLUMNS:
+        raise InputError(f"it has {len(columns)} columns, and {TOO_WIDE}")
+    names = [re.sub(r"[\s:=]+", " " if len(columns) > 1 else "_", name.strip())[-LONGEST_NAME:] for name, _ in columns]
+    is_one_matrix = len(names) > 1 and all(name == f"{names[0][:-2]} {n}" for n, name in enumerate(names, 1))
+    header = ["\t".join(names)] if re.search(r"[^\W\d]", "".join(names)) and not is_one_matrix else []
+    blocks = _line_blocks([cells for _, cells in columns])
+    return read_lines(chain([header + next(blocks, [])], blocks), hints, Preamble(rate_hz))
+
+
+def split_rows(name: str, rows: Sequence[Sequence[Any]]) -> Iterator[Named]:
+    """Tell whether the rows are pieces of one signal, one signal each, or one sample each of several signals."""
+    widths = {len(row) for row in rows}
+    try:
+        is_one_signal = runs_along([list(map(float, row)) for row in rows[:TELLING_LINES]])
+    except (TypeError, ValueError, OverflowError):
+        is_one_signal = False
+    if is_one_signal or (len(rows) > MOST_COLUMNS and max(widths) > MOST_COLUMNS):
+        yield name, np.ravel(rows) if isinstance(rows, np.ndarray) else list(chain.from_iterable(rows))
+        return
+    if len(rows) < max(widths):
+        signals = rows
+    elif isinstance(rows, np.ndarray):
+        signals = rows.T
+    else:
+        signals = [[row[i] if i < len(row) else None for row in rows] for i in range(max(widths))]
+    for place, signal in enumerate(signals[:MOST_COLUMNS]):
+        yield f"{name} {place + 1}" if name and len(signals) > 1 else name, signal
+
+
+def _likeliest(table: list[Named]) -> Column:
+    return min((Column(0, name, np.empty(0)) for name, _ in table), key=lambda column: column.rank)
+
+
+def _rate_for(signal: Column, rates: dict[str, float]) -> float | None:
+    """Of several rates, take the one whose name has most in common with the signal's, if there is only one such."""
+    shared = {name: len(Column(0, name, np.empty(0)).words & signal.words) for name in rates}
+    nearest = {rates[name] for name in rates if shared[name] == max(shared.values())}
+    return float(nearest.pop()) if len(nearest) == 1 else None
+
+
+def _line_blocks(columns: list[Any]) -> Iterator[list[str]]:
+    for start in range(0, len(columns[0]) if columns else 0, ROWS_PER_BLOCK):
+        pieces = (cells[start : start + ROWS_PER_BLOCK] for cells in columns)
+        rows = zip(*(piece.tolist() if isinstance(piece, np.ndarray) else piece for piece in pieces), strict=True)
+        yield ["\t".join(map(cell_text, row)) or "NaN" for row in rows]

@@ -1,0 +1,71 @@
+"""Reads JSON of any nesting: one document, or one on each line."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+from ppgd.dialects.hints import Hints
+from ppgd.dialects.layout import MOST_COLUMNS
+from ppgd.dialects.lines import LONGEST_LINE
+from ppgd.errors import InputError, readable_as
+from ppgd.recordings.arrays import Named, read_arrays, split_rows
+from ppgd.recordings.recording import Recording
+
+START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)*(\{\s*"|\[\s*(null|NaN|-?[\d.eE+-]+)\s*,)')
+_HOLDS_LIST = re.compile(r'\{.*":\s*\[')
+MOST_BYTES = 50_000_000  # a document is held whole, in about ten times its size
+COMMON = 0.25  # of the records: a key in fewer is no column
+
+
+def read_json(data: bytes, hints: Hints) -> Recording | None:
+    """Return None if it is better read as text: lines of plain values, or a document that is damaged or too large."""
+    document = _parse(data) if len(data) <= MOST_BYTES else None
+    if document is None:
+        return None
+    with readable_as("JSON"):
+        contents = list(_contents("", document))
+    return read_arrays(contents, hints, "json")
+
+
+def _parse(data: bytes) -> Any:
+    text = data.decode("utf-8-sig", "replace")
+    with suppress(ValueError, RecursionError):
+        return json.loads(text)
+    lines = text.splitlines()
+    if sum(bool(_HOLDS_LIST.match(line[:1000])) for line in lines[:10]) < 2:
+        if lines and len(lines) < 3 and len(data) > LONGEST_LINE and text.lstrip("[ ")[:1] == "{":
+            raise InputError("it starts as JSON, but is damaged or cut short: export it again")
+        return None
+    records = []
+    for line in lines:
+        try:
+            records.append(json.loads(line.rstrip(", ")))
+        except (ValueError, RecursionError):
+            records += [None] * bool(line.strip())
+    return records
+
+
+def _contents(name: str, value: Any) -> Iterator[Named]:
+    """Yield each list and each single number under its path. A list of records gives a list for each key."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _contents(f"{name}.{key}"[-200:].lstrip("."), item)
+    elif not isinstance(value, list):
+        yield from [(name, value)] if isinstance(value, int | float) else []
+    elif records := [item for item in value if isinstance(item, dict)]:
+        counts = Counter(key for record in records for key in record)
+        keys = [key for key, count in counts.most_common(MOST_COLUMNS) if count >= COMMON * len(value)]
+        columns = {key: [item.get(key) if isinstance(item, dict) else None for item in value] for key in keys}
+        yield from _contents(name, records[0] if len(value) == 1 else columns)
+    elif any(isinstance(item, list) for item in value):
+        rows = [item if isinstance(item, list) else [] for item in value]
+        is_deeper = any(isinstance(cell, list | dict) for row in rows for cell in row[:1])
+        yield from _contents(name, list(chain.from_iterable(rows))) if is_deeper else split_rows(name, rows)
+    else:
+        yield name, value
+        if value and isinstance(value[0], int | float) and value.count(value[0]) == len(value):
+            yield name, value[0]  # a setting that each record repeats

@@ -1,0 +1,69 @@
+"""The compiled chain is loaded without its compiler, and only if it is the right one."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ppgd.dsp import compiler
+from ppgd.dsp.compiler import folder, library
+from tests.rig import ROOT, need
+
+SCRIPT = """
+from ppgd.dsp.pipeline import OpenPipeline
+from tests.signals import pulse
+pipeline = OpenPipeline(100)
+print(pipeline.form, pipeline.feed(pulse(70)))
+"""
+
+
+@pytest.fixture
+def copy(tmp_path):
+    need("cc", "gcc")
+    compiler.compiled()
+    return shutil.copytree(folder.cache_folder(), tmp_path / folder.cache_folder().name)
+
+
+def test_daemon_holds_no_compiler(copy, rig):
+    rig.start(speed=5)
+    assert rig.heard.latest("health")["runs_as"] == "library"
+    assert "llvmlite" not in Path(f"/proc/{rig.daemon.pid}/maps").read_text()
+
+
+@pytest.mark.parametrize("spoil", [lambda _: b"", lambda data: data[:-1], lambda data: data.replace(b"\xc3", b"\0", 1)])
+def test_damaged_library_is_not_run(copy, spoil):
+    path = library.find(copy)
+    path.write_bytes(spoil(path.read_bytes()))
+    assert library.load(copy) is None
+
+
+def test_library_for_another_processor_is_not_run(copy, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(copy.parent))
+    monkeypatch.setattr(folder, "processor", lambda: "another")
+    shutil.copy(library.find(copy), folder.cache_folder())
+    assert library.load(folder.cache_folder()) is None
+
+
+def test_changed_source_gets_another_folder(tmp_path):
+    shutil.copytree(ROOT / "ppgd", tmp_path / "ppgd")
+    command = [sys.executable, "-c", "from ppgd.dsp.compiler.folder import *; print(cache_folder())"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    before = subprocess.check_output(command, cwd=tmp_path, env=env)
+    with (tmp_path / "ppgd/dsp/wave/fir.py").open("a") as file:
+        file.write("CHANGED = 1\n")
+    assert subprocess.check_output(command, cwd=tmp_path, env=env) != before
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_with_no_linker_numba_runs_it_and_gives_the_same(copy, tmp_path):
+    def run(**env):
+        return subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=ROOT, env=os.environ | env, text=True)
+
+    expected = run().replace("library", "numba")
+    assert run(NUMBA_CACHE_DIR=str(tmp_path), CC="no-such-linker") == expected
+    assert list(tmp_path.rglob("*.nbc"))
+    assert run(NUMBA_CACHE_DIR=str(tmp_path), CC="no-such-linker") == expected
