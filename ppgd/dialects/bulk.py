@@ -1,6 +1,7 @@
-"""Reads many sound lines of a table at once. It gives the same numbers as reading them one by one, or else None."""
+"""Reads a block of valid table rows at once. It gives the same numbers as reading them one by one, or else None."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ppgd.dialects.cells import to_number
@@ -9,12 +10,12 @@ from ppgd.dialects.layout import FIELD, Layout
 from ppgd.dialects.stamps import StampReader, seconds_at
 
 Floats = NDArray[np.float64]
+Letters = NDArray[np.uint8]
 FEWEST_LINES = 64  # from which it is the faster way
-LARGEST = 1e18  # fits a 64-bit integer
-STAMP_BYTES, MOST_DECIMALS = 48, 9
-DIGITS = b"0123456789"
-ORDINARY = bytes(range(32, 127)).translate(None, b'"#') + b"\t"  # neither damage, nor a quote or a comment
-ZERO = ord("0")
+LARGEST = 1e18  # a larger number is damage, and is left to the slower way
+LONGEST_CELL, MOST_DIGITS, MOST_DECIMALS = 48, 15, 9
+ORDINARY = bytes(range(32, 127)).translate(None, b'"#') + b"\t\n"  # neither damage, nor a quote or a comment
+ZERO, NEWLINE = b"0\n"
 
 
 def suits(layout: Layout, columns: list[Column]) -> bool:
@@ -25,18 +26,16 @@ def suits(layout: Layout, columns: list[Column]) -> bool:
 def read(lines: list[str], layout: Layout, columns: list[Column]) -> Floats | None:
     if len(lines) < FEWEST_LINES:
         return _short_numbers(lines) if layout.width == 1 else None
-    delimiter = layout.delimiter or ","
-    text = delimiter.join(lines).encode()
+    text = "\n".join([" " * LONGEST_CELL, *lines, " " * LONGEST_CELL]).encode()  # with room to look past any cell
     if text.translate(None, ORDINARY):
         return None
+    letters = np.frombuffer(text, np.uint8)
+    marks = np.flatnonzero((letters == NEWLINE) | (letters == ord(layout.delimiter or "\n")))
+    if len(marks) != len(lines) * layout.width + 1 or np.any(letters[marks[:: layout.width]] != NEWLINE):
+        return None
     try:
-        if layout.width == 1 and text.translate(None, DIGITS) == b"," * (len(lines) - 1):  # several times as fast
-            table = np.fromstring(text, np.int64, sep=",").astype(np.float64).reshape(len(lines), 1)
-        else:
-            kinds = {column.index: f"S{STAMP_BYTES}" if column.stamps else "f8" for column in columns}
-            row = np.dtype([(str(i), kinds.get(i, "S1")) for i in range(layout.width)])
-            cells = np.loadtxt(lines, row, delimiter=delimiter, comments=None)
-            table = np.transpose([_numbers(cells[str(column.index)], column.stamps) for column in columns])
+        spans = [(marks[each.index : -1 : layout.width] + 1, marks[each.index + 1 :: layout.width]) for each in columns]
+        table = np.transpose([_column(letters, *span, each.stamps) for span, each in zip(spans, columns, strict=True)])
     except ValueError:
         return None
     return table if abs(table).max() < LARGEST else None
@@ -49,19 +48,33 @@ def _short_numbers(lines: list[str]) -> Floats | None:
     return np.array([[float(line)] for line in lines]) if is_plain else None
 
 
-def _numbers(cells: NDArray[np.generic], stamps: StampReader | None) -> Floats:
-    return _times(np.ascontiguousarray(cells), stamps) if stamps else np.asarray(cells, np.float64)
+def _column(letters: Letters, starts: NDArray[np.intp], ends: NDArray[np.intp], stamps: StampReader | None) -> Floats:
+    lengths = ends - starts
+    width = int(lengths.max())
+    if not (lengths.all() and width < LONGEST_CELL):
+        raise ValueError("a cell is empty or too long")
+    if not stamps and width <= MOST_DIGITS:  # whole numbers are summed from their digits, several times as fast
+        digits = [(letters[ends - place] - ZERO) * (place <= lengths) for place in range(1, width + 1)]
+        if max(each.max() for each in digits) < 10:
+            return np.asarray(sum(each * 10.0**power for power, each in enumerate(digits)))
+    cells = sliding_window_view(letters, width + 1)[starts]
+    cells[:, -1] = 0
+    if lengths.min() < width:
+        cells *= np.arange(width + 1) < lengths[:, None]
+    if np.any(cells == ord("_")):
+        raise ValueError("only Python allows that in a number")
+    return _times(cells, stamps) if stamps else cells.view(f"S{width + 1}").ravel().astype(np.float64)
 
 
-def _times(cells: NDArray[np.generic], reader: StampReader) -> Floats:
+def _times(letters: Letters, reader: StampReader) -> Floats:
     """Only the seconds are read from each stamp. All else in it is read once, for each run of stamps that share it."""
-    letters = cells.view(np.uint8).reshape(len(cells), STAMP_BYTES)
+    cells = letters.view(f"S{letters.shape[1]}").ravel()
     at = seconds_at(cells[0].decode())
-    if at is None or at + MOST_DECIMALS + 3 >= STAMP_BYTES or letters[:, -1].any():
+    if at is None:
         raise ValueError("these are no stamps")
     digits, within = np.zeros(len(cells), np.int64), np.ones(len(cells), bool)
     decimals = -2
-    for place in (at, at + 1, *range(at + 3, at + 3 + MOST_DECIMALS)):
+    for place in (at, at + 1, *range(at + 3, min(at + 3 + MOST_DECIMALS, letters.shape[1]))):
         digit = letters[:, place] - ZERO
         within &= (digit < 10) & (place != at + 3 or np.isin(letters[:, at + 2], list(b".,")))
         if not within.any():

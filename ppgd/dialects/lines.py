@@ -18,7 +18,9 @@ class Splitter:
 
     def feed(self, data: bytes, last: bool = False) -> list[str]:
         text = self._rest + self._decoder.decode(data, last)
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace(self.separator, "\n")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace(self.separator, "\n")
         lines = text.split("\n")
         self._rest = "" if last else lines.pop()[: LONGEST_LINE + 1]
         if len(text) > LONGEST_LINE and _may_hold_long_line(text):
