@@ -17,11 +17,12 @@ IMAGE_LIBRARIES=(libfreetype6 libjpeg62-turbo liblcms2-2 libopenjp2-7 libtiff6 l
 
 usage() {
     cat <<END
-Usage: sudo deploy/install.sh [--no-mosquitto] [--web] [--lan] | --uninstall
+Usage: sudo deploy/install.sh [--no-mosquitto] [--web] [--lan] [--ble] | --uninstall
 
   --no-mosquitto  do not install a local broker
   --web           also serve the page, on http://127.0.0.1:8080
   --lan           serve it to the whole network, with a password
+  --ble           also appear as a Bluetooth heart-rate monitor, which anyone in range can read
   --uninstall     remove ppgd, but keep /etc/ppgd, the logs and the labels
 END
 }
@@ -42,6 +43,7 @@ install_packages() {
     [[ $(getconf LONG_BIT) == 64 ]] || packages+=(libopenblas0 "${IMAGE_LIBRARIES[@]}") # Raspberry Pi's wheels link against them
     # An upgrade leaves the choice of broker as it was.
     if $mosquitto && [[ ! -e $PREFIX/current ]]; then packages+=(mosquitto mosquitto-clients); fi
+    if $ble; then packages+=(bluez rfkill); fi
     for package in "${packages[@]}"; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
     done
@@ -62,6 +64,7 @@ prepare_user_and_config() {
 build_release() {
     local jit extras=systemd pip=("$release/bin/pip" install --quiet --no-cache-dir --prefer-binary --only-binary "numpy,scipy")
     if $web; then extras+=,web; fi
+    if $ble; then extras+=,ble; fi
     if [[ $(getconf LONG_BIT) == 64 ]]; then
         pip+=(--constraint "$SOURCE/constraints.txt")
     else
@@ -142,6 +145,7 @@ discard_failed_release() {
 install_or_upgrade() {
     previous=$(readlink "$PREFIX/current" || true)
     if [[ -e $UNITS/multi-user.target.wants/ppgd-web.service ]]; then web=true; fi
+    if [[ -e $UNITS/multi-user.target.wants/ppgd-ble.service ]]; then ble=true; fi
     install_packages
     prepare_user_and_config
     mkdir -p "$PREFIX"
@@ -154,6 +158,7 @@ install_or_upgrade() {
     activate "$release"
     [[ $previous ]] || systemctl enable --quiet ppgd
     if $web; then systemctl enable --quiet ppgd-web; fi
+    if $ble; then systemctl enable --quiet ppgd-ble; fi
     if ! restart; then
         if [[ $previous ]]; then activate "$previous" && restart; fi
         fail "the new version did not start: see journalctl -u ppgd"
@@ -171,17 +176,18 @@ END
 uninstall() {
     if booted; then systemctl stop 'ppgd*.service'; fi
     enabled_units | xargs -r systemctl disable --quiet
-    rm -rf "$PREFIX" "$CACHE" "$RULE" /usr/local/bin/ppgd "$UNITS"/ppgd{,@,-web}.service
+    rm -rf "$PREFIX" "$CACHE" "$RULE" /usr/local/bin/ppgd "$UNITS"/ppgd{,@,-web,-ble}.service
     if booted; then systemctl daemon-reload; fi
     echo "ppgd is removed. /etc/ppgd, the logs in /var/log, the labels in /var/lib/ppgd, their owner ppgd and Mosquitto are kept."
 }
 
-mosquitto=true web=false lan=false action=install_or_upgrade
+mosquitto=true web=false lan=false ble=false action=install_or_upgrade
 for argument; do
     case $argument in
     --no-mosquitto) mosquitto=false ;;
     --web) web=true ;;
     --lan) web=true lan=true ;;
+    --ble) ble=true ;;
     --uninstall) action=uninstall ;;
     -h | --help) usage && exit ;;
     *) usage >&2 && exit 2 ;;

@@ -37,6 +37,22 @@ def lsl(broker: options.Broker = None, name: Sensor = None, config: options.Conf
     relay(*_prepare(config, broker, name))
 
 
+@bridge.command()
+def ble(
+    broker: options.Broker = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Default: the config's, or the first heard.")
+    ] = None,
+    adapter: Annotated[str | None, Option(metavar="HCI", help="Such as hci1. Default: the first.")] = None,
+    config: options.Config = None,
+) -> None:
+    """Appear as a Bluetooth heart-rate monitor, which anyone in range can read."""
+    from ppgd.bridges.ble import relay
+    from ppgd.config import load
+
+    relay(*_prepare(config, broker, name or (load(config).sensor if config else None)), adapter)
+
+
 def _prepare(config: options.Config, broker: options.Broker, name: Sensor) -> tuple["Broker", str | None]:
     from ppgd.broker import Broker
     from ppgd.config import load

@@ -9,7 +9,7 @@ from ppgd.records import Measurement, Reading
 from ppgd.sinks.mqtt.publisher import Publisher
 from ppgd.sinks.terminal import LiveLine
 
-EVERY_S = 0.3
+EVERY_S = 0.5
 
 
 class Wave:

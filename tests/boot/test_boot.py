@@ -35,10 +35,10 @@ def machine(tmp_path_factory):
     root = tmp_path_factory.mktemp("debian")
     machine = bootstrap(root, SUITE, "systemd,dbus")
     machine.prepare(
-        "/src/deploy/install.sh --web\n"
+        "/src/deploy/install.sh --web --ble\n"
         # The booted machine has no network, so upgrades there install from these.
         "/opt/ppgd/current/bin/pip wheel -q --use-pep517 -w /wheels -c /src/constraints.txt "
-        "'/src[systemd,web,plots]' hatchling pip\n"
+        "'/src[systemd,web,plots,ble]' hatchling pip\n"
         "printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf\n"
         "mosquitto_passwd -c -b /etc/mosquitto/users pi secret; chown mosquitto /etc/mosquitto/users"
     )
@@ -88,6 +88,12 @@ def test_pip_takes_32_bit_wheels_on_a_64_bit_kernel(machine):
 def test_web_page_is_served(machine):
     fetch = "import urllib.request as r; print(r.urlopen('http://127.0.0.1:8080').read())"
     wait_for(lambda: "<title>" in machine.run(f'python3 -c "{fetch}"', check=None))
+
+
+def test_bluetooth_bridge_waits_for_a_radio(machine):
+    wait_for(lambda: "passing on the sensor" in machine.run("journalctl -u ppgd-ble"))
+    assert "systemctl start bluetooth" in machine.run("journalctl -u ppgd-ble")
+    assert machine.show("NRestarts", "ppgd-ble") == "0"
 
 
 PHONE = """

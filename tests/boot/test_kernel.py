@@ -61,6 +61,10 @@ PATH=/usr/bin:/usr/sbin:/bin PYTHONPATH={ROOT} chroot /guest /bin/sh -c '
     (until cat /run/udev/data/c188:0 2> /dev/null | grep ID_ > udev; do sleep 2; done) &
     {sys.executable} -m ppgd run --config config.toml --log-dir logs 2> journal'
 """
+BLUETOOTH = f"""
+mkdir /guest/run/dbus
+PATH=/usr/bin:/usr/sbin:/bin PYTHONPATH={ROOT} chroot /guest {sys.executable} -u -m tests.boot.bluetooth_guest
+"""
 FTDI, UNO = (struct.pack("<3H", *ids, 0x0400) for ids in [(0x0403, 0x6001), (0x2341, 0x0043)])
 
 
@@ -157,3 +161,15 @@ def test_usb_board_that_stalls_and_glitches_is_found_and_read_across_replugs(ker
     assert health["outliers"] >= 10
     assert "ID_USB_DRIVER=ftdi_sio" in text("udev")
     assert "ID_MM_DEVICE_IGNORE=1" in text("udev")
+
+
+def test_bluetooth_heart_rate_monitor(kernel, tmp_path):
+    need("btvirt", "bluez-test-tools")
+    need("hciconfig", "bluez")
+    need("dbus-daemon", "dbus")
+    need("mosquitto")
+    command = kernel.command(tmp_path, ["hci_vhci", "algif_hash", "algif_skcipher", "cmac", "ecb"], BLUETOOTH)
+    console = subprocess.check_output(command, stdin=subprocess.DEVNULL, text=True, errors="replace")
+    journal = (tmp_path / "journal").read_text()
+    assert "ALL HELD" in console, console + journal
+    assert "Traceback" not in journal

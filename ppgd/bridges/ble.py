@@ -1,0 +1,77 @@
+"""Makes one sensor appear as a Bluetooth heart-rate monitor, for fitness and variability apps."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from ppgd.bridges.bluez import NOT_RUNNING, Peripheral
+from ppgd.bridges.heart_rate import Monitor
+from ppgd.bridges.listener import Listener
+from ppgd.broker import Broker
+from ppgd.errors import Failure, needing
+from ppgd.faults import Faults
+from ppgd.messages import Message
+
+with needing("ble"):
+    from dbus_fast import BusType
+    from dbus_fast.aio import MessageBus
+
+log = logging.getLogger(__name__)
+
+TOPICS = ("reading", "beat")
+RETRY_S = 2.0
+
+
+def relay(broker: Broker, name: str | None, adapter: str | None) -> None:
+    """Serve the named sensor, or else the first that is heard."""
+    asyncio.run(_serve_forever(Listener(broker, name, TOPICS, 2000), f"ppgd {name or ''}".strip(), adapter))
+
+
+async def _serve_forever(listener: Listener, name: str, adapter: str | None) -> None:
+    monitor = Monitor()
+    faults = Faults()
+    loop = asyncio.get_running_loop()
+
+    def note(message: Message) -> None:
+        loop.call_soon_threadsafe(monitor.note, message, time.monotonic())
+
+    threading.Thread(target=_follow_one_sensor, args=(listener, note), name="listener", daemon=True).start()
+    while True:
+        try:
+            await _serve(monitor, faults, name, adapter)
+        except Failure as error:
+            faults.report("bluetooth", str(error))
+        except TimeoutError:
+            faults.report("bluetooth", "BlueZ does not answer: run sudo systemctl restart bluetooth")
+        except (OSError, EOFError):  # the system's bus is absent, or has gone
+            faults.report("bluetooth", NOT_RUNNING)
+        await asyncio.sleep(RETRY_S)
+
+
+async def _serve(monitor: Monitor, faults: Faults, name: str, adapter: str | None) -> None:
+    bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
+    try:
+        peripheral = Peripheral(bus, name)
+        await peripheral.start(adapter)
+        where = peripheral.adapter.rpartition("/")[2]
+        faults.clear("bluetooth", f"advertising as {name!r} on {where}: anyone in range can read it", always=True)
+        while True:
+            await asyncio.sleep(1 - time.monotonic() % 1)
+            for value in monitor.values(time.monotonic()):
+                await peripheral.notify(value)
+            await peripheral.tend()
+    finally:
+        bus.disconnect()
+
+
+def _follow_one_sensor(listener: Listener, note: Callable[[Message], None]) -> None:
+    """Never change to another sensor, which would be another person's heart."""
+    chosen = None
+    for sensor, message in listener:
+        if chosen is None:
+            chosen = sensor
+            log.info("passing on the sensor %s", chosen)
+        if message and sensor == chosen:
+            note(message)

@@ -1,0 +1,148 @@
+"""Offers the Heart Rate Service through BlueZ, Linux's Bluetooth stack, which is driven over D-Bus."""
+
+import asyncio
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ppgd.errors import Failure, needing
+
+with needing("ble"):
+    from dbus_fast import Message, MessageType, Variant
+    from dbus_fast.aio import MessageBus
+
+Interfaces = dict[str, dict[str, Variant]]
+ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
+GATT, ADVERTISING = "org.bluez.GattManager1", "org.bluez.LEAdvertisingManager1"
+PROPERTIES, OBJECTS = "org.freedesktop.DBus.Properties", "org.freedesktop.DBus.ObjectManager"
+APPLICATION, ADVERTISEMENT = "/ppgd/gatt", "/ppgd/advertisement"
+HEART_RATE, MEASUREMENT, LOCATION, DEVICE_INFORMATION, MANUFACTURER = "180d", "2a37", "2a38", "180a", "2a29"
+FINGER, HEART_RATE_SENSOR = b"\x03", 0x0340  # a body location and an appearance, as the Bluetooth SIG numbers them
+# For each service, its characteristics and their fixed values. The one with none is notified.
+SERVICES: dict[str, dict[str, bytes | None]] = {
+    HEART_RATE: {MEASUREMENT: None, LOCATION: FINGER},
+    DEVICE_INFORMATION: {MANUFACTURER: b"ppgd"},
+}
+LONGEST_NAME = 24  # bytes, which an advertisement has room for
+ANSWER_S = 20
+NOT_RUNNING = "BlueZ is not running: run sudo apt install bluez, and sudo systemctl start bluetooth"
+
+
+class Peripheral:
+    """One registration with one run of BlueZ. It ends when its connection to the bus does."""
+
+    def __init__(self, bus: MessageBus, name: str) -> None:
+        self.adapter = ""  # its path
+        self._bus = bus
+        self._bluez = "org.bluez"
+        self._clients = 0
+        self._objects = _gatt_objects() | {ADVERTISEMENT: _advertisement(name)}
+        bus.add_message_handler(self._answer)
+
+    async def start(self, wanted: str | None) -> None:
+        """Register on the wanted adapter, or else on the first. Raises Failure."""
+        objects = await self._bluez_objects()
+        paths = [path for path in sorted(objects) if ADAPTER in objects[path] and wanted in (None, Path(path).name)]
+        if not paths:
+            remedy = "plug one in, or on a Pi take dtoverlay=disable-bt out of config.txt"
+            raise Failure(f"there is no Bluetooth adapter{f' called {wanted}' if wanted else ''}: {remedy}")
+        self.adapter = next((path for path in paths if not _block_on(path)), paths[0])
+        if block := _block_on(self.adapter):
+            raise Failure(block)
+        await self._call(self.adapter, PROPERTIES, "Set", "ssv", ADAPTER, "Powered", Variant("b", True))
+        if ADVERTISING not in (await self._bluez_objects()).get(self.adapter, {}):
+            raise Failure("the adapter lacks Bluetooth Low Energy: use one for Bluetooth 4.0 or later, with --adapter")
+        await self._call(self.adapter, GATT, "RegisterApplication", "oa{sv}", APPLICATION, {})
+        await self._advertise()
+
+    async def tend(self) -> None:
+        """Advertise again when a client has left, which some adapters do not do. Raises Failure if all is lost."""
+        objects = await self._bluez_objects()
+        adapter = objects.get(self.adapter, {})
+        if not (ADAPTER in adapter and adapter[ADAPTER]["Powered"].value):
+            raise Failure(_block_on(self.adapter) or "the Bluetooth adapter was turned off or unplugged")
+        devices = [each[DEVICE] for each in objects.values() if DEVICE in each]
+        clients = sum(each["Connected"].value for each in devices if each["Adapter"].value == self.adapter)
+        if clients < self._clients or not adapter[ADVERTISING]["ActiveInstances"].value:
+            with suppress(Failure):
+                await self._call(self.adapter, ADVERTISING, "UnregisterAdvertisement", "o", ADVERTISEMENT)
+            await self._advertise()
+        self._clients = clients
+
+    async def notify(self, value: bytes) -> None:
+        """BlueZ passes the value on to each client that has subscribed."""
+        path = f"{APPLICATION}/{HEART_RATE}/{MEASUREMENT}"
+        change = [CHARACTERISTIC, {"Value": Variant("ay", value)}, []]
+        # It is addressed to BlueZ alone, so that other users of the bus do not get it.
+        signal = Message(
+            self._bluez, path, PROPERTIES, "PropertiesChanged", MessageType.SIGNAL, signature="sa{sv}as", body=change
+        )
+        await self._bus.send(signal)
+
+    async def _advertise(self) -> None:
+        await self._call(self.adapter, ADVERTISING, "RegisterAdvertisement", "oa{sv}", ADVERTISEMENT, {})
+
+    async def _bluez_objects(self) -> dict[str, Interfaces]:
+        return dict((await self._call("/", OBJECTS, "GetManagedObjects"))[0])
+
+    async def _call(self, path: str, interface: str, member: str, signature: str = "", *body: object) -> list[Any]:
+        call = Message(self._bluez, path, interface, member, signature=signature, body=list(body))
+        reply = await asyncio.wait_for(self._bus.call(call), ANSWER_S)
+        if reply.message_type is MessageType.ERROR:
+            if (reply.error_name or "").endswith("AccessDenied"):
+                raise Failure("this user may not use Bluetooth: add it to the group bluetooth")
+            if not (reply.sender or "").startswith(":"):  # the bus itself answers for a program that is not there
+                raise Failure(NOT_RUNNING)
+            raise Failure(f"BlueZ refused {member} ({' '.join(map(str, reply.body))}): see journalctl -u bluetooth")
+        # From now on calls go to this very process, so that they fail if BlueZ restarts and forgets the service.
+        self._bluez = reply.sender or self._bluez
+        return list(reply.body)
+
+    def _answer(self, call: Message) -> Message | None:
+        if call.message_type is not MessageType.METHOD_CALL:
+            return None
+        interfaces = self._objects.get(call.path or "", {})
+        if call.member == "GetManagedObjects":
+            below = {path: each for path, each in self._objects.items() if path.startswith(f"{call.path}/")}
+            return Message.new_method_return(call, "a{oa{sa{sv}}}", [below])
+        if call.member == "GetAll" and interfaces:
+            return Message.new_method_return(call, "a{sv}", [interfaces.get(call.body[0], {})])
+        if call.member == "ReadValue" and CHARACTERISTIC in interfaces:
+            return Message.new_method_return(call, "ay", [interfaces[CHARACTERISTIC]["Value"].value])
+        return Message.new_method_return(call) if call.member in ("StartNotify", "StopNotify", "Release") else None
+
+
+def _gatt_objects() -> dict[str, Interfaces]:
+    objects = {}
+    for service, characteristics in SERVICES.items():
+        path = f"{APPLICATION}/{service}"
+        objects[path] = {SERVICE: {"UUID": Variant("s", service), "Primary": Variant("b", True)}}
+        for uuid, value in characteristics.items():
+            properties = {"UUID": Variant("s", uuid), "Service": Variant("o", path)}
+            properties["Flags"] = Variant("as", ["read" if value else "notify"])
+            properties["Value"] = Variant("ay", value or b"")
+            objects[f"{path}/{uuid}"] = {CHARACTERISTIC: properties}
+    return objects
+
+
+def _advertisement(name: str) -> Interfaces:
+    properties = {
+        "Type": Variant("s", "peripheral"),
+        "ServiceUUIDs": Variant("as", [HEART_RATE]),
+        "LocalName": Variant("s", name.encode()[:LONGEST_NAME].decode(errors="ignore")),
+        "Appearance": Variant("q", HEART_RATE_SENSOR),
+        "Discoverable": Variant("b", True),
+    }
+    return {"org.bluez.LEAdvertisement1": properties}
+
+
+def _block_on(adapter: str) -> str | None:
+    """Say what to do if the radio is blocked, which BlueZ itself reports only as a failure."""
+    remedies = {"hard": "turn on its switch", "soft": "run sudo rfkill unblock bluetooth"}
+    for switch in Path("/sys/class/bluetooth", Path(adapter).name).glob("rfkill*"):
+        for kind, remedy in remedies.items():
+            with suppress(OSError):
+                if (switch / kind).read_text().strip() == "1":
+                    return f"the Bluetooth adapter is blocked: {remedy}"
+    return None

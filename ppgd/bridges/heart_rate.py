@@ -1,0 +1,51 @@
+"""Turns one sensor's messages into values of Bluetooth's Heart Rate Measurement characteristic.
+
+    flags (1 byte), rate in BPM (1 or 2 bytes), then each RR interval in 1/1024 s (2 bytes), lowest byte first
+
+It does no I/O and reads no clock: every call is told the time.
+"""
+
+import math
+import struct
+from collections import deque
+
+from ppgd.messages import Beat, Message, Reading
+
+WIDE_RATE, CONTACT, SENSES_CONTACT, HAS_INTERVALS = 0x01, 0x02, 0x04, 0x10  # the flags
+MOST_INTERVALS = 8  # in one value, so that it fits the 20 bytes that every client takes
+MOST_WAITING = 64
+FRESH_S = 3.0  # a reading comes each second, so an older one means that the daemon or the broker has gone
+
+
+class Monitor:
+    def __init__(self) -> None:
+        self._bpm = 0
+        self._read_s = -math.inf
+        self._last_beat: Beat | None = None
+        self._intervals = deque[tuple[float, int]](maxlen=MOST_WAITING)  # when each came, and its length
+
+    def note(self, message: Message, now_s: float) -> None:
+        if isinstance(message, Reading):
+            self._bpm = round(message.bpm or 0) if message.status == "ok" else 0
+            self._read_s = now_s
+        elif isinstance(message, Beat) and message != self._last_beat:
+            self._last_beat = message
+            if message.accepted and message.interval_ms:
+                self._intervals.append((now_s, round(message.interval_ms * 1.024)))
+
+    def values(self, now_s: float) -> list[bytes]:
+        """Return what to send now: one value, or more if the intervals need the room."""
+        while self._intervals and now_s - self._intervals[0][0] > FRESH_S:
+            self._intervals.popleft()
+        if not self._bpm or now_s - self._read_s > FRESH_S:
+            return [bytes([SENSES_CONTACT, 0])]
+        lengths = [length for _, length in self._intervals]
+        self._intervals.clear()
+        starts = range(0, max(1, len(lengths)), MOST_INTERVALS)
+        return [_value(self._bpm, lengths[start : start + MOST_INTERVALS]) for start in starts]
+
+
+def _value(bpm: int, intervals: list[int]) -> bytes:
+    is_wide = bpm > 0xFF
+    flags = SENSES_CONTACT | CONTACT | WIDE_RATE * is_wide | HAS_INTERVALS * bool(intervals)
+    return struct.pack(f"<B{'H' if is_wide else 'B'}{len(intervals)}H", flags, bpm, *intervals)
