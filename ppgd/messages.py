@@ -70,7 +70,7 @@ def split_topic(topic: str) -> tuple[str, str]:
 
 
 def decode(kind: str, payload: bytes) -> Message | None:
-    """None unless it is sound."""
+    """None unless it is valid."""
     try:
         return msgspec.json.decode(payload, type=KINDS[kind]) if len(payload) <= LONGEST_PAYLOAD else None
     except (ValueError, RecursionError, msgspec.DecodeError):

@@ -23,7 +23,7 @@ from ppgd.errors import InputError
 from ppgd.printing import printable
 from ppgd.recordings.recording import Block, Recording
 from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time
-from ppgd.sinks.starts import Starts
+from ppgd.sinks.measurement_times import MeasurementTimes
 
 Sink = Callable[[list[Record]], object]
 MOST_PHASES = 1000
@@ -89,14 +89,14 @@ def summarize(recording: Recording, name: str | None, sink: Sink, method: Method
     """
     whole = Tally()
     phases: list[Tally] = []
-    starts = Starts()
+    measurement_times = MeasurementTimes()
     gaps = GapRows(rows)
     for made, block in _run(recording, method, whole, phases, gaps):
         for records in gaps.restore(made):
             for tally in [whole, *phases[-1:]]:
                 tally.add(records)
             wanted = [each for each in records if rows or isinstance(each, Reading | Measurement)]
-            _stamp(wanted, block, recording, starts)
+            _stamp(wanted, block, recording, measurement_times)
             sink(wanted)
     recording.notes += method.notes
     return [tally.summary(name, recording, method) for tally in [whole, *phases]]
@@ -135,7 +135,7 @@ def _run(
         phases[-1].variability = method.variability_of_phase()
 
 
-def _stamp(records: list[Record], block: Block, recording: Recording, starts: Starts) -> None:
+def _stamp(records: list[Record], block: Block, recording: Recording, measurement_times: MeasurementTimes) -> None:
     origins_s = None if recording.began_s is None else [recording.began_s] * len(records)
     if block.origin_s is not None and block.elapsed_s is not None:
         nearest = np.searchsorted(block.elapsed_s, [record.elapsed_s for record in records], "right") - 1
@@ -143,7 +143,7 @@ def _stamp(records: list[Record], block: Block, recording: Recording, starts: St
     if origins_s is not None:
         for record, origin_s in zip(records, origins_s, strict=True):
             record.time = iso_time(origin_s + record.elapsed_s, recording.zone)
-        starts.date(records)
+        measurement_times.date(records)
     if recording.start_s:
         for record in records:
             record.elapsed_s = round(record.elapsed_s + recording.start_s, 4)

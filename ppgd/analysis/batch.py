@@ -14,10 +14,10 @@ from ppgd.analysis import measurements, results, summary_table
 from ppgd.analysis.analyze import new_method, summarize
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.parallel import in_order, most_workers
+from ppgd.analysis.report_recorder import ReportRecorder
 from ppgd.analysis.results import REPORT, path_text
 from ppgd.analysis.sources import Period, is_folder, opened
 from ppgd.analysis.summary_text import compare, describe, what_was_read
-from ppgd.analysis.watched import Watched
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.errors import Failure
@@ -118,8 +118,8 @@ class Batch:
         advance: Callable[[], object],
         measured: list[Measurement],
     ) -> list[Summary]:
-        watched = Watched(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
-        method = watched or new_method(method_name, recording.rate_hz, self.jit)
+        recorder = ReportRecorder(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
+        method = recorder or new_method(method_name, recording.rate_hz, self.jit)
         with results.writing(folder, self.intervals) if folder else nullcontext() as written:
 
             def sink(records: list[Record]) -> None:
@@ -131,10 +131,10 @@ class Batch:
             summary, *phases = summarize(recording, name, sink, method, rows=written is not None)
             if folder and written:
                 written.finish(summary)
-                if watched:
+                if recorder:
                     from ppgd.analysis.report import render
 
-                    (written.folder / REPORT).write_text(render(summary, watched, measured, recording.notes), "utf-8")
+                    (written.folder / REPORT).write_text(render(summary, recorder, measured, recording.notes), "utf-8")
                 stale = written.outdates(folder)
                 recording.notes += [
                     f"{path_text(folder / name)} is from an earlier run, with other results" for name in stale

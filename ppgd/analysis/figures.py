@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ppgd.analysis.watched import Column, Excerpt, Watched
+from ppgd.analysis.report_recorder import Column, Excerpt, ReportRecorder
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
 from ppgd.errors import needing
@@ -25,8 +25,8 @@ GAP_COLOURS = {
 TICK_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 
 
-def overview(watched: Watched, width: float) -> Figure:
-    columns, figure = watched.columns, Figure((width, 8), layout="constrained")
+def overview(recorder: ReportRecorder, width: float) -> Figure:
+    columns, figure = recorder.columns, Figure((width, 8), layout="constrained")
     rate, variability, breathing, spectrogram = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 3])
     seconds = np.array([column.seconds for column in columns])
     edges = np.r_[0, np.cumsum(seconds)]
@@ -80,9 +80,9 @@ def time_ticks(columns: list[Column], most: int) -> list[tuple[float, str]]:
     return ticks or [(0, "")]
 
 
-def poincare(watched: Watched, width: float) -> Figure:
+def poincare(recorder: ReportRecorder, width: float) -> Figure:
     figure = Figure((width, min(width, 4.5)), layout="constrained")
-    axes, pairs_ms = figure.subplots(), np.array(watched.pairs_ms)
+    axes, pairs_ms = figure.subplots(), np.array(recorder.pairs_ms)
     limits = pairs_ms.min() - 30, pairs_ms.max() + 30
     axes.plot(limits, limits, color=GREY, linewidth=1)
     axes.plot(*pairs_ms.T, ".", color=BLUE, markersize=4, alpha=0.5 if len(pairs_ms) < 1000 else 0.2)
@@ -116,9 +116,9 @@ def stages(excerpt: Excerpt, width: float) -> Figure:
     return figure
 
 
-def interval_spectrum(watched: Watched, width: float) -> Figure:
+def interval_spectrum(recorder: ReportRecorder, width: float) -> Figure:
     figure, hz = Figure((width, 3), layout="constrained"), np.linspace(0, 0.5, 1000)
-    axes, density = figure.subplots(), np.interp(hz, watched.density_hz, watched.density / watched.spectra)
+    axes, density = figure.subplots(), np.interp(hz, recorder.density_hz, recorder.density / recorder.spectra)
     for label, low, high, colour in [
         ("VLF", 0, LF_HZ, GREY),
         ("LF", LF_HZ, HF_HZ, BLUE),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ppgd.analysis import figures
 from ppgd.analysis.measurements import HEADINGS, cells, reasons
-from ppgd.analysis.watched import Watched
+from ppgd.analysis.report_recorder import ReportRecorder
 from ppgd.recordings.gaps import STEP_S
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
 
@@ -56,7 +56,7 @@ th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--tile); text-align:
 """
 
 
-def render(summary: Summary, watched: Watched, measured: list[Measurement], notes: list[str]) -> str:
+def render(summary: Summary, recorder: ReportRecorder, measured: list[Measurement], notes: list[str]) -> str:
     title = escape(Path(summary.file or "standard input").name)
     facts = "".join(f"<div><dt>{label}<dd>{_fact(key, getattr(summary, key))}</div>" for key, label in FACTS.items())
     source = f"Dialect {summary.dialect}, column {summary.column}. " if summary.dialect else ""
@@ -67,20 +67,20 @@ def render(summary: Summary, watched: Watched, measured: list[Measurement], note
         parts += [f"<p>{escape(line)}.</p>" for line in reasons(measured)]
     elif summary.mean_bpm and summary.variability_reason:
         parts.append(f"<p>No variability, because {escape(WHY_NO_VARIABILITY[summary.variability_reason])}.</p>")
-    if watched.columns[0].seconds:
+    if recorder.columns[0].seconds:
         caption = "Rate, variability and breathing. Shading says why there is no rate. The last is the spectrogram."
-        if sum(column.seconds for column in watched.columns) < summary.duration_s - STEP_S / 2:
+        if sum(column.seconds for column in recorder.columns) < summary.duration_s - STEP_S / 2:
             caption += " Long gaps are drawn short, here and below."
-        parts.append(_section("Rate over time", caption, partial(figures.overview, watched)))
-    if watched.pairs_ms:
+        parts.append(_section("Rate over time", caption, partial(figures.overview, recorder)))
+    if recorder.pairs_ms:
         caption = "Each interval against the next, early beats included. A wider cloud means more variability."
-        parts.append(_section("Poincaré plot", caption, partial(figures.poincare, watched)))
-    for heading, excerpt in watched.excerpts.items():
+        parts.append(_section("Poincaré plot", caption, partial(figures.poincare, recorder)))
+    for heading, excerpt in recorder.excerpts.items():
         caption = "An upstroke that scores under the threshold can still be a beat, if one is due."
         parts.append(_section(heading, caption, partial(figures.stages, excerpt)))
-    if watched.spectra:
+    if recorder.spectra:
         caption = "The mean over all 5-minute windows."
-        parts.append(_section("Interval spectrum", caption, partial(figures.interval_spectrum, watched)))
+        parts.append(_section("Interval spectrum", caption, partial(figures.interval_spectrum, recorder)))
     else:
         parts.append("<h2>Interval spectrum</h2><p>This needs two minutes of clean beats.</p>")
     head = '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

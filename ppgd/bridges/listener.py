@@ -1,4 +1,4 @@
-"""Hands a bridge each sound message of the sensors that it serves, through any restart of the broker."""
+"""Hands a bridge each valid message of the sensors that it serves, through any restart of the broker."""
 
 import queue
 import threading

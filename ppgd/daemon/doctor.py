@@ -20,7 +20,7 @@ from ppgd.config import Config
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
-from ppgd.live.holders import Holder, holders
+from ppgd.live.port_users import PortUser, port_users
 from ppgd.live.source import Source
 from ppgd.live.stream import State
 from ppgd.live.transports.base import PortBusy
@@ -59,7 +59,7 @@ def examine(config: Config) -> Iterator[Finding]:
     else:
         if problem := faults.current("port"):
             yield Finding("port", False, problem)
-        elif others := list(holders(str(reader.device))):
+        elif others := list(port_users(str(reader.device))):
             yield _shared(str(reader.device), others)
         else:
             yield Finding("port", True, str(reader.device))
@@ -122,7 +122,7 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
 
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
-    health, others = _service_health(config), list(holders(busy.device))
+    health, others = _service_health(config), list(port_users(busy.device))
     if not health or os.path.realpath(str(health.get("port"))) != os.path.realpath(busy.device):
         named = f"; it is open in {_listed(others)}" if others else ""
         advice = "give its --name" if health else "see `systemctl status ppgd`"
@@ -140,11 +140,11 @@ def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
     )
 
 
-def _shared(device: str, others: list[Holder]) -> Finding:
+def _shared(device: str, others: list[PortUser]) -> Finding:
     return Finding("port", False, f"{device} is also open in {_listed(others)}, which takes some of its bytes: stop it")
 
 
-def _listed(others: list[Holder]) -> str:
+def _listed(others: list[PortUser]) -> str:
     return " and ".join(map(str, others))
 
 

@@ -25,9 +25,9 @@ from ppgd.recordings.timing.clock import Timed, joined
 from ppgd.records import Measurement, Reading, Record
 from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.logs.writer import Logs
+from ppgd.sinks.measurement_times import MeasurementTimes
 from ppgd.sinks.mqtt.publisher import Publisher
 from ppgd.sinks.rows import rows
-from ppgd.sinks.starts import Starts
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Service:
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
         self._wave = Wave(self._pipeline, self._clock, self._publisher if config.mqtt.wave else None)
         self._raw = RawSamples(config.log.samples, self._logs, self._clock)
-        self._starts = Starts()
+        self._measurement_times = MeasurementTimes()
         self._naps = Naps()
         self._crash: BaseException | None = None
         self._stopping, self._reported_s = False, 0.0
@@ -117,7 +117,7 @@ class Service:
         rate_hz = self._source.stream.rate_hz
         if step_s := self._clock.anchor(float(elapsed_s[-1]), moment_s, time.time() - time.monotonic()):
             self._publisher.backlogs.shift(step_s)
-            self._starts.shift(step_s)
+            self._measurement_times.shift(step_s)
         if rate_hz and abs(rate_hz / self._pipeline.rate_hz - 1) > RETUNE:
             self._pipeline.retune(supported(rate_hz))
         records = self._pipeline.feed(values, elapsed_s)
@@ -134,7 +134,7 @@ class Service:
                 self._health.reading = record
             elif isinstance(record, Measurement):
                 self._wave.announce(record)
-        self._starts.date(records)
+        self._measurement_times.date(records)
         self._logs.add_records(records)
         self._publisher.publish(records)
 

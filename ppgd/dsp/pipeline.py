@@ -12,6 +12,7 @@ from ppgd.dsp import chain
 from ppgd.dsp.compiler import compiled
 from ppgd.dsp.kernels import outbox
 from ppgd.dsp.kernels.state import dtype, new_state, pack, unpack, view
+from ppgd.dsp.stages import Chain, prepare, tune
 from ppgd.dsp.wave.fir import PAST, Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
@@ -20,17 +21,17 @@ from ppgd.records import Record
 PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
 
 
-def _new_plain(design: Design) -> chain.Chain:
-    state = new_state(chain.Chain)
-    chain.prepare(state, design)
+def _new_plain(design: Design) -> Chain:
+    state = new_state(Chain)
+    prepare(state, design)
     outbox.prepare(state.outbox)
     return state
 
 
 @cache
 def _new_packed(design: Design) -> bytes:
-    state = np.zeros(1, dtype(chain.Chain))[0]
-    chain.prepare(view(state), design)
+    state = np.zeros(1, dtype(Chain))[0]
+    prepare(view(state), design)
     outbox.prepare(state["outbox"])
     return bytes(state.tobytes())
 
@@ -52,7 +53,7 @@ class Pipeline:
             raise ValueError(f"the sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
         self._compiled = compiled() if jit else None
         self._memory = bytearray(_new_packed(fir) if self._compiled else 0)
-        self._state: Any = unpack(chain.Chain, self._memory) if self._compiled else _new_plain(fir)
+        self._state: Any = unpack(Chain, self._memory) if self._compiled else _new_plain(fir)
         self._tune(rate_hz)
         self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
         self._finished = False
@@ -89,7 +90,7 @@ class Pipeline:
 
     def _tune(self, rate_hz: float) -> None:
         self.rate_hz = rate_hz
-        chain.tune(view(self._state), rate_hz)
+        tune(view(self._state), rate_hz)
 
     def _run(self, values: NDArray[Any], ticks: NDArray[Any], last: bool) -> list[Record]:
         records: list[Record] = []
@@ -111,9 +112,9 @@ class OpenPipeline(Pipeline):
     """What ppgd's own daemon and report need beyond the public pipeline. It is no promise to anyone else."""
 
     @property
-    def stages(self) -> chain.Chain:
+    def stages(self) -> Chain:
         """The state of every stage, as it is now."""
-        stages: chain.Chain = view(self._state)
+        stages: Chain = view(self._state)
         return stages
 
     @property
@@ -126,7 +127,7 @@ class OpenPipeline(Pipeline):
         if not self._compiled and (entry := compiled()):
             self._compiled = entry
             self._memory = bytearray(pack(self._state))
-            self._state = unpack(chain.Chain, self._memory)
+            self._state = unpack(Chain, self._memory)
 
     def end_measurement(self) -> list[Record]:
         """End the measurement here, so that variability and breathing start afresh while the rate runs on."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ppgd.analysis.figures import time_ticks
-from ppgd.analysis.watched import MOST_COLUMNS, Watched
+from ppgd.analysis.report_recorder import MOST_COLUMNS, ReportRecorder
 from ppgd.recordings.recording import Block
 from ppgd.records import Reading, iso_time
 from tests.rig import ppgd, table
@@ -51,19 +51,19 @@ def test_report_of_nothing(tmp_path, content):
 
 
 def test_watching_changes_nothing_and_keeps_little():
-    samples, watched = np.tile(eventful(), 18), Watched(100, jit=True)
-    assert watched.feed(Block(samples)) + watched.finish() == run(samples, all_records=True)
-    assert len(watched.columns) <= MOST_COLUMNS
-    assert sum(column.seconds for column in watched.columns) == 3600
-    assert 2000 <= len(watched.pairs_ms) <= 4000
+    samples, recorder = np.tile(eventful(), 18), ReportRecorder(100, jit=True)
+    assert recorder.feed(Block(samples)) + recorder.finish() == run(samples, all_records=True)
+    assert len(recorder.columns) <= MOST_COLUMNS
+    assert sum(column.seconds for column in recorder.columns) == 3600
+    assert 2000 <= len(recorder.pairs_ms) <= 4000
 
 
 def test_clock_axis_has_round_times_past_midnight():
-    watched, began_s = Watched(100, jit=True), datetime(2026, 3, 4, 23, 17).timestamp()
-    for record in watched.feed(Block(np.tile(pulse(600), 12))):
+    recorder, began_s = ReportRecorder(100, jit=True), datetime(2026, 3, 4, 23, 17).timestamp()
+    for record in recorder.feed(Block(np.tile(pulse(600), 12))):
         if isinstance(record, Reading):
             record.time = iso_time(began_s + record.elapsed_s)
-    places_s, labels = zip(*time_ticks(watched.columns, 4), strict=True)
+    places_s, labels = zip(*time_ticks(recorder.columns, 4), strict=True)
     assert labels == ("23:30\n04 Mar", "0:00\n05 Mar", "0:30", "1:00")
     assert places_s == pytest.approx([780, 2580, 4380, 6180], abs=2)
 

@@ -13,6 +13,7 @@ from numba.extending import register_jitable
 from ppgd.dsp import chain
 from ppgd.dsp.compiler import library
 from ppgd.dsp.kernels import state
+from ppgd.dsp.stages import Chain
 
 log = logging.getLogger(__name__)
 
@@ -57,14 +58,14 @@ def in_memory(folder: Path | None) -> int:
         return int(_compile(None).address)
 
 
-def _run(stages: chain.Chain, values: list[float], ticks: list[float], start: int, end: int, last: bool) -> int:
+def _run(stages: Chain, values: list[float], ticks: list[float], start: int, end: int, last: bool) -> int:
     return chain.run(stages, values, ticks, start, end, last)
 
 
 @cache  # which also keeps the machine code alive
 def _compile(cache_folder: Path | None) -> Any:
     floats, index = numba.types.CPointer(numba.float64), numba.int64
-    signature = index(numba.from_dtype(state.dtype(chain.Chain)), floats, floats, index, index, numba.boolean)
+    signature = index(numba.from_dtype(state.dtype(Chain)), floats, floats, index, index, numba.boolean)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder or "")
     try:
         return numba.cfunc(signature, cache=cache_folder is not None, **OPTIONS)(_run)

@@ -86,7 +86,10 @@ def decide(
         row.status, row.quality, row.bpm = OK, rounded(chance, 100), rounded(bpm, 10)
         row.bpm_beats, row.bpm_spectral = rounded(by_beats, 10), rounded(_within_limits(by_spectrum), 10)
     else:
-        row.status, row.quality = _excuse(judge, evidence), min(rounded(chance, 100), rounded(TRUSTED - 0.01, 100))
+        row.status, row.quality = (
+            _status_without_rate(judge, evidence),
+            min(rounded(chance, 100), rounded(TRUSTED - 0.01, 100)),
+        )
 
 
 @kernel
@@ -147,7 +150,7 @@ def _is_sudden(judge: Judge, bpm: float) -> bool:
 
 
 @kernel
-def _excuse(judge: Judge, evidence: Evidence) -> float:
+def _status_without_rate(judge: Judge, evidence: Evidence) -> float:
     if judge.signal_s < SETTLING_S:
         return ACQUIRING
     disturbed = judge.absent_s <= DISTURBED_S

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-class Holder(NamedTuple):
+class PortUser(NamedTuple):
     name: str
     pid: int
     locks: bool
@@ -17,7 +17,7 @@ class Holder(NamedTuple):
         return f"{self.name!r} (process {self.pid})"
 
 
-def holders(device: str) -> Iterator[Holder]:
+def port_users(device: str) -> Iterator[PortUser]:
     target = os.path.realpath(device)
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -26,7 +26,7 @@ def holders(device: str) -> Iterator[Holder]:
             is_board = target.startswith("/dev/pts/") and any(path.endswith("/ptmx") for path in files.values())
             if any(map(_reads, details)) and not is_board and int(process.name) != os.getpid():
                 name = (process / "comm").read_text(errors="replace").strip()
-                yield Holder(name, int(process.name), any("lock:" in text for text in details))
+                yield PortUser(name, int(process.name), any("lock:" in text for text in details))
 
 
 def _open_files(process: Path) -> Iterator[tuple[str, str]]:

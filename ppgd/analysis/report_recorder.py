@@ -76,7 +76,7 @@ class Excerpt:
     beats: list[Beat]
 
 
-class Watched(Default):
+class ReportRecorder(Default):
     def __init__(self, rate_hz: float | None, jit: bool) -> None:
         super().__init__(rate_hz, jit)
         self.columns = [Column()]

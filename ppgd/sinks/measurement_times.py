@@ -8,7 +8,7 @@ from ppgd.records import Measurement, Reading, Record
 from ppgd.sinks.rows import shifted
 
 
-class Starts:
+class MeasurementTimes:
     def __init__(self) -> None:
         self._times = deque[tuple[int, str | None]](maxlen=LONGEST_S)
 

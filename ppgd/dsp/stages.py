@@ -1,0 +1,63 @@
+"""Holds the state of every stage in one object, and sets it up."""
+
+from ppgd.dsp.beats import edges, polarity, reporter, selection
+from ppgd.dsp.kernels import fft, outbox
+from ppgd.dsp.kernels.state import State
+from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, staircase, tones, tracker
+from ppgd.dsp.vitals import bands, variability, vitals
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
+from ppgd.dsp.wave.history import History
+
+FOLLOWING_S = 2  # a pulse that was there this lately is still being followed
+NEVER = -(2**40)  # a tick that is long before any other
+
+
+class Chain(State):
+    outliers: outliers.Outliers
+    grid: grid.Grid
+    history: History
+    fir: fir.Fir
+    baseline: baseline.Baseline
+    notch: notch.Notch
+    clipping: clipping.Clipping
+    differentiator: differentiator.Differentiator
+    detector: edges.Detector
+    polarity: polarity.Polarity
+    beats: selection.Beats
+    expected: selection.Pick
+    rhythm: rhythm.Rhythm
+    transform: fft.Transform
+    spectrum: spectrum.Spectrum
+    tracker: tracker.Tracker
+    mains: mains.Mains
+    tones: tones.Tones
+    staircase: staircase.Staircase
+    trends: evidence.Trends
+    evidence: evidence.Evidence
+    network: network.Network
+    judge: quality.Judge
+    reporter: reporter.Reporter
+    vitals: vitals.Vitals
+    outbox: outbox.Outbox
+
+
+def prepare(chain: Chain, design: fir.Design) -> None:
+    """Set up a state that is all zeros."""
+    fir.prepare(chain.fir, design)
+    differentiator.prepare(chain.differentiator)
+    fft.prepare(chain.transform)
+    spectrum.prepare(chain.spectrum)
+    network.prepare(chain.network)
+    bands.prepare(chain.vitals.variability.bands)
+    chain.history.newest = chain.history.now = -1
+    chain.history.last_data = chain.reporter.tick = NEVER
+    chain.judge.absent_s = FOLLOWING_S + 1
+
+
+def tune(chain: Chain, rate_hz: float) -> None:
+    """Sets the only fields that depend on the input's rate."""
+    outliers.tune(chain.outliers, rate_hz)
+    stalls.tune(chain.vitals.stalls, rate_hz)
+    chain.vitals.variability.is_coarse = rate_hz < variability.AMPLE_HZ
+    grid.tune(chain.grid, rate_hz)
+    chain.reporter.delay = chain.grid.delay + (chain.fir.length - 1) / 2
