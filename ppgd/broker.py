@@ -25,8 +25,12 @@ RETRY_S = 1.0
 BRIEF_S = 1.5  # two clients with one name push each other off once for each retry
 PUSHED_OFF = "does another sensor have the same name, does its ACL deny a topic, or does it limit a message's size?"
 WINDOW = 20  # unconfirmed messages, unless the broker takes fewer
-OTHER_VERSION, BAD_LOGIN, NOT_AUTHORISED = 132, 134, 135  # MQTT 5's reason codes
-V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
+# MQTT 5's reason codes
+OTHER_VERSION = 132
+BAD_LOGIN = 134
+NOT_AUTHORISED = 135
+V5 = MQTTProtocolVersion.MQTTv5
+V311 = MQTTProtocolVersion.MQTTv311
 
 
 def packet_bytes(topic: str, payload: bytes) -> int:
@@ -51,7 +55,8 @@ class Broker:
 
     def __init__(self, settings: Mqtt) -> None:
         self.address = address(settings.broker)
-        self.username, self.tls = settings.username, None
+        self.username = settings.username
+        self.tls = None
         self._has_spoken_5 = False
         try:
             self.password = settings.password()
@@ -87,17 +92,20 @@ class Broker:
 
     def connections(self, session: Session, faults: Faults, stop: threading.Event) -> Iterator["Connection"]:
         """One after another, each once the last has ended. The last is left open."""
-        refused, first = False, True
+        refused = False
+        first = True
         while not stop.is_set():
             try:
                 connection = self.connect(session)
             except Failure as error:
                 # An outage shows in several ways, and is said once. A refusal is news.
-                was_refused, refused = refused, isinstance(error, Refused)
+                was_refused = refused
+                refused = isinstance(error, Refused)
                 faults.report("broker", str(error), replace=refused and not was_refused)
             else:
                 faults.clear("broker", f"connected to {self}", always=first)
-                refused = first = False
+                refused = False
+                first = False
                 began_s = time.monotonic()
                 yield connection
                 connection.ended.wait()
@@ -115,17 +123,26 @@ class Connection:
         """Returns once the broker has answered. Unless it has accepted, `failure` says why."""
         self.ended = threading.Event()
         self.receipts = deque[tuple[int, ReasonCode]]()  # for each message published, by its id
-        self.window, self.tells_denials, self.round_trip_s = window, version == V5, 0.0
+        self.window = window
+        self.tells_denials = version == V5
+        self.round_trip_s = 0.0
         self.most_packet_bytes = math.inf  # a broker hangs up on a larger one
-        self.other_version = self.unanswered = False  # an older broker may hang up on MQTT 5, or wait for more
+        # an older broker may hang up on MQTT 5, or wait for more
+        self.other_version = False
+        self.unanswered = False
         self._where = str(broker)
-        self._answered, self._refusal, self._tls_error = threading.Event(), "", ""
+        self._answered = threading.Event()
+        self._refusal = ""
+        self._tls_error = ""
         client = Client(CallbackAPIVersion.VERSION2, session.client_id, protocol=version, reconnect_on_failure=False)
         self.client = client
-        client.on_connect, client.on_disconnect, client.on_log = self._on_connect, self._on_disconnect, self._on_log
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_log = self._on_log
         client.on_message = lambda _client, _data, message: session.on_message(message)  # type: ignore[assignment]
         client.on_publish = lambda _client, _data, number, reason, _: self.receipts.append((number, reason))
-        client.connect_timeout, client.max_inflight_messages = ANSWER_S, window
+        client.connect_timeout = ANSWER_S
+        client.max_inflight_messages = window
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls:
@@ -176,7 +193,11 @@ class Connection:
         with suppress(AttributeError):  # paho's, when the thread ends just as it is being stopped
             self.client.loop_stop()
         client = self.client
-        client.on_connect = client.on_disconnect = client.on_publish = client.on_log = None  # frees its sockets now
+        # frees its sockets now
+        client.on_connect = None
+        client.on_disconnect = None
+        client.on_publish = None
+        client.on_log = None
 
     def _on_connect(self, client: Client, data: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
         self.other_version = reason.value == OTHER_VERSION

@@ -17,7 +17,8 @@ from msgspec import Meta, Struct, field
 from ppgd.errors import ConfigError, InputError
 
 SYSTEM_CONFIG = Path("/etc/ppgd/config.toml")
-SERVICE_LOGS, SERVICE_STATE = Path("/var/log/ppgd"), Path("/var/lib/ppgd")
+SERVICE_LOGS = Path("/var/log/ppgd")
+SERVICE_STATE = Path("/var/lib/ppgd")
 CREDENTIAL = "mqtt-password"
 AUTO: Final = "auto"
 NAME = re.compile(r"\w[\w.-]{0,63}")

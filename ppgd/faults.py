@@ -8,7 +8,9 @@ from collections import Counter, defaultdict, deque
 log = logging.getLogger(__name__)
 
 TOPICS = ("port", "signal", "interference", "rate", "timing", "overflow", "broker", "delivery", "topic", "log", "clock")
-MESSAGES, PERIOD_S = 12, 600  # for each topic, so that a fault that comes and goes cannot fill the journal
+# for each topic, so that a fault that comes and goes cannot fill the journal
+MESSAGES = 12
+PERIOD_S = 600
 INTERFERENCE = (
     "the signal looks like interference from a lamp or the mains: cover the sensor, insulate its back, "
     "and sample at exactly 100 Hz, as ppgd's own sketch does"
@@ -55,7 +57,8 @@ class Faults:
 
     def may_speak(self, topic: str) -> bool:
         with self._lock:
-            said, now_s = self._said[topic], time.monotonic()
+            said = self._said[topic]
+            now_s = time.monotonic()
             if len(said) == MESSAGES and now_s - said[0] < PERIOD_S:
                 return False
             said.append(now_s)

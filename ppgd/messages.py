@@ -7,7 +7,8 @@ from msgspec import Meta, Struct
 
 from ppgd.records import Status
 
-LONGEST_NAME, LONGEST_PAYLOAD = 64, 32_000
+LONGEST_NAME = 64
+LONGEST_PAYLOAD = 32_000
 Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
 Amount = Annotated[float, Meta(ge=0, lt=100_000)]
 Reason = Annotated[str, Meta(max_length=40)]  # a later release may have more

@@ -93,10 +93,13 @@ def rocked(rng: Rng, record: Record) -> Record:
 
 def gait(rng: Rng, samples: Floats) -> Floats:
     """Strides keep time as well as a pulse does, in any shape, but no two are alike. They may start or stop."""
-    count, per_minute = len(samples), rng.choice([rng.uniform(44, 62), rng.uniform(72, 90)])  # walking, running
+    # walking, running
+    count = len(samples)
+    per_minute = rng.choice([rng.uniform(44, 62), rng.uniform(72, 90)])
     turns = np.cumsum(per_minute / 60 * (1 + rng.uniform(0.005, 0.03) * smooth(rng, count, 0.4))) / RATE_HZ
     sizes = rng.rayleigh([rng.choice([0.2, 1, 1.5]), 1, 0.35, 0.2, 0.1, 0.05])
-    unevenness, steps = rng.uniform(0.1, 0.4), 0
+    unevenness = rng.uniform(0.1, 0.4)
+    steps = 0
     for k, size in enumerate(sizes / np.linalg.norm(sizes), 1):
         lead = rng.random() + unevenness / 8 * smooth(rng, count, 0.5)
         steps += size * (1 + unevenness * smooth(rng, count, 0.5)) * np.sin(2 * np.pi * (k * turns + lead))

@@ -39,9 +39,14 @@ SHARES |= {
 }
 CLEAN = ("bidmc", "pulsesensor", "clip_sit", "watch_rest", "phone_hypoxia")
 LIFTED = ("bidmc", "pulsesensor", "clip_sit", "fibrillation")
-VARIED_SHARE, VARIANTS = 0.6, 120  # for each set, beside the records as they are
+# for each set, beside the records as they are
+VARIED_SHARE = 0.6
+VARIANTS = 120
 LEAST_AGREEMENT = 0.15  # of a record's seconds
-EPOCHS, BATCH, LEARNING_RATE, DECAY = 60, 1024, 0.007, 0.02
+EPOCHS = 60
+BATCH = 1024
+LEARNING_RATE = 0.007
+DECAY = 0.02
 BLUR = 0.14  # noise on the inputs, in deviations, so that no sensor is known by a detail
 HEADER = '''"""The network's weights, and the order of its inputs. Written by `make fit`."""
 
@@ -56,10 +61,15 @@ def gather(evidence: Evidence, inputs: list[float]) -> None:
 
 def seconds(record: Record) -> Floats:
     """The evidence at each second, beside the true rate, which is 0 where there is no pulse."""
-    ref, pipeline = record.ref, OpenPipeline(supported(record.rate_hz))
+    ref = record.ref
+    pipeline = OpenPipeline(supported(record.rate_hz))
     truth = dict(ref.get("bpm", [])) | {t + 1: 0 for a, b in ref.get("silent_s", []) for t in range(a, b)}
-    stages, rows = pipeline.stages, []
-    rhythm, tracker, judge, inputs = stages.rhythm, stages.tracker, stages.judge, stages.network.inputs
+    stages = pipeline.stages
+    rows = []
+    rhythm = stages.rhythm
+    tracker = stages.tracker
+    judge = stages.judge
+    inputs = stages.network.inputs
     cuts = np.searchsorted(record.times_s, np.arange(int(record.times_s[-1]) + 1) + 0.05)
     for t, (start, end) in enumerate(zip([0, *cuts], cuts, strict=False)):
         pipeline.feed(record.values[start:end], record.times_s[start:end])
@@ -129,7 +139,8 @@ def examples(folder: Path, name: str) -> Iterator[tuple[str, float, Iterable[Rec
         share, count, make = GENERATED[name]
         yield name, share, (make(rng) for _ in range(count))
         return
-    records, share = list(load_set(folder / name).values()), SHARES.get(name, 1)
+    records = list(load_set(folder / name).values())
+    share = SHARES.get(name, 1)
     yield name, share, records
     records = list(filter(_follows_its_reference, records))
     if name not in ("on_off", "disturbed"):
@@ -178,9 +189,12 @@ def answers(table: pd.DataFrame) -> tuple[Floats, Floats]:
 
 def fit(table: pd.DataFrame, seed: int = 0) -> list[list[float]]:
     """AdamW on the cross-entropy. Returns the two layers, flat, as `network.prepare` takes them."""
-    rng, inputs = np.random.default_rng(seed), table[NAMES].to_numpy(np.float32)
-    mean, deviation = inputs.mean(0), inputs.std(0) + 1e-6
-    inputs, (truths, counts) = _with_bias((inputs - mean) / deviation), answers(table)
+    rng = np.random.default_rng(seed)
+    inputs = table[NAMES].to_numpy(np.float32)
+    mean = inputs.mean(0)
+    deviation = inputs.std(0) + 1e-6
+    inputs = _with_bias((inputs - mean) / deviation)
+    (truths, counts) = answers(table)
     shapes = [(network.INPUTS + 1, network.UNITS), (network.UNITS + 1, network.OUTPUTS)]
     first, second = layers = [rng.normal(0, 0.1, shape).astype(np.float32) for shape in shapes]
     moments = [np.zeros((2, *shape), np.float32) for shape in shapes]

@@ -35,16 +35,20 @@ def smooth(rng: Rng, count: int, corner_hz: float) -> Floats:
 
 def pulse(rng: Rng, fastest_bpm: float = 238) -> Labelled:
     """A pulse of any rate, in one of two shapes, perhaps through a hobby sensor's amplifier."""
-    bpm, second_wave, kind = log_uniform(rng, 30, fastest_bpm), rng.uniform(0, 0.75), rng.integers(6)
+    bpm = log_uniform(rng, 30, fastest_bpm)
+    second_wave = rng.uniform(0, 0.75)
+    kind = rng.integers(6)
     variability = rng.choice([0, 0.02, 0.05, 0.07])
     if kind < 4:
         simulator = Simulator(bpm, second_wave=second_wave, variability=variability, noise=0, seed=rng.integers(1e9))
-        samples, beats_s = simulator.take(SECONDS) - 512, np.array(simulator.peaks_s)
+        samples = simulator.take(SECONDS) - 512
+        beats_s = np.array(simulator.peaks_s)
     else:
         times = np.arange(SECONDS * RATE_HZ) / RATE_HZ
         phase = np.cumsum(bpm / 60 / RATE_HZ * (1 + variability * np.sin(times * rng.uniform(0.5, 2))))
         beats_s = np.interp(np.arange(0.2, phase[-1]), phase, times)
-        width, delay = rng.uniform(0.05, 0.09), rng.uniform(0.24, 0.38)
+        width = rng.uniform(0.05, 0.09)
+        delay = rng.uniform(0.24, 0.38)
         bumps = [
             np.exp(-0.5 * (((phase - at + 0.5) % 1 - 0.5) / w) ** 2) for at, w in [(0.2, width), (0.2 + delay, 0.09)]
         ]
@@ -61,16 +65,21 @@ def second_wave(
     rng: Rng, bpm: float | None = None, delay_s: float | None = None, height: float | None = None
 ) -> Labelled:
     """A young person's clean pulse, whose second wave stands apart from the first, at a delay that hardly changes."""
-    delay_s, height = delay_s or rng.uniform(0.28, 0.46), height or rng.uniform(0.2, 0.65)
+    delay_s = delay_s or rng.uniform(0.28, 0.46)
+    height = height or rng.uniform(0.2, 0.65)
     bpm = bpm or log_uniform(rng, 33, min(105, 60 / (delay_s + 0.3)))
-    swing, breath_hz, beats_s = rng.choice([0.01, 0.03, 0.06, 0.12]), rng.uniform(0.09, 0.3), [-1.0]
+    swing = rng.choice([0.01, 0.03, 0.06, 0.12])
+    breath_hz = rng.uniform(0.09, 0.3)
+    beats_s = [-1.0]
     while beats_s[-1] < SECONDS + 1:
         breath = np.sin(2 * np.pi * breath_hz * beats_s[-1])
         beats_s.append(beats_s[-1] + 60 / bpm * (1 + swing * breath + rng.normal(0, 0.01)))
-    beats_s, rise_s = np.array(beats_s), rng.uniform(0.04, 0.07)
+    beats_s = np.array(beats_s)
+    rise_s = rng.uniform(0.04, 0.07)
     ages_s = np.arange(SECONDS * RATE_HZ)[:, None] / RATE_HZ - beats_s
     delays_s = delay_s * (1 + rng.uniform(0, 0.5) * (np.gradient(beats_s) * bpm / 60 - 1))
-    fall, breadth = rng.uniform(1, 1.8), rng.uniform(1.15, 2)
+    fall = rng.uniform(1, 1.8)
+    breadth = rng.uniform(1.15, 2)
     shapes = bump(ages_s, rise_s, fall * rise_s)
     shapes += height * bump(ages_s - delays_s, breadth * rise_s, rng.uniform(1, 1.4) * breadth * rise_s)
     samples = 280 * shapes @ (1 + rng.uniform(0, 0.12) * np.sin(2 * np.pi * breath_hz * beats_s + 1))
@@ -88,7 +97,8 @@ def digital(rng: Rng) -> Record:
     """A sensor with a comparator, which is high for a part of each beat."""
     simulator = Simulator(log_uniform(rng, 45, 150), variability=rng.choice([0, 0.03]), seed=rng.integers(1e9))
     simulator.take(SECONDS)
-    beats_s, rate_hz = np.array(simulator.peaks_s), rng.choice([25, 50, 100, 100, 200])
+    beats_s = np.array(simulator.peaks_s)
+    rate_hz = rng.choice([25, 50, 100, 100, 200])
     times_s = np.arange(SECONDS * rate_hz) / rate_hz
     ages_s = times_s - beats_s[np.searchsorted(beats_s, times_s) - 1]
     high_s = rng.uniform(2 / rate_hz, 27 / simulator.bpm)
@@ -98,7 +108,8 @@ def digital(rng: Rng) -> Record:
 
 def tone(rng: Rng) -> Record:
     """An unworn sensor that picks up a strong tone just above the pulse's band, as from a fan or a PWM dimmer."""
-    count, rate_hz = SECONDS * RATE_HZ, rng.choice([25, 32, 50, 64, 100, 100])
+    count = SECONDS * RATE_HZ
+    rate_hz = rng.choice([25, 32, 50, 64, 100, 100])
     hz = rng.uniform(4.6, 9) * (1 + rng.choice([0, 0.003, 0.03]) * smooth(rng, count, 0.2))
     turns = 2 * np.pi * np.cumsum(hz) / RATE_HZ
     samples = (np.sin(turns) + rng.uniform(0, 0.3) * np.sin(2 * turns + 1)) * log_uniform(rng, 10, 400)
@@ -120,7 +131,9 @@ def step(rng: Rng) -> Labelled:
 def noise(rng: Rng, seconds: int = SECONDS) -> Floats:
     """What a sensor gives with no finger: amplified hiss, drift, knocks, hum, or the converter's last bit."""
     count = seconds * RATE_HZ
-    white, times, kind = rng.normal(size=count), np.arange(count) / RATE_HZ, rng.integers(9)
+    white = rng.normal(size=count)
+    times = np.arange(count) / RATE_HZ
+    kind = rng.integers(9)
     if kind < 4:
         samples = band(white, rng.uniform(0.3, 1.2), rng.uniform(3, 8), order=rng.integers(1, 4))
     elif kind == 4:
@@ -144,14 +157,16 @@ def no_pulse(rng: Rng) -> Record:
 
 def hum(rng: Rng) -> Record:
     """Mains far above the band, whose rounding to whole counts leaves faint patterns within it."""
-    rate_hz, hz = rng.choice([100, 125, 200, 250, 500]), rng.choice([50, 60]) + rng.normal(0, rng.choice([0.03, 0.3]))
+    rate_hz = rng.choice([100, 125, 200, 250, 500])
+    hz = rng.choice([50, 60]) + rng.normal(0, rng.choice([0.03, 0.3]))
     sine = log_uniform(rng, 20, 400) * np.sin(2 * np.pi * (rng.random() + np.arange(SECONDS * rate_hz) * hz / rate_hz))
     return even(np.round(512 + sine), rate_hz, {"silent_s": [[0, SECONDS]]})
 
 
 def generator(rng: Rng) -> Record:
     """A signal generator's sine, at a round sample rate."""
-    bpm, rate_hz = log_uniform(rng, 31, 238), rng.choice([25, 50, 100, 100, 250, 500])
+    bpm = log_uniform(rng, 31, 238)
+    rate_hz = rng.choice([25, 50, 100, 100, 250, 500])
     sine = 300 * np.sin(2 * np.pi * (rng.random() + np.arange(30 * rate_hz) * bpm / 60 / rate_hz))
     samples = np.round(512 + sine + rng.normal(0, rng.choice([0, 1, 5]), len(sine)))
     return even(samples, rate_hz, {"bpm": [[t, bpm] for t in range(5, 30)]})
@@ -159,15 +174,15 @@ def generator(rng: Rng) -> Record:
 
 def bigeminy(rng: Rng, bpm: float | None = None, weak: float | None = None, early: float | None = None) -> Labelled:
     """Every second beat comes early, and raises a smaller pulse."""
-    bpm, weak = bpm or rng.uniform(60, 115), weak or rng.uniform(0.25, 0.95)
+    bpm = bpm or rng.uniform(60, 115)
+    weak = weak or rng.uniform(0.25, 0.95)
     early = early or rng.uniform(max(0.6, SOONEST_S * bpm / 60), 0.9)
     count = 2 * int(bpm * SECONDS / 120 + 2)
     intervals_s = 60 / bpm * np.resize([2 - early, early], count) * rng.normal(1, 0.025, count)
-    beats_s, sizes = (
-        np.cumsum(intervals_s) - 1,
-        np.resize([1, weak], count) * rng.normal(1, [0.04, 0.15] * (count // 2)),
-    )
-    ages_s, second_wave = np.arange(SECONDS * RATE_HZ)[:, None] / RATE_HZ - beats_s, rng.uniform(0.1, 0.4)
+    beats_s = np.cumsum(intervals_s) - 1
+    sizes = np.resize([1, weak], count) * rng.normal(1, [0.04, 0.15] * (count // 2))
+    ages_s = np.arange(SECONDS * RATE_HZ)[:, None] / RATE_HZ - beats_s
+    second_wave = rng.uniform(0.1, 0.4)
     shapes = bump(ages_s, 0.05, 0.12)
     shapes += second_wave * np.exp(-0.5 * ((ages_s - 0.28) / 0.1) ** 2)
     return np.round(400 + 280 * shapes @ sizes), {"bpm": reference(beats_s, SECONDS), "beats_s": beats_s[beats_s > 0]}
@@ -182,7 +197,8 @@ def aliasing_rate(rng: Rng, source_hz: float, alias_hz: float) -> float:
 
 def flicker(rng: Rng, seconds: int, kind: str | None = None) -> tuple[Floats, float]:
     """Hum, a filament lamp or an LED, of unit size, as a loop at an odd rate samples it. Returns that rate too."""
-    mains_hz, kind = rng.choice([50, 60]), kind or rng.choice(["hum", "lamp", "led"])
+    mains_hz = rng.choice([50, 60])
+    kind = kind or rng.choice(["hum", "lamp", "led"])
     rate_hz = aliasing_rate(rng, mains_hz * (1 if kind == "hum" else 2), rng.uniform(0.55, 4))
     count = int(seconds * rate_hz) + 1
     drift_hz = rng.normal(0, 0.02) + log_uniform(rng, 0.001, 0.04) * smooth(rng, count, 0.05)

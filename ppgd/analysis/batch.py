@@ -61,7 +61,8 @@ class Batch:
             compiler.compiled()
         jobs = list(zip(paths, folders, strict=True))
         outcomes = in_order(partial(self._attempt, shows_progress=workers == 1), jobs, workers)
-        rows, status = [], 0
+        rows = []
+        status = 0
         for (path, folder), outcome in zip(jobs, outcomes, strict=True):
             complain(*(f"{path}: {note}" for note in outcome.notes))
             say(*outcome.lines)

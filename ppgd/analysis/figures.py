@@ -14,7 +14,11 @@ with needing("plots"):
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-RED, BLUE, GREEN, AMBER, GREY = "#c62f45", "#2563b0", "#22804a", "#e0a020", "#9aa0a8"
+RED = "#c62f45"
+BLUE = "#2563b0"
+GREEN = "#22804a"
+AMBER = "#e0a020"
+GREY = "#9aa0a8"
 GAP_COLOURS = {
     Status.ACQUIRING: BLUE,
     Status.NO_PULSE: GREY,
@@ -26,7 +30,8 @@ TICK_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_
 
 
 def overview(recorder: ReportRecorder, width: float) -> Figure:
-    columns, figure = recorder.columns, Figure((width, 8), layout="constrained")
+    columns = recorder.columns
+    figure = Figure((width, 8), layout="constrained")
     rate, variability, breathing, spectrogram = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 3])
     seconds = np.array([column.seconds for column in columns])
     edges = np.r_[0, np.cumsum(seconds)]
@@ -65,7 +70,8 @@ def time_ticks(columns: list[Column], most: int) -> list[tuple[float, str]]:
     length_s = sum(column.seconds for column in columns)
     step_s = next((step_s for step_s in TICK_STEPS_S if length_s <= most * step_s), length_s // most)
     ticks: list[tuple[float, str]] = []
-    place_s, last_day = 0, None
+    place_s = 0
+    last_day = None
     for column in columns:
         assert column.first
         moment = datetime.fromisoformat(column.first.time) if column.first.time else None
@@ -82,7 +88,8 @@ def time_ticks(columns: list[Column], most: int) -> list[tuple[float, str]]:
 
 def poincare(recorder: ReportRecorder, width: float) -> Figure:
     figure = Figure((width, min(width, 4.5)), layout="constrained")
-    axes, pairs_ms = figure.subplots(), np.array(recorder.pairs_ms)
+    axes = figure.subplots()
+    pairs_ms = np.array(recorder.pairs_ms)
     limits = pairs_ms.min() - 30, pairs_ms.max() + 30
     axes.plot(limits, limits, color=GREY, linewidth=1)
     axes.plot(*pairs_ms.T, ".", color=BLUE, markersize=4, alpha=0.5 if len(pairs_ms) < 1000 else 0.2)
@@ -91,7 +98,8 @@ def poincare(recorder: ReportRecorder, width: float) -> Figure:
 
 
 def stages(excerpt: Excerpt, width: float) -> Figure:
-    figure, times_s = Figure((width, 4.8), layout="constrained"), excerpt.times_s
+    figure = Figure((width, 4.8), layout="constrained")
+    times_s = excerpt.times_s
     signal, detector = figure.subplots(2, sharex=True)
     signal.plot(times_s, excerpt.raw, color=GREY, linewidth=2.2, label="raw")
     signal.plot(times_s, excerpt.wave, color=BLUE, linewidth=1, label="filtered")
@@ -117,8 +125,10 @@ def stages(excerpt: Excerpt, width: float) -> Figure:
 
 
 def interval_spectrum(recorder: ReportRecorder, width: float) -> Figure:
-    figure, hz = Figure((width, 3), layout="constrained"), np.linspace(0, 0.5, 1000)
-    axes, density = figure.subplots(), np.interp(hz, recorder.density_hz, recorder.density / recorder.spectra)
+    figure = Figure((width, 3), layout="constrained")
+    hz = np.linspace(0, 0.5, 1000)
+    axes = figure.subplots()
+    density = np.interp(hz, recorder.density_hz, recorder.density / recorder.spectra)
     for label, low, high, colour in [
         ("VLF", 0, LF_HZ, GREY),
         ("LF", LF_HZ, HF_HZ, BLUE),

@@ -29,7 +29,8 @@ def describe(configured: str) -> str:
         )
         lines.append("  taps      pass ripple  stop ripple  tap error  specification")
         for label, version in _versions(taps).items():
-            found, error = ripple(version), abs(version - taps).max()
+            found = ripple(version)
+            error = abs(version - taps).max()
             verdict = "met" if found.meets_specification else "NOT met"
             lines.append(f"  {label:10}{found.pass_band:11.4f}{found.stop_band:13.4f}{error:11.1e}  {verdict}")
     gain = _differentiator_gain()
@@ -62,7 +63,8 @@ def draw(path: Path) -> None:
         magnitude.hlines(limits, *edges, "k", linewidth=0.8, label="specification")
         magnitude.set(title=f"{name}: magnitude", xlabel="Hz", ylabel="dB", ylim=(-60, 4))
         magnitude.legend(loc="lower left")
-        zeros, circle = np.roots(quantize(design())), np.exp(2j * np.pi * np.linspace(0, 1, 200))
+        zeros = np.roots(quantize(design()))
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
         plane.plot(circle.real, circle.imag, "k", linewidth=0.5)
         plane.plot(zeros.real, zeros.imag, "o", fillstyle="none")
         plane.plot(0, 0, "x")

@@ -13,7 +13,9 @@ BATCH_S = 3600
 
 class GapRows:
     def __init__(self, wanted: bool) -> None:
-        self._wanted, self._cuts, self._shift_s = wanted, deque[Cut](), 0
+        self._wanted = wanted
+        self._cuts = deque[Cut]()
+        self._shift_s = 0
         self._kinds = set[type[Record]]()
         self.shorten = Shortener(self._cuts.append).pieces
 

@@ -10,7 +10,8 @@ from ppgd.errors import Failure, InputError, needing
 from ppgd.sinks.logs.history import Entry, people
 from ppgd.sinks.logs.trends import describe, trends
 
-RED, BLUE = "#c62f45", "#2563b0"
+RED = "#c62f45"
+BLUE = "#2563b0"
 LABELS = ("person", "note", "hidden")
 
 
@@ -35,7 +36,8 @@ def table(entries: list[Entry]) -> list[str]:
 
 def baselines(entries: list[Entry]) -> list[str]:
     """Each person's, as of their last day."""
-    lines, everyone = [], people(entries)
+    lines = []
+    everyone = people(entries)
     for person in everyone:
         found = trends(entry for entry in entries if entry.is_of(person))
         whose = "" if everyone == [None] else f" of {person or 'no named person'}"

@@ -18,7 +18,9 @@ from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WIDE, NARROW = 10.0, 4.2  # inches
+# inches
+WIDE = 10.0
+NARROW = 4.2
 FACTS = {
     "mean_bpm": "Mean rate, BPM",
     "coverage_pct": "Seconds with a rate, %",

@@ -81,9 +81,13 @@ class ReportRecorder(Default):
         super().__init__(rate_hz, jit)
         self.columns = [Column()]
         self.excerpts: dict[str, Excerpt] = {}
-        self.density, self.spectra = np.zeros(BINS), 0  # summed over the variability records
+        # summed over the variability records
+        self.density = np.zeros(BINS)
+        self.spectra = 0
         self.density_hz = np.linspace(0, 0.5, BINS)
-        self._width_s, self._count, self._steady_s = 1, 0, 0
+        self._width_s = 1
+        self._count = 0
+        self._steady_s = 0
         self._beats = deque[Beat](maxlen=KEPT_BEATS)
         self._rejected_s = -math.inf
         self.pairs_ms: list[tuple[float, float]] = []  # of successive intervals, taken evenly from the whole recording
@@ -110,7 +114,8 @@ class ReportRecorder(Default):
         return records
 
     def _note(self, records: list[Record], ended: bool = False) -> list[Record]:
-        power, latest = np.asarray(self.pipeline.stages.spectrum.power), None
+        power = np.asarray(self.pipeline.stages.spectrum.power)
+        latest = None
         for record in records:
             if isinstance(record, Beat):
                 self._add_beat(Beat(None, record.elapsed_s, None, record.accepted, record.reason))
@@ -172,11 +177,14 @@ class ReportRecorder(Default):
 
     def _excerpt(self) -> Excerpt:
         stages = self.pipeline.stages
-        history, delay, polarity = stages.history, stages.reporter.delay, stages.polarity.falling
+        history = stages.history
+        delay = stages.reporter.delay
+        polarity = stages.polarity.falling
         shift = stages.fir.length // 2
         ticks = np.arange(max(math.ceil(delay), history.now - MASK + shift), history.now - REACH)
         raw = np.asarray(history.raw)[(ticks - shift) & MASK]
-        wave, slope = np.asarray(history.wave)[ticks & MASK], np.asarray(history.slope)[ticks & MASK]
+        wave = np.asarray(history.wave)[ticks & MASK]
+        slope = np.asarray(history.slope)[ticks & MASK]
         times_s = (ticks - delay) / RATE_HZ
         found = stages.detector.edges[polarity].items
         upstrokes = [((edge.tick - delay) / RATE_HZ, edge.score) for edge in found if edge.tick >= ticks[0]]
@@ -189,7 +197,10 @@ class ReportRecorder(Default):
 
 def _plateaus(raw: Floats) -> set[tuple[int, int]]:
     """The clipping stage remembers only its latest, so it is run again over the excerpt."""
-    state, history, found, tick = new_state(clipping.Clipping), new_state(History), set(), -1
+    state = new_state(clipping.Clipping)
+    history = new_state(History)
+    found = set()
+    tick = -1
     history.raw[: len(raw)] = raw.tolist()
     while tick < len(raw):
         tick = clipping.watch(state, history, 0, tick + 1, len(raw))

@@ -15,7 +15,8 @@ from ppgd.analysis.intervals import INTERVALS, NUMBERED, IntervalFiles
 from ppgd.records import KINDS, Record, Summary
 from ppgd.sinks.rows import header, rows
 
-SUMMARY, REPORT = "summary.json", "report.html"
+SUMMARY = "summary.json"
+REPORT = "report.html"
 
 
 def path_text(path: Path) -> str:
@@ -32,7 +33,8 @@ def folders_for(out: Path, paths: list[Path]) -> list[Path | None]:
     owners: dict[Path, str | int] = {}
     found: list[Path | None] = []
     for place, path in enumerate(paths):
-        name, stem = name_of(path), _stem(path)
+        name = name_of(path)
+        stem = _stem(path)
         folders = (out / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
         folder = next(each for each in folders if owners.get(each, name) == name and _is_free(each, name))
         owners[folder] = name or place

@@ -12,13 +12,24 @@ with needing("ble"):
     from dbus_fast.aio import MessageBus
 
 Interfaces = dict[str, dict[str, Variant]]
-ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
-SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
-GATT, ADVERTISING = "org.bluez.GattManager1", "org.bluez.LEAdvertisingManager1"
-PROPERTIES, OBJECTS = "org.freedesktop.DBus.Properties", "org.freedesktop.DBus.ObjectManager"
-APPLICATION, ADVERTISEMENT = "/ppgd/gatt", "/ppgd/advertisement"
-HEART_RATE, MEASUREMENT, LOCATION, DEVICE_INFORMATION, MANUFACTURER = "180d", "2a37", "2a38", "180a", "2a29"
-FINGER, HEART_RATE_SENSOR = b"\x03", 0x0340  # a body location and an appearance, as the Bluetooth SIG numbers them
+ADAPTER = "org.bluez.Adapter1"
+DEVICE = "org.bluez.Device1"
+SERVICE = "org.bluez.GattService1"
+CHARACTERISTIC = "org.bluez.GattCharacteristic1"
+GATT = "org.bluez.GattManager1"
+ADVERTISING = "org.bluez.LEAdvertisingManager1"
+PROPERTIES = "org.freedesktop.DBus.Properties"
+OBJECTS = "org.freedesktop.DBus.ObjectManager"
+APPLICATION = "/ppgd/gatt"
+ADVERTISEMENT = "/ppgd/advertisement"
+HEART_RATE = "180d"
+MEASUREMENT = "2a37"
+LOCATION = "2a38"
+DEVICE_INFORMATION = "180a"
+MANUFACTURER = "2a29"
+# a body location and an appearance, as the Bluetooth SIG numbers them
+FINGER = b"\x03"
+HEART_RATE_SENSOR = 0x0340
 # For each service, its characteristics and their fixed values. The one with none is notified.
 SERVICES: dict[str, dict[str, bytes | None]] = {
     HEART_RATE: {MEASUREMENT: None, LOCATION: FINGER},

@@ -11,7 +11,11 @@ from collections import deque
 
 from ppgd.messages import Beat, Message, Reading
 
-WIDE_RATE, CONTACT, SENSES_CONTACT, HAS_INTERVALS = 0x01, 0x02, 0x04, 0x10  # the flags
+# the flags
+WIDE_RATE = 0x01
+CONTACT = 0x02
+SENSES_CONTACT = 0x04
+HAS_INTERVALS = 0x10
 MOST_INTERVALS = 8  # in one value, so that it fits the 20 bytes that every client takes
 MOST_WAITING = 64
 FRESH_S = 3.0  # a reading comes each second, so an older one means that the daemon or the broker has gone

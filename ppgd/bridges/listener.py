@@ -20,7 +20,9 @@ LOOK_S = 0.5
 
 class Listener:
     def __init__(self, broker: Broker, name: str | None, topics: Sequence[str], most_sensors: int) -> None:
-        self._broker, self._most, self._faults = broker, most_sensors, Faults()
+        self._broker = broker
+        self._most = most_sensors
+        self._faults = Faults()
         self._topics = [(f"ppgd/{name or '+'}/{topic}", 0) for topic in topics]
         self._inbox = queue.Queue[tuple[str, bytes]](MOST_WAITING)
         self._heard_s: dict[str, float] = {}

@@ -17,7 +17,9 @@ try:
 except RuntimeError:
     raise Failure("pylsl finds no liblsl, which its ARM wheels lack: install that, and set PYLSL_LIB to it") from None
 
-TOPICS, MOST_SENSORS = ("wave", "beat", "reading"), 32  # each outlet takes two ports and a thread
+# each outlet takes two ports and a thread
+TOPICS = ("wave", "beat", "reading")
+MOST_SENSORS = 32
 BUFFER_S = 60
 
 
@@ -29,12 +31,14 @@ class Stream(NamedTuple):
     rate_hz: float = 0  # irregular
 
 
-WAVE, BEATS = Stream("wave", "PPG", "pulse", "a.u.", 100), Stream("beats", "RR", "interval", "ms")
+WAVE = Stream("wave", "PPG", "pulse", "a.u.", 100)
+BEATS = Stream("beats", "RR", "interval", "ms")
 RATE = Stream("rate", "HeartRate", "rate", "bpm", 1)
 
 
 def relay(broker: Broker, name: str | None) -> None:
-    listener, outlets = Listener(broker, name, TOPICS, MOST_SENSORS), dict[str, dict[Stream, Any]]()
+    listener = Listener(broker, name, TOPICS, MOST_SENSORS)
+    outlets = dict[str, dict[Stream, Any]]()
     for sensor, message in listener:
         try:
             if message is None:  # an inlet finds the next outlet again, by its source id

@@ -12,7 +12,8 @@ from ppgd.messages import Beat, Breathing, Message, Reading
 with needing("osc"):
     from pythonosc.udp_client import SimpleUDPClient
 
-TOPICS, MOST_SENSORS = ("reading", "beat", "breathing"), 2000
+TOPICS = ("reading", "beat", "breathing")
+MOST_SENSORS = 2000
 AVATAR = "/avatar/parameters/"
 
 

@@ -31,9 +31,14 @@ from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.deliveries import Deliveries
 from ppgd.sinks.mqtt.publisher import RENAMED
 
-SIGNAL_S, LONGEST_S, HOPELESS_S = 14, 24, 9
-FLAT_COUNTS, WEAK_COUNTS = 3, 20  # of a converter's steps, from the 2nd to the 98th percentile
-CLIPPED_SHARE, HUM_SHARE = 0.1, 0.2
+SIGNAL_S = 14
+LONGEST_S = 24
+HOPELESS_S = 9
+# of a converter's steps, from the 2nd to the 98th percentile
+FLAT_COUNTS = 3
+WEAK_COUNTS = 20
+CLIPPED_SHARE = 0.1
+HUM_SHARE = 0.2
 ABOVE_PULSE_HZ = 8
 HEALTH_WAIT_S = 4
 
@@ -70,7 +75,9 @@ def examine(config: Config) -> Iterator[Finding]:
 
 
 def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
-    began_s, stream, blocks = time.monotonic(), source.stream, list[NDArray[np.float64]]()
+    began_s = time.monotonic()
+    stream = source.stream
+    blocks = list[NDArray[np.float64]]()
     while time.monotonic() - began_s < (
         LONGEST_S if stream.state in (State.LEARNING, State.READING) or blocks else HOPELESS_S
     ):
@@ -82,7 +89,8 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
     if not (stream.channel and stream.rate_hz and blocks):
         yield Finding("lines", False, faults.current() or "no steady samples arrive: check the cable and the sketch")
         return
-    dialect, clock = stream.channel.dialect, stream.channel.clock
+    dialect = stream.channel.dialect
+    clock = stream.channel.clock
     yield Finding(
         "lines", True, f"{_pace(source.reader.transport.baud)}dialect {dialect.name!r}, column {dialect.column}"
     )
@@ -122,7 +130,8 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
 
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
-    health, others = _service_health(config), list(port_users(busy.device))
+    health = _service_health(config)
+    others = list(port_users(busy.device))
     if not health or os.path.realpath(str(health.get("port"))) != os.path.realpath(busy.device):
         named = f"; it is open in {_listed(others)}" if others else ""
         advice = "give its --name" if health else "see `systemctl status ppgd`"
@@ -131,7 +140,8 @@ def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
     if strangers := [holder for holder in others if not holder.locks]:
         yield _shared(busy.device, strangers)
     yield Finding("port", True, f"{health.get('port')} is held by the running service, which reports:")
-    status, problem = health["status"], health["problem"]
+    status = health["status"]
+    problem = health["problem"]
     lines = f"{_pace(health.get('baud'))}dialect {health.get('dialect')!r}, {health.get('rate_hz')} Hz"
     yield Finding("service", not problem, problem or lines)
     well = status in ("ok", "acquiring")
@@ -163,7 +173,8 @@ def _service_health(config: Config) -> dict[str, Any]:
 
 
 def _retained(config: Config) -> dict[str, bytes]:
-    inbox, said = queue.Queue[MQTTMessage](), dict[str, bytes]()
+    inbox = queue.Queue[MQTTMessage]()
+    said = dict[str, bytes]()
     with suppress(Failure):
         connection = Broker(config.mqtt).connect(Session(on_message=inbox.put))
         connection.client.subscribe([(f"ppgd/{config.sensor}/{topic}", 0) for topic in ("health", "availability")])
@@ -178,11 +189,15 @@ def _retained(config: Config) -> dict[str, bytes]:
 def _check_broker(config: Config) -> Finding:
     """Tries a topic beside the sensor's own, so that no subscriber takes the trial for a reading."""
     try:
-        broker, faults, echoes = Broker(config.mqtt), Faults(), queue.Queue[MQTTMessage]()
+        broker = Broker(config.mqtt)
+        faults = Faults()
+        echoes = queue.Queue[MQTTMessage]()
         connection = broker.connect(Session(on_message=echoes.put))
     except Failure as error:
         return Finding("broker", False, str(error))
-    deliveries, topic, home = Deliveries(str(broker), faults), f"ppgd/{config.sensor}/doctor", config.home_assistant
+    deliveries = Deliveries(str(broker), faults)
+    topic = f"ppgd/{config.sensor}/doctor"
+    home = config.home_assistant
     deliveries.take_up(connection)
     if home.discovery:
         announcement = msgspec.json.encode(discovery.payload(config.sensor, home.interval_s))

@@ -24,9 +24,14 @@ class Health:
         self, faults: Faults, source: Source, pipeline: OpenPipeline, logs: Logs, publisher: Publisher
     ) -> None:
         self.reading: Reading | None = None  # the latest
-        self._faults, self._source, self._pipeline = faults, source, pipeline
-        self._logs, self._publisher, self._notify = logs, publisher, systemd.notifier()
-        self._started_s = self._published_s = 0.0
+        self._faults = faults
+        self._source = source
+        self._pipeline = pipeline
+        self._logs = logs
+        self._publisher = publisher
+        self._notify = systemd.notifier()
+        self._started_s = 0.0
+        self._published_s = 0.0
         self._news: list[object] = []
 
     def ready(self) -> None:
@@ -49,7 +54,8 @@ class Health:
             self._notify("WATCHDOG=1")
         news = [*(message[key] for key in NEWS), bool(message["rate_hz"])]
         if news != self._news or now_s - self._published_s >= PUBLISH_S:
-            self._news, self._published_s = news, now_s
+            self._news = news
+            self._published_s = now_s
             self._publisher.set_health(message)
 
     def message(self) -> dict[str, Any]:

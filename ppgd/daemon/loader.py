@@ -19,7 +19,8 @@ class Loader:
         self._compiler = None
         if will_compile() and cache_folder():
             log.info("%s. Meanwhile it runs as plain Python", WAITING)
-            command, quiet = [sys.executable, "-m", "ppgd.jit"], subprocess.DEVNULL
+            command = [sys.executable, "-m", "ppgd.jit"]
+            quiet = subprocess.DEVNULL
             self._compiler = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
         self._thread = threading.Thread(target=self._load, name="jit", daemon=True)
         self._thread.start()

@@ -38,17 +38,21 @@ RETUNE = 0.05  # a smaller change of the sample rate makes no difference to the 
 
 class Service:
     def __init__(self, config: Config) -> None:
-        self._config, faults = config, Faults()
-        self._source, self._clock = Source(config, faults), WallClock(faults)
+        self._config = config
+        faults = Faults()
+        self._source = Source(config, faults)
+        self._clock = WallClock(faults)
         self._pipeline = OpenPipeline(RATE_HZ, fir=config.signal.fir, jit=False, all_records=True)
-        self._publisher, self._logs = Publisher(config, faults), Logs(config.log, faults)
+        self._publisher = Publisher(config, faults)
+        self._logs = Logs(config.log, faults)
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
         self._wave = Wave(self._pipeline, self._clock, self._publisher if config.mqtt.wave else None)
         self._raw = RawSamples(config.log.samples, self._logs, self._clock)
         self._measurement_times = MeasurementTimes()
         self._naps = Naps()
         self._crash: BaseException | None = None
-        self._stopping, self._reported_s = False, 0.0
+        self._stopping = False
+        self._reported_s = 0.0
 
     def run(self) -> None:
         """Until a signal, or the input's end. An exception in any thread ends it too, for systemd to restart."""

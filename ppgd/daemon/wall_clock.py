@@ -46,7 +46,8 @@ class WallClock:
         if not self._doubted:
             return 0.0
         # The doubt ends one call late, since the clock may be set between the reading of `epoch_s` and of this.
-        self._doubted, self._synced = not self._synced, time_sync.is_synced()
+        self._doubted = not self._synced
+        self._synced = time_sync.is_synced()
         return step_s
 
     def epoch_of(self, elapsed_s: float) -> float:

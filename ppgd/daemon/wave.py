@@ -14,9 +14,13 @@ EVERY_S = 0.5
 
 class Wave:
     def __init__(self, pipeline: OpenPipeline, clock: WallClock, publisher: Publisher | None) -> None:
-        self._pipeline, self._clock, self._publisher = pipeline, clock, publisher
+        self._pipeline = pipeline
+        self._clock = clock
+        self._publisher = publisher
         self._line = LiveLine() if sys.stderr.isatty() else None
-        self._shown_s = self._next_s = 0.0  # a monotonic time, and the elapsed time of the next value
+        # a monotonic time, and the elapsed time of the next value
+        self._shown_s = 0.0
+        self._next_s = 0.0
 
     def announce(self, measurement: Measurement) -> None:
         if self._line:
@@ -26,7 +30,8 @@ class Wave:
         if now_s - self._shown_s < EVERY_S or not (self._publisher or self._line):
             return
         start_s, wave = self._pipeline.wave_after(self._next_s)
-        self._shown_s, self._next_s = now_s, start_s + len(wave) / RATE_HZ
+        self._shown_s = now_s
+        self._next_s = start_s + len(wave) / RATE_HZ
         values = [float(f"{value:.6g}") for value in wave]
         if self._publisher and values and flowing:
             block = {"time": self._clock.time_of(start_s), "elapsed_s": start_s, "rate_hz": RATE_HZ, "values": values}

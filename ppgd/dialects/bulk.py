@@ -13,7 +13,9 @@ Floats = NDArray[np.float64]
 Letters = NDArray[np.uint8]
 FEWEST_LINES = 64  # from which it is the faster way
 LARGEST = 1e18  # a larger number is damage, and is left to the slower way
-LONGEST_CELL, MOST_DIGITS, MOST_DECIMALS = 48, 15, 9
+LONGEST_CELL = 48
+MOST_DIGITS = 15
+MOST_DECIMALS = 9
 ORDINARY = bytes(range(32, 127)).translate(None, b'"#') + b"\t\n"  # neither damage, nor a quote or a comment
 ZERO, NEWLINE = b"0\n"
 
@@ -72,7 +74,8 @@ def _times(letters: Letters, reader: StampReader) -> Floats:
     at = seconds_at(cells[0].decode())
     if at is None:
         raise ValueError("these are no stamps")
-    digits, within = np.zeros(len(cells), np.int64), np.ones(len(cells), bool)
+    digits = np.zeros(len(cells), np.int64)
+    within = np.ones(len(cells), bool)
     decimals = -2
     for place in (at, at + 1, *range(at + 3, min(at + 3 + MOST_DECIMALS, letters.shape[1]))):
         digit = letters[:, place] - ZERO
@@ -80,7 +83,8 @@ def _times(letters: Letters, reader: StampReader) -> Floats:
         if not within.any():
             break
         digit *= within
-        digits, decimals = 10 * digits + digit, decimals + 1
+        digits = 10 * digits + digit
+        decimals = decimals + 1
         letters[:, place] -= digit
     starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
     minutes = [cell.decode() for cell in cells[starts]]

@@ -18,7 +18,9 @@ SIGNAL_NAMES = (
     {"ppg", "pleth", "plethysmogram", "bvp", "ir", "infrared"},
     {"pulse", "signal", "wave", "waveform", "sensor", "raw", "adc", "analog", "red", "green"},
 )
-UNNAMED, OTHERWISE_NAMED = len(SIGNAL_NAMES), len(SIGNAL_NAMES) + 1  # the ranks that follow those
+# the ranks that follow those
+UNNAMED = len(SIGNAL_NAMES)
+OTHERWISE_NAMED = len(SIGNAL_NAMES) + 1
 RESULT_NAMES = {"bpm", "rate", "heartrate", "ibi", "rr", "spo", "oxygen", "temp", "temperature", "avg"}
 RESULT_NAMES |= {"valid", "hrvalid", "confidence", "status", "threshold", "thresh"}
 MOTION_NAMES = {"acc", "accel", "accelerometer", "accx", "accy", "accz", "ax", "ay", "az", "gyro", "gx", "gy", "gz"}
@@ -31,10 +33,14 @@ UNIT_NAMES = {
     1e-9: {"ns", "nanoseconds"},
     60.0: {"min", "mins", "minutes"},
 }
-RESULT_BPM, RESULT_SWING = (25, 250), 30  # a rate lies in this range, and moves less than this in a hundred rows
+# a rate lies in this range, and moves less than this in a hundred rows
+RESULT_BPM = (25, 250)
+RESULT_SWING = 30
 SMOOTH = 0.2  # the least correlation between one step of a wave and the next. A series of results has none
 SELDOM = 1 / 30  # of a clock's steps go back, at a restart or a torn line
-EVEN, MOSTLY = 0.25, 0.85  # most steps of a count are within this share of their median. No pulse rises so evenly
+# most steps of a count are within this share of their median. No pulse rises so evenly
+EVEN = 0.25
+MOSTLY = 0.85
 FRACTION_RANGES = (1, 1e3, 1e6, 1e9)  # of the part of a time that is under a second, in each unit
 
 
@@ -85,7 +91,8 @@ class Column:
 
     @property
     def only_rises(self) -> bool:
-        rises, falls = np.sum(self.steps > 0), np.sum(self.steps < 0)
+        rises = np.sum(self.steps > 0)
+        falls = np.sum(self.steps < 0)
         return bool(rises and falls <= SELDOM * rises and self.rank >= UNNAMED)
 
     @property

@@ -19,7 +19,8 @@ from ppgd.dialects.stamps import StampReader, is_stamp
 from ppgd.errors import InputError
 
 CAMERA_NAMES = (["r", "g", "b"], ["red", "green", "blue"])
-MOST_LINES, TELLING_ROWS = 4000, 50
+MOST_LINES = 4000
+TELLING_ROWS = 50
 
 
 def detect(lines: list[str], hints: Hints) -> list[Dialect]:

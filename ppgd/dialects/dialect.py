@@ -61,11 +61,15 @@ class Fields:
         signals: list[Column],
         time: Column | None,
     ) -> None:
-        self.name, self.column = layout.template, ", ".join(signal.name for signal in signals)
-        self.layout, self.signals, self.time = layout, signals, time
+        self.name = layout.template
+        self.column = ", ".join(signal.name for signal in signals)
+        self.layout = layout
+        self.signals = signals
+        self.time = time
         self.phase = phase
         self.rank = signals[0].rank
-        self._form, (self._header, self._above, self._other_shapes) = form, around
+        self._form = form
+        (self._header, self._above, self._other_shapes) = around
         self._columns = [*signals, *filter(None, [phase, time])]
         self._readers = [(column.index + 1, column.read) for column in self._columns]
         self._plain = bulk.suits(layout, self._columns)
@@ -75,7 +79,8 @@ class Fields:
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows:
         lines = self._form(lines)
         if self._above:
-            above, lines = lines[: self._above], lines[self._above :]
+            above = lines[: self._above]
+            lines = lines[self._above :]
             self._above -= len(above)
             dropped["text"] += sum(not self._is_empty(line) for line in above)
         table = bulk.read(lines, self.layout, self._columns) if self._plain else None

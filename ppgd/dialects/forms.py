@@ -41,7 +41,8 @@ def runs_along(rows: Sequence[Sequence[float]]) -> bool:
         return False
     first, last = (np.array([row[end] for row in rows]) for end in (0, -1))
     along = np.mean([np.mean(abs(np.diff(row))) for row in rows])
-    onward, down = np.mean(abs(first[1:] - last[:-1])), min(np.mean(abs(np.diff(end))) for end in (first, last))
+    onward = np.mean(abs(first[1:] - last[:-1]))
+    down = min(np.mean(abs(np.diff(end))) for end in (first, last))
     return bool(max(along, onward) < CLOSER * down)
 
 

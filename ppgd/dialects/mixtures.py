@@ -11,9 +11,13 @@ from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import TELLING_LINES, runs_along
 from ppgd.errors import InputError
 
-FEWEST_ROWS, MOST_TURNS, MOST_TAGS = 40, 8, 32
+FEWEST_ROWS = 40
+MOST_TURNS = 8
+MOST_TAGS = 32
 CLOSER = 4  # times: a signal is so much closer to its own last sample than to another signal's
-APART, UNEQUAL = 10, 1.3  # hum at half the sample rate alternates too, but about one level and with one pulse
+# hum at half the sample rate alternates too, but about one level and with one pulse
+APART = 10
+UNEQUAL = 1.3
 _TAG = re.compile(r"[A-Za-z][\w%]{0,15}")
 
 

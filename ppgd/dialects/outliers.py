@@ -9,10 +9,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 RUN_TOGETHER = 50  # two lines with no break between them make a number at least this many times too large
 LEAST_USUAL = 200.0
-LOWEST_BPM, HIGHEST_BPM = 30, 240
-OTHER_SIZE, OTHER_LEVEL = 2.5, 25  # by such a factor, and by so many counts, a rate stands out from the samples
-NOISE, MOST_REACH = 4, 25  # counts by which a sample can miss the mean of its neighbours: on a flat, and at most
-LATEST, MOSTLY = 20, 0.7
+LOWEST_BPM = 30
+HIGHEST_BPM = 240
+# by such a factor, and by so many counts, a rate stands out from the samples
+OTHER_SIZE = 2.5
+OTHER_LEVEL = 25
+# counts by which a sample can miss the mean of its neighbours: on a flat, and at most
+NOISE = 4
+MOST_REACH = 25
+LATEST = 20
+MOSTLY = 0.7
 FEW = 200
 
 
@@ -20,14 +26,17 @@ class Outliers:
     def __init__(self, examples: Floats, bare: bool) -> None:
         """Among `bare` numbers, a sketch may print its own rate once a beat."""
         self._usual = max(float(np.median(abs(examples))), LEAST_USUAL) if len(examples) else math.inf
-        self._bare, self._previous = bare, 0.0
+        self._bare = bare
+        self._previous = 0.0
         self._shortened = deque[bool](maxlen=LATEST)
-        self._before, self._held = math.nan, np.empty(0)
+        self._before = math.nan
+        self._held = np.empty(0)
 
     def drop(self, table: Floats, dropped: Counter[str]) -> Floats:
         """The signal is the table's first column."""
         if 0 < len(table) < FEW and not len(self._held) and self._are_ordinary(values := table[:, 0].tolist()):
-            self._previous = self._before = values[-1]
+            self._previous = values[-1]
+            self._before = self._previous
             return table
         if len(table):
             self._spoil_run_together(table[:, 0], dropped)
@@ -35,12 +44,14 @@ class Outliers:
 
     def _are_ordinary(self, values: list[float]) -> bool:
         """Whether the values are too much alike for any to be dropped. On a few, this is far faster than numpy."""
-        low, high = min(self._before, *values), max(self._before, *values)
+        low = min(self._before, *values)
+        high = max(self._before, *values)
         return not math.isnan(sum(values)) and 0 < high < min(OTHER_SIZE * low, RUN_TOGETHER * self._usual)
 
     def _spoil_run_together(self, values: Floats, dropped: Counter[str]) -> None:
         sizes = abs(values)
-        previous, self._previous = self._previous, float(sizes[-1])
+        previous = self._previous
+        self._previous = float(sizes[-1])
         large = sizes > RUN_TOGETHER * self._usual
         if large.any():
             large &= sizes > RUN_TOGETHER * np.concatenate([[previous], sizes[:-1]])
@@ -53,7 +64,9 @@ class Outliers:
         odd = np.flatnonzero((series[1:] >= LOWEST_BPM) & (series[1:] <= HIGHEST_BPM)) + 1
         odd = odd[_stands_out(series[odd], series[odd - 1])]
         end = len(series) - (len(series) - 1 in odd)
-        self._before, self._held, odd = series[end - 1], series[end:], odd[odd < end]
+        self._before = series[end - 1]
+        self._held = series[end:]
+        odd = odd[odd < end]
         after = series[odd + 1]
         lone = _stands_out(series[odd], after) & (abs(series[odd] - after) > 2 * abs(series[odd - 1] - after))
         rates = [i - 1 for i in odd[lone] if not self._lose_digits(*series[i - 1 : i + 2])]
@@ -62,7 +75,8 @@ class Outliers:
 
     def _lose_digits(self, before: float, number: float, after: float) -> bool:
         """Whether most such numbers are samples that have lost a digit. Those must keep their place in time."""
-        middle, reach = (before + after) / 2, min(abs(after - before) / 4 + NOISE, MOST_REACH)
+        middle = (before + after) / 2
+        reach = min(abs(after - before) / 4 + NOISE, MOST_REACH)
         samples = map(str, range(round(middle - reach), round(middle + reach) + 1))
         self._shortened.append(any(f"{number:g}" == n[:i] + n[i + 1 :] for n in samples for i in range(len(n))))
         return sum(self._shortened) > MOSTLY * len(self._shortened)

@@ -19,7 +19,9 @@ BANNER = re.compile(r"# ppgd version=\d+ rate_hz=(\d{1,4}) bits=\d+")
 LINE = re.compile(r"(?:.*(?:\] | -> ))?((\d{1,10}),(\d{1,5}))\*([0-9A-F]{2})", re.ASCII)
 LONGEST_GAP = 3000  # samples; a longer loss is shortened to this
 # Gaps are paid for by good lines, so that a counter which keeps leaping cannot make millions of samples out of few.
-GAP_PER_LINE, MOST_SAVED = 20, 10 * LONGEST_GAP  # samples; no interval spans a gap of the first length
+# samples; no interval spans a gap of the first length
+GAP_PER_LINE = 20
+MOST_SAVED = 10 * LONGEST_GAP
 RESETS = "resets"  # counted beside the dropped lines
 RESET_GAP = 200  # samples: about what the bootloader takes
 
@@ -63,8 +65,10 @@ class Sketch:
         return Rows(np.array(values).reshape(-1, 1))
 
     def _gap_before(self, counter: int, dropped: Counter[str]) -> int:
-        last, spoilt = self._counter, self._spoilt
-        self._counter, self._spoilt = counter, 0
+        last = self._counter
+        spoilt = self._spoilt
+        self._counter = counter
+        self._spoilt = 0
         if last is None:
             return 0
         if counter <= last:

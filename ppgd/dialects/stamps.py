@@ -48,7 +48,8 @@ class StampReader:
         self.ambiguous = bool(dates) and not self.dated
         self.zone = _zone(found[0][6]) if found else None
         self._minute: tuple[tuple[str | None, ...], float] = ((), math.nan)
-        self._last_date, self._days = "", 0
+        self._last_date = ""
+        self._days = 0
 
     def __call__(self, text: str) -> float:
         match = _PARTS.fullmatch(bare(text))

@@ -64,8 +64,10 @@ def _each_tick(chain: Chain, value: float) -> None:
 @kernel
 def _each_block(chain: Chain) -> None:
     """Brings the ticks that have gathered through the stages, with the same result as one at a time."""
-    history, delay = chain.history, chain.fir.length // 2
-    first, end = history.now + 1, history.newest + 1
+    history = chain.history
+    delay = chain.fir.length // 2
+    first = history.now + 1
+    end = history.newest + 1
     fir.smooth(chain.fir, history, first, end)
     baseline.remove(chain.baseline, history, first, end)
     notch.cancel(chain.notch, history, first, end)
@@ -108,7 +110,8 @@ def _each_second(chain: Chain, second: int) -> None:
 @kernel
 def _flush(chain: Chain) -> None:
     """Report the beats that are still on their way."""
-    present, chain.judge.present = chain.judge.present, False
+    present = chain.judge.present
+    chain.judge.present = False
     for _ in range(FLUSH):
         _each_tick(chain, math.nan)
     _each_block(chain)

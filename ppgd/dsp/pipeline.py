@@ -55,7 +55,9 @@ class Pipeline:
         self._memory = bytearray(_new_packed(fir) if self._compiled else 0)
         self._state: Any = unpack(Chain, self._memory) if self._compiled else _new_plain(fir)
         self._tune(rate_hz)
-        self._origin_s, self._count = 0.0, 0  # the next untimed sample is `_count` periods after `_origin_s`
+        # the next untimed sample is `_count` periods after `_origin_s`
+        self._origin_s = 0.0
+        self._count = 0
         self._finished = False
         view(self._state).vitals.all_records = all_records
 
@@ -76,7 +78,8 @@ class Pipeline:
             if ticks.shape != values.shape or not np.isfinite(ticks).all():
                 raise ValueError("elapsed_s must hold one finite time for each sample")
             if len(ticks):
-                self._origin_s, self._count = ticks[-1] / RATE_HZ, 1
+                self._origin_s = ticks[-1] / RATE_HZ
+                self._count = 1
         return self._run(values, ticks, last=False)
 
     def finish(self) -> list[Record]:
@@ -101,7 +104,8 @@ class Pipeline:
                 taken = self._compiled.run(*addresses, taken, len(values), last)
                 records += outbox.drain(self._state["outbox"])
             else:
-                piece, its_ticks = values[taken : taken + PIECE].tolist(), ticks[taken : taken + PIECE].tolist()
+                piece = values[taken : taken + PIECE].tolist()
+                its_ticks = ticks[taken : taken + PIECE].tolist()
                 taken += chain.run(self._state, piece, its_ticks, 0, len(piece), last)
                 records += outbox.drain(self._state.outbox)
             if taken == len(values):
@@ -144,7 +148,8 @@ class OpenPipeline(Pipeline):
         They are filtered afresh, since the chain's own wave has its clipped beats rebuilt, and that only later.
         """
         stages = self.stages
-        now, delay = stages.history.now, int(stages.reporter.delay)
+        now = stages.history.now
+        delay = int(stages.reporter.delay)
         first = max(round(after_s * RATE_HZ) + delay, now - MASK + PAST)
         if first > now:
             return (first - delay) / RATE_HZ, []

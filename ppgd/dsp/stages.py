@@ -49,8 +49,10 @@ def prepare(chain: Chain, design: fir.Design) -> None:
     spectrum.prepare(chain.spectrum)
     network.prepare(chain.network)
     bands.prepare(chain.vitals.variability.bands)
-    chain.history.newest = chain.history.now = -1
-    chain.history.last_data = chain.reporter.tick = NEVER
+    chain.history.newest = -1
+    chain.history.now = -1
+    chain.history.last_data = NEVER
+    chain.reporter.tick = NEVER
     chain.judge.absent_s = FOLLOWING_S + 1
 
 

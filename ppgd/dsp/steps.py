@@ -16,7 +16,8 @@ def find_beats(chain: Chain, end: int) -> None:
     """Look for upstrokes in the ticks before `end`, and report each new beat as soon as it is clear."""
     history = chain.history
     differentiator.differentiate(chain.differentiator, history, history.now + 1 - REACH, end - REACH)
-    sign, rated = polarity.sign(chain.polarity), quality.given_bpm(chain.judge) > 0
+    sign = polarity.sign(chain.polarity)
+    rated = quality.given_bpm(chain.judge) > 0
     for now in range(history.now + 1, end):
         history.now = now
         if rated and expected.is_turning(chain.beats, history, sign):
@@ -30,7 +31,8 @@ def find_beats(chain: Chain, end: int) -> None:
 
 @kernel
 def _report_if_expected(chain: Chain, sign: float) -> None:
-    last, pick = chain.reporter, chain.expected
+    last = chain.reporter
+    pick = chain.expected
     if reporter.is_up_to_date(last, chain.beats, chain.polarity.falling) and expected.recognise(
         pick, chain.beats, chain.history, sign, last.tick, max(chain.rhythm.usual, chain.judge.period)
     ):

@@ -41,7 +41,8 @@ class Channel:
         here = Counter[str]()
         table, stamps = self.dialect.parse(lines, here)
         dropped.update(here)
-        values, steps_s = table[:, 0], None
+        values = table[:, 0]
+        steps_s = None
         spoilt = sum(here[reason] for reason in SPOILT)
         if spoilt > max(FLOOD_LINES, len(lines) / 2):
             dropped["untimed"] += int(np.isfinite(values).sum())

@@ -15,8 +15,12 @@ from ppgd.recordings import excerpts
 from ppgd.recordings.timing.clock import Clock
 from ppgd.recordings.timing.pace import ENOUGH_S, disagree
 
-SHOWN_LINES, SHOWN_BYTES = 6, 256
-STALLS, HABIT_S, WINDOW_S = 3, 5.0, 30.0  # so many stalls, spread over so long within the window, are a habit
+SHOWN_LINES = 6
+SHOWN_BYTES = 256
+# so many stalls, spread over so long within the window, are a habit
+STALLS = 3
+HABIT_S = 5.0
+WINDOW_S = 30.0
 REMEDY = "take the pause out of its loop, or flash deploy/arduino/ppgd_sensor"
 SPLICED = f"the sketch prints blocks and does not sample between them, so its rate is unknown: set the rate, {REMEDY}"
 
@@ -47,11 +51,14 @@ class Complaints:
 
     def refusal(self, error: InputError) -> bool:
         """Returns whether the bytes are of no known kind. A cause is said once, though its lines go on changing."""
-        binary = unknown = isinstance(error, Garbled)
+        binary = isinstance(error, Garbled)
+        unknown = binary
         try:
             excerpts.refuse_firmata(self._bytes)
         except InputError as named:
-            error, binary, unknown = named, True, False
+            error = named
+            binary = True
+            unknown = False
         cause = re.sub(r"[\d.]+", "", error.on_port)
         if cause != self._cause or not self._faults.current("signal"):
             lines = list(self._lines) or [self._bytes.decode(errors="replace")]
@@ -77,7 +84,8 @@ class Complaints:
             self._faults.clear("rate", "the line's rate now agrees with the stated one")
 
     def _check_stalls(self, elapsed_s: NDArray[np.float64], rate_hz: float) -> None:
-        times_s, hole_s = [self._sample_s, *elapsed_s.tolist()], shortest_hole_s(rate_hz)
+        times_s = [self._sample_s, *elapsed_s.tolist()]
+        hole_s = shortest_hole_s(rate_hz)
         self._sample_s = times_s[-1]
         self._stalls.extend((b, b - a - 1 / rate_hz) for a, b in pairwise(times_s) if b - a > hole_s)
         while self._stalls and self._stalls[0][0] < self._sample_s - WINDOW_S:

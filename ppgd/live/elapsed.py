@@ -52,7 +52,8 @@ class Elapsed:
             self._dropped["untimed"] += stale
             if stale == len(values):
                 return None
-            values, times_s = values[stale:], times_s[stale:]
+            values = values[stale:]
+            times_s = times_s[stale:]
             self._offset_s = self._start_s(float(waits_s[stale])) - times_s[0]
             self._clock = clock
         elapsed_s = np.maximum.accumulate(np.maximum(times_s + self._offset_s, self._elapsed_s)).round(DECIMALS)

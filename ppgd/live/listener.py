@@ -11,13 +11,21 @@ from ppgd.dialects.lines import LONGEST_LINE, row_separator
 from ppgd.errors import InputError
 from ppgd.recordings.excerpts import ADVICE, BINARY
 
-LISTEN_S, LISTEN_LINES = 2.0, 150  # whichever comes first is enough to detect a dialect by
-PATIENCE_S, FEWEST_LINES = 6.0, 10  # it waits longer for a board that prints less
+# whichever comes first is enough to detect a dialect by
+LISTEN_S = 2.0
+LISTEN_LINES = 150
+# it waits longer for a board that prints less
+PATIENCE_S = 6.0
+FEWEST_LINES = 10
 MOST_LINES = 1500
 LONG_LINE = 100  # characters
-GARBLE_S, GARBLE_SHARE = 1.0, 0.3  # so many bytes that are not text, for so long, show a wrong baud rate
+# so many bytes that are not text, for so long, show a wrong baud rate
+GARBLE_S = 1.0
+GARBLE_SHARE = 0.3
 LONGEST_NUMBER = 20  # characters
-ONE_ROW_S, ONE_ROW_SAMPLES = 1.5, 12  # so many samples with no line end, over so long, will never have one
+# so many samples with no line end, over so long, will never have one
+ONE_ROW_S = 1.5
+ONE_ROW_SAMPLES = 12
 TEXT = bytes(range(32, 127)) + b"\r\n\t\x1b"
 
 
@@ -64,7 +72,8 @@ class Listener:
         """Hand over the lines that were heard, with their arrival times."""
         batches = [(lines, arrived_s) for lines, arrived_s in self._batches if lines]
         self._batches = []
-        self._bytes = self._strange_bytes = 0
+        self._bytes = 0
+        self._strange_bytes = 0
         self._start = b""
         return batches
 

@@ -18,7 +18,9 @@ RETRY_S = 0.4
 OPENING_S = 60.0  # a name server may take long to answer, and that is no hang
 STARTED_S = 2.5  # opening the port resets the board, which then takes 2 s to start
 RESEND_S = 7.0  # a board that has spoken, and is silent for so long, has restarted and waits again
-VANISHED_S, NEVER_HEARD_S = 8.0, 30.0  # a remote peer that is silent for so long may be gone without closing
+# a remote peer that is silent for so long may be gone without closing
+VANISHED_S = 8.0
+NEVER_HEARD_S = 30.0
 
 
 class Reader:
@@ -27,10 +29,14 @@ class Reader:
     def __init__(self, transport: Transport, ring: Ring, faults: Faults) -> None:
         self.transport = transport
         self.device: str | None = None  # while it is open
-        self.openings, self.ended = 0, False
+        self.openings = 0
+        self.ended = False
         self.progress_s = time.monotonic()
-        self._ring, self._faults, self._settings = ring, faults, transport.config.serial
-        self._baud_wrong, self._stop = threading.Event(), threading.Event()
+        self._ring = ring
+        self._faults = faults
+        self._settings = transport.config.serial
+        self._baud_wrong = threading.Event()
+        self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
 
     def start(self) -> None:
@@ -83,21 +89,28 @@ class Reader:
         self._faults.clear("port", f"opened {self.device}{pace}", always=True)
 
     def _read(self) -> None:
-        transport, now_s = self.transport, time.monotonic()
-        send_s, sent, vanished_s = now_s + STARTED_S, False, now_s + NEVER_HEARD_S
+        transport = self.transport
+        now_s = time.monotonic()
+        send_s = now_s + STARTED_S
+        sent = False
+        vanished_s = now_s + NEVER_HEARD_S
         while not self._stop.is_set():
-            now_s = self.progress_s = time.monotonic()
+            now_s = time.monotonic()
+            self.progress_s = now_s
             if self._baud_wrong.is_set():
                 self._switch_baud()
-                send_s, sent = now_s, False
+                send_s = now_s
+                sent = False
             if self._settings.send and now_s >= send_s:
-                send_s, sent = math.inf, True
+                send_s = math.inf
+                sent = True
                 transport.write(self._settings.send.encode())
             if transport.is_patient and self._ring.room < READ_BYTES:
                 self._stop.wait(0.01)
             elif data := transport.read():
                 self._ring.write(data, time.monotonic())
-                send_s, vanished_s = now_s + RESEND_S if sent else send_s, now_s + VANISHED_S
+                send_s = now_s + RESEND_S if sent else send_s
+                vanished_s = now_s + VANISHED_S
             elif transport.may_vanish and now_s > vanished_s:
                 raise TimeoutError
 

@@ -16,7 +16,9 @@ class Delivery(NamedTuple):
 class Ring:
     def __init__(self, capacity: int) -> None:
         self._buffer = memoryview(bytearray(capacity))
-        self._start = self._size = self._lost = 0
+        self._start = 0
+        self._size = 0
+        self._lost = 0
         self._marks: list[tuple[int, float]] = []  # where each delivery ends, and when it arrived
         self._wanted_s = -math.inf  # the taker sleeps through any delivery that arrives earlier
         self._changed = threading.Condition()
@@ -31,7 +33,8 @@ class Ring:
         with self._changed:
             kept = data[: capacity - self._size]
             end = (self._start + self._size) % capacity
-            head, tail = kept[: capacity - end], kept[capacity - end :]
+            head = kept[: capacity - end]
+            tail = kept[capacity - end :]
             self._buffer[end : end + len(head)] = head
             self._buffer[: len(tail)] = tail
             self._size += len(kept)
@@ -56,7 +59,8 @@ class Ring:
             taken = [Delivery(data[start:end], at_s) for start, (end, at_s) in zip(starts, self._marks, strict=False)]
             lost = self._lost
             self._start = (self._start + self._size) % len(self._buffer)
-            self._size = self._lost = 0
+            self._size = 0
+            self._lost = 0
             self._marks = []
             return taken, lost
 

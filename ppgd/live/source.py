@@ -24,13 +24,17 @@ REMOTE_JITTER_S = 0.08  # a network can stay this much slower for a while
 
 class Source:
     def __init__(self, config: Config, faults: Faults) -> None:
-        self._faults, self._ring = faults, Ring(RING_BYTES)
+        self._faults = faults
+        self._ring = Ring(RING_BYTES)
         self.reader = Reader(transport_for(config), self._ring, faults)
-        given, silence_s = hints.configured(config.serial), SILENCE_S
+        given = hints.configured(config.serial)
+        silence_s = SILENCE_S
         if self.reader.transport.is_remote:
-            given, silence_s = replace(given, jitter_s=REMOTE_JITTER_S), REMOTE_SILENCE_S
+            given = replace(given, jitter_s=REMOTE_JITTER_S)
+            silence_s = REMOTE_SILENCE_S
         self.stream = Stream(given, faults, self.reader.try_next_baud, silence_s)
-        self._openings = self._bytes_lost = 0
+        self._openings = 0
+        self._bytes_lost = 0
 
     def take(self, wait_s: float, wanted_s: float = -math.inf) -> Iterator[Timed]:
         """Return blocks of samples, with their moments on the monotonic clock.
@@ -42,7 +46,8 @@ class Source:
     @property
     def is_steady(self) -> bool:
         """Whether samples flow at the pace of real time, so that it is known when one will arrive."""
-        channel, rate_hz = self.stream.channel, self.stream.rate_hz
+        channel = self.stream.channel
+        rate_hz = self.stream.rate_hz
         return bool(channel and rate_hz and agree(channel.clock.measured_hz or 0, rate_hz))
 
     def finish(self) -> Iterator[Timed]:

@@ -119,7 +119,8 @@ class Stream:
             return self._chooser.feed(lines, arrived_s)
         if not (dialects := self._listener.hear(data, lines, arrived_s)):
             return []
-        self._chooser = chooser = ColumnChooser(dialects, self.hints, self.dropped)
+        chooser = ColumnChooser(dialects, self.hints, self.dropped)
+        self._chooser = chooser
         return [timed for batch in self._listener.take() for timed in chooser.feed(*batch)]
 
     def _has_stopped(self, now_s: float) -> bool:

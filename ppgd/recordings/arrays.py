@@ -50,7 +50,8 @@ def read_arrays(contents: Iterable[Named], hints: Hints, dialect: str) -> Record
             rates |= {name: value} if _RATE.search(name) and 0 < value < 1e9 else {}
         elif len(value) >= FEWEST_SAMPLES:
             tables.setdefault(len(value), []).append((name, value))
-    found, errors = [], []
+    found = []
+    errors = []
     for table in sorted(tables.values(), key=lambda each: (_likeliest(each).rank, -len(each[0][1])))[:MOST_TABLES]:
         try:
             found.append(read_table(table, hints, _rate_for(_likeliest(table), rates)))

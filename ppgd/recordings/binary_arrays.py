@@ -68,7 +68,9 @@ def _read_hdf5(path: Path, hints: Hints) -> Recording:
         if {"signal.pleth.y", "param.samplingrate.pleth"} <= arrays.keys() and hints.column is None:
             rate_hz = hints.rate_hz or arrays["param.samplingrate.pleth"][()].item()
             recording = from_array(arrays["signal.pleth.y"][()].ravel(), rate_hz)
-            recording.dialect, recording.column = "capnobase", "pleth"  # as earlier releases name them
+            # as earlier releases name them
+            recording.dialect = "capnobase"
+            recording.column = "pleth"
             return recording
         contents = list(_contents("", {name: item[()] for name, item in arrays.items()}))
     return read_arrays(contents, hints, "matlab")

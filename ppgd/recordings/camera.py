@@ -18,15 +18,20 @@ from ppgd.records import Reading
 
 Floats = NDArray[np.float64]
 CHANNELS = ("R", "G", "B")  # red has the most light, so it wins a near tie
-TRIAL_RATES, MOST_TRIAL_FRAMES = 120, 100_000  # seconds with a rate in one colour, and frames in all
+# seconds with a rate in one colour, and frames in all
+TRIAL_RATES = 120
+MOST_TRIAL_FRAMES = 100_000
 OTHER_HUE = 0.3  # the share of the light that has changed colour: pressure and white balance move less
 
 
 def choose_channel(frames: Recording) -> Recording:
     """`frames` has a red, green and blue level for each sample. The result has one of them."""
-    blocks, trial, rate_hz = iter(frames.blocks), list[Block](), supported(frames.rate_hz or 0)
+    blocks = iter(frames.blocks)
+    trial = list[Block]()
+    rate_hz = supported(frames.rate_hz or 0)
     trials = [Trial(name, rate_hz, not compiler.is_cold()) for name in CHANNELS]
-    shortener, tried = Shortener(), list[Block]()
+    shortener = Shortener()
+    tried = list[Block]()
     while max(len(each.rated) for each in trials) < TRIAL_RATES and (block := next(blocks, None)):
         trial.append(block)
         for piece in shortener.pieces(block):

@@ -18,7 +18,10 @@ OTHER_RATE = 0.1
 ENOUGH_RATES = 30
 FAIR_SHARE = 0.25  # of the most rates in any column: with so many, a column with a likelier name is preferred
 FEW_LEVELS = 8  # a flag or a packet size has no more, and even the noise of a sensor at rest has
-ROUND_S, SHORTEST_S, MOST_SAMPLES = 10, 60, 1_000_000  # the last over all columns, once each has had the shortest try
+# the last over all columns, once each has had the shortest try
+ROUND_S = 10
+SHORTEST_S = 60
+MOST_SAMPLES = 1_000_000
 
 
 class Trial:
@@ -108,12 +111,14 @@ def choose(recordings: Sequence[Recording]) -> Recording:
     jit = not compiler.is_cold()
     trials = [Trial(str(each.column), each.rate_hz or 0, jit, each.rank) for each in recordings]
     rounds = [_rounds(each) for each in recordings]
-    samples = seconds = 0
+    samples = 0
+    seconds = 0
     while not _is_settled(trials) and (seconds < SHORTEST_S or samples < MOST_SAMPLES):
         blocks = [(trial, block) for trial, each in zip(trials, rounds, strict=True) if (block := next(each, None))]
         for trial, block in blocks:
             trial.feed(block)
-        samples, seconds = samples + sum(len(block.values) for _, block in blocks), seconds + ROUND_S
+        samples = samples + sum(len(block.values) for _, block in blocks)
+        seconds = seconds + ROUND_S
         if not blocks:
             break
     place, note = verdict(trials)
@@ -129,8 +134,11 @@ def _is_settled(trials: Sequence[Trial]) -> bool:
 
 def _rounds(recording: Recording) -> Iterator[Block]:
     """The recording's start in short blocks, which stay there to be read again."""
-    blocks, seen, size = iter(recording.blocks), list[Block](), round(ROUND_S * (recording.rate_hz or 1))
-    recording.blocks, shortener = chain(seen, blocks), Shortener()
+    blocks = iter(recording.blocks)
+    seen = list[Block]()
+    size = round(ROUND_S * (recording.rate_hz or 1))
+    recording.blocks = chain(seen, blocks)
+    shortener = Shortener()
     for block in blocks:
         seen.append(block)
         for piece in shortener.pieces(block):

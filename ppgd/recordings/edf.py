@@ -20,7 +20,10 @@ if TYPE_CHECKING:
     from edfio import EdfSignal
 
 START = re.compile(rb"0 {7}[^\r\n]{160}\d\d.\d\d.\d\d", re.DOTALL)  # the version, two names, and the date
-KIND, RECORDS, SIGNALS = slice(192, 197), slice(236, 244), slice(252, 256)  # in the header
+# in the header
+KIND = slice(192, 197)
+RECORDS = slice(236, 244)
+SIGNALS = slice(252, 256)
 ANNOTATIONS = b"EDF Annotations"
 OVERSTATED = 10  # times: a recording that was cut short holds more of what its header claims
 
@@ -30,7 +33,8 @@ def read_edf(path: Path, header: bytes, hints: Hints) -> Recording:
         import edfio
 
     with readable_as("EDF"), warnings.catch_warnings(action="ignore"):
-        edf, claimed = edfio.read_edf(path, header_encoding="latin-1"), int(header[RECORDS])
+        edf = edfio.read_edf(path, header_encoding="latin-1")
+        claimed = int(header[RECORDS])
         held = edf.num_data_records
         if claimed > OVERSTATED * held or not held:
             raise InputError(f"its EDF header claims {claimed} records, and it has room for {held}: export it again")

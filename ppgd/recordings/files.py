@@ -41,7 +41,8 @@ def open_input(path: Path) -> BufferedReader:
 @contextmanager
 def reading(file: BufferedReader, hints: Hints) -> Iterator[Recording]:
     """The recording in an open file. Its blocks must be read inside the `with`."""
-    start, path = file.peek(START_BYTES), _path_of(file)
+    start = file.peek(START_BYTES)
+    path = _path_of(file)
     try:
         if reader := _reader(file, path, start, hints):
             if not file.seekable():

@@ -20,20 +20,25 @@ class Cut(NamedTuple):
 
 class Shortener:
     def __init__(self, note: Callable[[Cut], object] = lambda _: None) -> None:
-        self._note, self._cut_s, self._last_s = note, 0, 0.0
+        self._note = note
+        self._cut_s = 0
+        self._last_s = 0.0
 
     def pieces(self, block: Block) -> Iterator[Block]:
         """The block on the shortened time, split at each cut."""
         if block.elapsed_s is None or not len(block.values):
             yield block
             return
-        times_s, start = block.elapsed_s, 0
-        befores_s, self._last_s = np.append(self._last_s, times_s[:-1]), float(times_s[-1])
+        times_s = block.elapsed_s
+        start = 0
+        befores_s = np.append(self._last_s, times_s[:-1])
+        self._last_s = float(times_s[-1])
         for end in np.flatnonzero(times_s - befores_s > KEPT_S + 2 * STEP_S + 1).tolist():
             if end > start:
                 yield block.part(start, end)._replace(elapsed_s=times_s[start:end] - self._cut_s)
             rested_s = math.ceil((befores_s[end] + KEPT_S) / STEP_S) * STEP_S
             cut = Cut(rested_s - self._cut_s, math.floor((times_s[end] - rested_s - 1) / STEP_S) * STEP_S)
             self._note(cut)
-            start, self._cut_s = end, self._cut_s + cut.length_s
+            start = end
+            self._cut_s = self._cut_s + cut.length_s
         yield block.part(start, None)._replace(elapsed_s=times_s[start:] - self._cut_s)

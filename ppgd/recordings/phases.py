@@ -16,7 +16,8 @@ def split(blocks: Iterable[Block], column: Column) -> Iterator[Block]:
     phase = None
     for block in blocks:
         names = list(column.read.numbers)
-        signals, numbers = block.values[:, :-1], block.values[:, -1]
+        signals = block.values[:, :-1]
+        numbers = block.values[:, -1]
         # A row with no sample may be torn, so it stays in the phase before it.
         known = np.flatnonzero(np.isfinite(signals[:, 0]) & np.isfinite(numbers))
         starts = known[np.diff(numbers[known], prepend=-1) != 0].tolist()

@@ -16,7 +16,9 @@ from ppgd.errors import InputError
 from ppgd.recordings.timing.pace import disagree
 
 LOST_CONTACT = "contact"  # the reason for a dropped video frame
-SLOWEST_HZ, FASTEST_HZ = 0.9 * MIN_RATE_HZ, 1.02 * MAX_RATE_HZ  # a delay() loop falls short, and a clock may run fast
+# a delay() loop falls short, and a clock may run fast
+SLOWEST_HZ = 0.9 * MIN_RATE_HZ
+FASTEST_HZ = 1.02 * MAX_RATE_HZ
 LIMITS = f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
 FEWEST_PER_BEAT = 4  # samples
 

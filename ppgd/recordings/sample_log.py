@@ -73,7 +73,8 @@ def _join_runs(blocks: Iterator[list[str]], recording: Recording, origin_s: floa
             if not 0 <= at_s - last_s <= LEAP_S:
                 gap_s = time.timestamp() - origin_s - last_s if time and origin_s == origin_s else 0.0
                 shift_s += math.ceil(last_s - at_s + min(max(gap_s, GAP_RANGE_S[0]), GAP_RANGE_S[1]))
-            origin_s, last_s = time.timestamp() - at_s if time else origin_s, at_s
+            origin_s = time.timestamp() - at_s if time else origin_s
+            last_s = at_s
             rows.append((value, at_s + shift_s, origin_s - shift_s))
         if rows:
             values, elapsed_s, origins_s = np.array(rows).T

@@ -59,7 +59,8 @@ def read_text(file: IO[bytes], hints: Hints, taken: bytes = b"") -> Recording:
 def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble | None = None) -> Recording:
     first = next(blocks, [])
     stated = stated or preamble.read(first)
-    head, blocks = first[stated.lines : MOST_LINES], chain([first[stated.lines :]], blocks)
+    head = first[stated.lines : MOST_LINES]
+    blocks = chain([first[stated.lines :]], blocks)
     if head == [ENDLESS]:
         raise InputError("it has no line ends, and no commas or spaces between samples: put one sample on each line")
     if head.count(ENDLESS) > len(head) / 3:
@@ -70,7 +71,9 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Pream
         return Recording(notes=["it holds no samples"])
     if head[0] == sample_log.HEADER and hints.by is None and (own := sample_log.read(head, blocks)):
         return own
-    dialects, found, errors = detect(head, hints), {}, []
+    dialects = detect(head, hints)
+    found = {}
+    errors = []
     shared = SharedLines(blocks, len(dialects))
     for reader, dialect in enumerate(dialects):
         try:
@@ -165,7 +168,8 @@ def _encoding(data: bytes) -> tuple[str, bytes]:
     for mark, name in MARKS:
         if data.startswith(mark):
             return name, data[len(mark) :]
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    even = data[0:2000:2].count(0)
+    odd = data[1:2000:2].count(0)
     if max(even, odd) > max(len(data[:2000]) / 3, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le", data
     # An accent between letters is from a legacy code page. Any other stray byte is line noise.

@@ -15,10 +15,14 @@ from ppgd.recordings import excerpts
 from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_lines
 
-MOST_SHEET_BYTES, MOST_OTHER_BYTES = 500_000_000, 20_000_000  # unpacked; only a sheet is read bit by bit
+# unpacked; only a sheet is read bit by bit
+MOST_SHEET_BYTES = 500_000_000
+MOST_OTHER_BYTES = 20_000_000
 MOST_PACKING = 100  # times: real sheets pack to about a tenth
-MOST_ROWS, MOST_SHEETS = 1 << 20, 20
-ROWS_PER_BLOCK, LONGEST_CELL = 5000, LONGEST_LINE // MOST_COLUMNS - 1
+MOST_ROWS = 1 << 20
+MOST_SHEETS = 20
+ROWS_PER_BLOCK = 5000
+LONGEST_CELL = LONGEST_LINE // MOST_COLUMNS - 1
 KIND = "an Excel workbook"
 
 
@@ -59,14 +63,16 @@ def _check_sizes(parts: list[zipfile.ZipInfo]) -> None:
 
 
 def _line_blocks(sheet: Any) -> Iterator[list[str]]:
-    height, width = sheet.max_row or 0, sheet.max_column or 0
+    height = sheet.max_row or 0
+    width = sheet.max_column or 0
     if height * width > MOST_ROWS * MOST_COLUMNS or height > MOST_ROWS:
         limit = f"the limit is {MOST_ROWS} by {MOST_COLUMNS}"
         raise InputError(f"a sheet claims {height} rows by {width} columns, and {limit}: save it as CSV")
     # Some programs state a sheet's size as one cell.
     rows = sheet.iter_rows(max_row=MOST_ROWS, max_col=min(width, MOST_COLUMNS) if height > 1 else MOST_COLUMNS)
     lines = ("\t".join(cell_text(cell.value) for cell in row).rstrip("\t") for row in rows if row)
-    filled, used = (line for line in lines if line), 0
+    filled = (line for line in lines if line)
+    used = 0
     while True:
         with readable_as(KIND), warnings.catch_warnings(action="ignore"):
             block = list(islice(filled, ROWS_PER_BLOCK))

@@ -28,7 +28,8 @@ class Board:
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
-        self._device, self._link = os.ttyname(self._slave), link
+        self._device = os.ttyname(self._slave)
+        self._link = link
         self.port = str(link or self._device)
         if link:
             if link.exists() and not (link.is_symlink() and link.resolve().parent == Path(self._device).parent):

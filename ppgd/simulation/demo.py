@@ -27,7 +27,9 @@ from ppgd.simulation.sketch import Sketch
 from ppgd.sinks.terminal import result
 
 HOST = "127.0.0.1"
-LIFT_EVERY_S, LIFTED_S = 70, 20  # long enough for a breathing rate, and for the measurement to end
+# long enough for a breathing rate, and for the measurement to end
+LIFT_EVERY_S = 70
+LIFTED_S = 20
 TOPICS = ("availability", "bpm", "reading", "hrv", "breathing", "measurement")
 PageServer = Callable[[Config, str, int, str], Coroutine[Any, Any, object]]
 

@@ -10,13 +10,15 @@ from ppgd.sinks.logs import labels
 from ppgd.sinks.logs.labels import Label
 from ppgd.sinks.rows import header, rows
 
-DAYS, MISSED_SHARE = 42, 0.12
+DAYS = 42
+MISSED_SHARE = 0.12
 NOTICE = "The days before today are simulated, and so is the finger."
 
 
 def write_past(log_folder: Path, labels_folder: Path) -> None:
     """The figures are near those of the simulated finger, so that its results can be set against them."""
-    chance, this_morning = random.Random(0), datetime.now().replace(hour=7, minute=0)
+    chance = random.Random(0)
+    this_morning = datetime.now().replace(hour=7, minute=0)
     mornings = []
     for days_ago in range(DAYS, 0, -1):
         if chance.random() < MISSED_SHARE:

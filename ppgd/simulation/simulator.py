@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 SYSTOLE_S = 0.16  # from the start of a beat to its peak, at rest
-OPTICAL_LEVEL, AMBIENT_LEVEL = 90_000, 1500  # counts, with a finger and without
+# counts, with a finger and without
+OPTICAL_LEVEL = 90_000
+AMBIENT_LEVEL = 1500
 WANDER = ((0.013, 12.0), (0.037, 5.0))  # Hz, and size against the pulse's height
 OPTICAL_BREATH = 0.8  # the same for breathing
 

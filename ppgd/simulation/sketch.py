@@ -8,7 +8,8 @@ import numpy as np
 from ppgd.simulation.simulator import Simulator
 
 Line = tuple[float, bytes]  # when it is printed, in seconds from the start, and what
-FULL_SCALE, HIGH_BIT = 1023, 256
+FULL_SCALE = 1023
+HIGH_BIT = 256
 ROUNDING_S = 1e-6
 
 
@@ -41,7 +42,8 @@ class Sketch:
         return [(at_s, self._line(at_s, value)) for at_s, value in zip(times_s, values, strict=True)]
 
     def restart(self, boot_s: float) -> None:
-        self._next_s = self.booted_s = self._now_s + boot_s
+        self._next_s = self._now_s + boot_s
+        self.booted_s = self._next_s
 
     def _line(self, at_s: float, value: int) -> bytes:
         if at_s - self._spoilt_s >= self.bad_every_s:

@@ -26,7 +26,8 @@ class LiveLine:
         self._wave.extend(wave)
         self._count += len(wave)
         points = list(self._wave)[(len(self._wave) - self._count) % STRIDE :: STRIDE]
-        low, high = min(points, default=0), max(points, default=0)
+        low = min(points, default=0)
+        high = max(points, default=0)
         trace = "".join(BARS[int(7.99 * (point - low) / (high - low or 1))] for point in points)
         rate = f"{reading.bpm:5.1f}" if reading and reading.bpm else "   --"
         line = f"{rate} BPM  {reading.status if reading else 'acquiring':9}  {trace}"

@@ -13,7 +13,9 @@ from ppgd.web.stopwatch import Stopwatch
 RETAINED = ("measurement", "health", "availability")
 TOPICS = ("reading", "beat", "wave", "breathing", "hrv", *RETAINED)
 MOST_SENSORS = 2000
-TREND_S, MOST_BEATS = 300, 480  # two minutes of beats at the fastest
+# two minutes of beats at the fastest
+TREND_S = 300
+MOST_BEATS = 480
 SILENT_S = 3.0  # with no reading for so long, the page offers to remove a sensor
 Event = dict[str, Any]
 

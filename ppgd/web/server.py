@@ -32,7 +32,9 @@ HEADERS = {
 
 async def serve(config: Config, host: str, port: int, notice: str = "") -> asyncio.Future[tuple[None, None]]:
     """Return once the server is listening, with the work that goes on. The page shows `notice` above the history."""
-    relay, guard, connections = Relay(Broker(config.mqtt)), Guard(config.web.password(), host), Connections()
+    relay = Relay(Broker(config.mqtt))
+    guard = Guard(config.web.password(), host)
+    connections = Connections()
 
     api = Api(config, relay)
 

@@ -6,7 +6,9 @@ from ppgd.records import FEWEST_RATES, GONE_S, Status
 
 class Stopwatch:
     def __init__(self) -> None:
-        self._first_s = self._last_s = 0.0  # of the readings with a rate
+        # of the readings with a rate
+        self._first_s = 0.0
+        self._last_s = 0.0
         self._rates = 0
 
     @property

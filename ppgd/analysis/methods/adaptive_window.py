@@ -12,11 +12,14 @@ from scipy.signal import find_peaks
 from ppgd.analysis.methods import tun
 from ppgd.analysis.methods.published import Peaks, Signal
 
-FIRST_INTERVAL_S, INTERVAL_RANGE_S = 1.0, (0.25, 1.0)
+FIRST_INTERVAL_S = 1.0
+INTERVAL_RANGE_S = (0.25, 1.0)
 
 
 def find(signal: Signal) -> Peaks:
-    values, peaks, interval_s = tun.clean(signal.values, signal.rate_hz), list[int](), FIRST_INTERVAL_S
+    values = tun.clean(signal.values, signal.rate_hz)
+    peaks = list[int]()
+    interval_s = FIRST_INTERVAL_S
     for i in find_peaks(values)[0].tolist():
         reach = round(interval_s / 2 * signal.rate_hz)
         if values[i] >= values[max(0, i - reach) : i + reach + 1].max():

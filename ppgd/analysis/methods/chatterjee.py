@@ -16,13 +16,16 @@ from ppgd.analysis.methods.published import Floats, Rates, Signal
 
 TOUCH_RANGE = (200, 250)
 BAND_HZ = (40 / 60, 220 / 60)
-WINDOW_S, SETTLING_S = 128 / 28, 1
+WINDOW_S = 128 / 28
+SETTLING_S = 1
 
 
 def rates(signal: Signal, filtered: Callable[[Floats], Floats]) -> Rates:
     values, rate_hz, red = signal
     kept = np.arange(len(values)) if red is None else np.flatnonzero((red >= TOUCH_RANGE[0]) & (red <= TOUCH_RANGE[1]))
-    dropped, settling, length = len(values) - len(kept), round(SETTLING_S * rate_hz), round(WINDOW_S * rate_hz)
+    dropped = len(values) - len(kept)
+    settling = round(SETTLING_S * rate_hz)
+    length = round(WINDOW_S * rate_hz)
     if len(kept) < settling + length:
         return Rates(np.empty(0), np.empty(0), None, dropped)
     ends, bpm = spectra.strongest(filtered(values[kept] - values[kept[0]])[settling:], rate_hz, length, BAND_HZ)

@@ -11,7 +11,9 @@ import numpy as np
 from ppgd.analysis.methods.published import Peaks, Signal
 from ppgd.dsp.wave.differentiator import coefficients
 
-REACH_S, SEARCH_S, REFRACTORY_S = 0.1, 0.3, 0.4
+REACH_S = 0.1
+SEARCH_S = 0.3
+REFRACTORY_S = 0.4
 
 
 def find(signal: Signal) -> Peaks:
@@ -20,7 +22,8 @@ def find(signal: Signal) -> Peaks:
     slope = np.convolve(np.pad(values, len(weights), "edge"), np.r_[weights[::-1], 0, -weights], "valid")
     energy = slope.clip(0) ** 2
     above = np.flatnonzero(energy > np.percentile(energy, 95) / 10)
-    peaks, next_above = [], 0
+    peaks = []
+    next_above = 0
     while next_above < len(above):
         start = above[next_above]
         peaks.append(start + np.argmax(values[start : start + round(SEARCH_S * rate_hz)]))

@@ -16,13 +16,16 @@ from ppgd.analysis.methods.published import Peaks, Signal
 HALF_WINDOW_S = 0.75
 STEPS_PCT = (*range(5, 30, 5), *range(30, 130, 10))
 PLAUSIBLE_BPM = (40, 180)
-OUTLIER, OUTLIER_S = 0.3, 0.3
+OUTLIER = 0.3
+OUTLIER_S = 0.3
 
 
 def find(signal: Signal) -> Peaks:
-    values, half = tun.clean(signal.values, signal.rate_hz), round(HALF_WINDOW_S * signal.rate_hz)
+    values = tun.clean(signal.values, signal.rate_hz)
+    half = round(HALF_WINDOW_S * signal.rate_hz)
     average = ndimage.uniform_filter1d(values, 2 * half + 1)
-    average[:half] = average[-half:] = values.mean()
+    average[:half] = values.mean()
+    average[-half:] = values.mean()
     fits = []
     for step in STEPS_PCT:
         regions = tun.runs(values > average + step / 100 * (values.mean() - values.min()))

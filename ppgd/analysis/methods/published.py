@@ -41,7 +41,9 @@ class Published(Method):
     def __init__(self, name: str, rate_hz: float | None) -> None:
         if name not in PUBLISHED:
             raise InputError(f"there is no method {name!r}: choose from {', '.join((DEFAULT, *PUBLISHED))}")
-        self.name, self._rate_hz, self._blocks = name, rate_hz or 1.0, list[Block]()
+        self.name = name
+        self._rate_hz = rate_hz or 1.0
+        self._blocks = list[Block]()
         self.variability = {}
 
     def feed(self, block: Block) -> list[Record]:
@@ -71,7 +73,8 @@ class Published(Method):
         return Signal(even(values) if red is None else -red, self._rate_hz, red)
 
     def _from_rates(self, rates: Rates, seconds: int) -> list[Record]:
-        self.mean_bpm, self.frames_dropped = rates.mean_bpm, rates.frames_dropped
+        self.mean_bpm = rates.mean_bpm
+        self.frames_dropped = rates.frames_dropped
         latest = np.searchsorted(rates.ends_s, np.arange(1, seconds + 1), "right") - 1
         fresh = [i >= 0 and second - rates.ends_s[i] < 2 for second, i in enumerate(latest, 1)]
         return [_reading(n + 1, None, float(rates.bpm[i]) if fresh[n] else None) for n, i in enumerate(latest)]
@@ -83,7 +86,8 @@ class Published(Method):
         usable = accepted & np.roll(accepted, 1) & (gaps_ms > 0)
         self.mean_bpm = float(60_000 / gaps_ms[usable].mean()) if usable.any() else None
         records: list[Record] = []
-        intervals, done = Intervals(), 0
+        intervals = Intervals()
+        done = 0
         for second in range(1, seconds + 2):
             first, last = np.searchsorted(times_s, [second - WINDOW_S, second], "right")
             for i in range(done, last):
@@ -91,7 +95,8 @@ class Published(Method):
                 beat = Beat(None, float(times_s[i]), interval_ms, int(accepted[i]), None if accepted[i] else "interval")
                 records.append(beat)
                 intervals.add(beat)
-            done, recent_ms = last, gaps_ms[first + 1 : last][usable[first + 1 : last]]
+            done = last
+            recent_ms = gaps_ms[first + 1 : last][usable[first + 1 : last]]
             if second <= seconds:
                 records.append(_reading(second, float(60_000 / recent_ms.mean()) if len(recent_ms) else None, None))
                 records += [intervals.report(second)] if second % EVERY_S == 0 else []
@@ -101,6 +106,7 @@ class Published(Method):
 
 def _reading(second: int, by_beats: float | None, by_spectrum: float | None) -> Reading:
     """The papers do not judge the signal, so quality is 1 wherever they give a rate."""
-    by_beats, by_spectrum = by_beats and round(by_beats, 1), by_spectrum and round(by_spectrum, 1)
+    by_beats = by_beats and round(by_beats, 1)
+    by_spectrum = by_spectrum and round(by_spectrum, 1)
     bpm = by_beats or by_spectrum
     return Reading(None, second, bpm, Status.OK if bpm else Status.NO_PULSE, float(bool(bpm)), by_beats, by_spectrum)

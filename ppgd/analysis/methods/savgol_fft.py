@@ -9,7 +9,8 @@ from scipy.signal import savgol_filter
 from ppgd.analysis.methods import chatterjee
 from ppgd.analysis.methods.published import Rates, Signal
 
-SPAN_S, ORDER = 0.3, 2
+SPAN_S = 0.3
+ORDER = 2
 
 
 def find(signal: Signal) -> Rates:

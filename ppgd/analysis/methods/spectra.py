@@ -13,7 +13,8 @@ def strongest(values: Floats, rate_hz: float, length: int, band_hz: tuple[float,
     """For windows of `length` samples, one a second: where each ends, and its interpolated peak in BPM."""
     starts = np.arange(0, len(values) - length + 1, rate_hz).astype(int)
     hz = np.fft.rfftfreq(length, 1 / rate_hz)
-    band, window = np.flatnonzero((hz >= band_hz[0]) & (hz <= band_hz[1])), np.hanning(length)
+    band = np.flatnonzero((hz >= band_hz[0]) & (hz <= band_hz[1]))
+    window = np.hanning(length)
     peaks = []
     for start in starts:
         piece = values[start : start + length]

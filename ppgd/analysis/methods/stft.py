@@ -7,7 +7,8 @@ Departures from the paper, besides those in tun.py:
 from ppgd.analysis.methods import spectra, tun
 from ppgd.analysis.methods.published import Rates, Signal
 
-WINDOW_S, BAND_HZ = 8, (0.8, 3.0)
+WINDOW_S = 8
+BAND_HZ = (0.8, 3.0)
 
 
 def find(signal: Signal) -> Rates:

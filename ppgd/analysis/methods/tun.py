@@ -14,7 +14,9 @@ from scipy import interpolate, ndimage, signal
 from ppgd.analysis.methods.published import Floats
 from ppgd.dsp.kernels.maths import vertex
 
-CUTOFF_HZ, LENGTH_S, FLANK_S = 22.5, 0.3, 0.1
+CUTOFF_HZ = 22.5
+LENGTH_S = 0.3
+FLANK_S = 0.1
 PLATEAU_RANGE_S = (0.04, 0.4)
 
 
@@ -27,7 +29,8 @@ def clean(values: Floats, rate_hz: float) -> Floats:
 
 
 def repair_clipping(values: Floats, rate_hz: float) -> Floats:
-    repaired, flank = values.copy(), max(2, round(FLANK_S * rate_hz))
+    repaired = values.copy()
+    flank = max(2, round(FLANK_S * rate_hz))
     for start, end in runs(values > values.max() - np.ptp(values) / 100):
         if (
             PLATEAU_RANGE_S[0] <= (end - start) / rate_hz <= PLATEAU_RANGE_S[1]

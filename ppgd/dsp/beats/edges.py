@@ -40,13 +40,16 @@ class Detector(State):
 @inline_kernel
 def step(detector: Detector, history: History, falling: int) -> float:
     """Look at one more tick. Returns its score if it is an upstroke, and otherwise 0."""
-    tick, slopes = history.now - LOOKAHEAD, history.slope
-    slope, crest = slopes[tick & MASK], history.pulse[(tick + CREST) & MASK]
+    tick = history.now - LOOKAHEAD
+    slopes = history.slope
+    slope = slopes[tick & MASK]
+    crest = history.pulse[(tick + CREST) & MASK]
     if tick <= history.whole_since:
         detector.average = crest
         return 0.0
     detector.average += AVERAGE_PACE * (crest - detector.average)
-    before, after = slopes[(tick - 1) & MASK], slopes[(tick + 1) & MASK]
+    before = slopes[(tick - 1) & MASK]
+    after = slopes[(tick + 1) & MASK]
     if min(slope * (slope - before), slope * (slope - after)) < 0 or slope == 0:
         return 0.0
     kind, sign = (0, 1.0) if slope > 0 else (1, -1.0)
@@ -56,7 +59,8 @@ def step(detector: Detector, history: History, falling: int) -> float:
     edges = detector.edges[kind]
     edge = edges.items[edges.count & SLOT]
     edges.count += 1
-    edge.tick, edge.exact_tick = tick, tick + vertex(sign * before, sign * slope, sign * after)
+    edge.tick = tick
+    edge.exact_tick = tick + vertex(sign * before, sign * slope, sign * after)
     edge.whole_since = history.whole_since
     edge.slope = sign * slope
     edge.score = max(LEAST_SCORE * edge.slope, sign * (slope + LIFT_WEIGHT * (crest - detector.average)))

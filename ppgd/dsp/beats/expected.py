@@ -16,8 +16,12 @@ from ppgd.dsp.wave.history import MASK, History
 SEEN = 4  # ticks of slope after the steepest point: enough to show that it has turned
 LOOKAHEAD = REACH + SEEN
 POINTS = SHAPE_POINTS // 2 + 1 + SEEN // SHAPE_STEP  # of the morphology, that are known by then
-EARLIEST, LATEST = 0.8, 1.25  # times the usual interval: as far as deep breathing swings it
-SMALLEST, LARGEST = 0.7, 1.5  # times the usual slope: the same
+# times the usual interval: as far as deep breathing swings it
+EARLIEST = 0.8
+LATEST = 1.25
+# times the usual slope: the same
+SMALLEST = 0.7
+LARGEST = 1.5
 ALIKE = 0.97  # correlation with the other beats' upstrokes
 
 
@@ -32,14 +36,18 @@ def is_turning(beats: Beats, history: History, sign: float) -> bool:
 @kernel
 def recognise(pick: Pick, beats: Beats, history: History, sign: float, last_tick: int, usual: float) -> bool:
     """Fills in `pick`, if this upstroke is the beat that follows the one at `last_tick`."""
-    tick, slopes = history.now - LOOKAHEAD, history.slope
+    tick = history.now - LOOKAHEAD
+    slopes = history.slope
     slope = sign * slopes[tick & MASK]
     if not EARLIEST * usual < tick - last_tick < LATEST * usual or slope > LARGEST * beats.slope:
         return False
     for other in range(tick - ALONE, tick + SEEN + 1):
         if sign * slopes[other & MASK] > slope:
             return False
-    pick.tick, pick.slope, pick.size, pick.whole_since = tick, slope, slope / beats.slope, history.whole_since
+    pick.tick = tick
+    pick.slope = slope
+    pick.size = slope / beats.slope
+    pick.whole_since = history.whole_since
     pick.exact_tick = tick + vertex(sign * slopes[(tick - 1) & MASK], slope, sign * slopes[(tick + 1) & MASK])
     pick.likeness = _likeness(beats.template, history, tick)
     return pick.likeness >= ALIKE
@@ -47,10 +55,17 @@ def recognise(pick: Pick, beats: Beats, history: History, sign: float, last_tick
 
 @kernel
 def _likeness(template: list[float], history: History, tick: int) -> float:
-    own = usual = both = own_squares = usual_squares = 0.0
+    own = 0.0
+    usual = 0.0
+    both = 0.0
+    own_squares = 0.0
+    usual_squares = 0.0
     for k in range(POINTS):
         value = history.slope[(tick + SHAPE_STEP * (k - SHAPE_POINTS // 2)) & MASK]
-        own, usual, both = own + value, usual + template[k], both + value * template[k]
-        own_squares, usual_squares = own_squares + value * value, usual_squares + template[k] * template[k]
+        own = own + value
+        usual = usual + template[k]
+        both = both + value * template[k]
+        own_squares = own_squares + value * value
+        usual_squares = usual_squares + template[k] * template[k]
     spread = (POINTS * own_squares - own * own) * (POINTS * usual_squares - usual * usual)
     return min(1.0, (POINTS * both - own * usual) / (math.sqrt(abs(spread)) + TINY))

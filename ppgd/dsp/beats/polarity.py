@@ -11,10 +11,14 @@ from ppgd.dsp.wave.history import MASK, History
 
 SPAN = 200  # ticks: holds a beat at the slowest rate
 STRIDE = 2  # ticks: an upstroke lasts five times as long
-NARROW, WIDE = 3, 12  # ticks each side: within an upstroke, and just beyond it
+# ticks each side: within an upstroke, and just beyond it
+NARROW = 3
+WIDE = 12
 PEAK_WEIGHT = 0.22  # against the upstroke: a wrist's pulse is broad-topped, but a hobby amplifier leaves only the peak
 HEIGHT_WEIGHT = 0.15  # of the pulse's own skewness, which settles it where both of those are even
-SHORTEST_MEMORY_S, LONGEST_MEMORY_S = 3, 35  # the longer a pulse is followed, the less its polarity changes
+# the longer a pulse is followed, the less its polarity changes
+SHORTEST_MEMORY_S = 3
+LONGEST_MEMORY_S = 35
 OVERTURN = 0.25  # about the vote that it takes to change it, by then
 MOST_SKEW = 1.5  # more is a knock
 
@@ -36,16 +40,27 @@ def sign(polarity: Polarity) -> float:
 def decide(polarity: Polarity, history: History, wave: list[float], settled: bool) -> None:
     """Once a second. `wave` is the least filtered ring that is free of tones."""
     newest = history.now - WIDE
-    count = sharp_squares = sharp_cubes = peak_squares = peak_cubes = squares = cubes = 0.0
+    count = 0.0
+    sharp_squares = 0.0
+    sharp_cubes = 0.0
+    peak_squares = 0.0
+    peak_cubes = 0.0
+    squares = 0.0
+    cubes = 0.0
     for tick in range(newest, max(newest - SPAN, history.whole_since + WIDE), -STRIDE):
-        before, after = wave[(tick - WIDE) & MASK], wave[(tick + WIDE) & MASK]
+        before = wave[(tick - WIDE) & MASK]
+        after = wave[(tick + WIDE) & MASK]
         sharp = (wave[(tick + NARROW) & MASK] - wave[(tick - NARROW) & MASK]) * (WIDE / NARROW) - (after - before)
         around = before + wave[(tick - WIDE // 2) & MASK] + wave[(tick + WIDE // 2) & MASK] + after
         peak = wave[tick & MASK] - around / 4
         height = history.pulse[tick & MASK]
-        count, squares, cubes = count + 1, squares + height * height, cubes + height * height * height
-        sharp_squares, sharp_cubes = sharp_squares + sharp * sharp, sharp_cubes + sharp * sharp * sharp
-        peak_squares, peak_cubes = peak_squares + peak * peak, peak_cubes + peak * peak * peak
+        count = count + 1
+        squares = squares + height * height
+        cubes = cubes + height * height * height
+        sharp_squares = sharp_squares + sharp * sharp
+        sharp_cubes = sharp_cubes + sharp * sharp * sharp
+        peak_squares = peak_squares + peak * peak
+        peak_cubes = peak_cubes + peak * peak * peak
     polarity.sharpness = _skewness(sharp_squares, sharp_cubes, count)
     polarity.peakedness = _skewness(peak_squares, peak_cubes, count)
     lean = polarity.sharpness + PEAK_WEIGHT * polarity.peakedness + HEIGHT_WEIGHT * _skewness(squares, cubes, count)

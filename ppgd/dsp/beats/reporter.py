@@ -16,7 +16,9 @@ PATIENCE = 130  # ticks that a doubtful beat waits for the next one, which is en
 UNLIKE = 0.5  # correlation with the other beats, under which the morphology is not a pulse's
 HUGE = 4.0  # times the usual score: no heart beats so much harder at once
 SHIFT = 3  # ticks by which a rebuilt plateau can move a beat that is already reported
-BEAT, SHAPE, AMPLITUDE = code(Beat), code("shape"), code("amplitude")
+BEAT = code(Beat)
+SHAPE = code("shape")
+AMPLITUDE = code("amplitude")
 
 
 class Reporter(State):
@@ -65,17 +67,21 @@ def post_beat(
 ) -> None:
     """`follows` says that no beat lies between the last one reported and this."""
     elapsed_s = rounded((pick.exact_tick - reporter.delay) / RATE_HZ, 10_000)
-    row, accepted = post(outbox, BEAT, elapsed_s), pick.size <= HUGE and pick.likeness >= UNLIKE
+    row = post(outbox, BEAT, elapsed_s)
+    accepted = pick.size <= HUGE and pick.likeness >= UNLIKE
     row.accepted = 1.0 if accepted else 0.0
     if accepted:
         believed = pick.tick - reporter.tick <= min(rhythm.longest, LONGEST_INTERVAL)
         known = reporter.accepted and follows and pick.whole_since == reporter.whole_since and believed
-        row.interval_ms = interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
+        interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
+        row.interval_ms = interval_ms
         add_beat(vitals, history, pick, elapsed_s, interval_ms)
     else:
         row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
-    reporter.tick, reporter.elapsed_s = pick.tick, elapsed_s
-    reporter.whole_since, reporter.accepted = pick.whole_since, accepted
+    reporter.tick = pick.tick
+    reporter.elapsed_s = elapsed_s
+    reporter.whole_since = pick.whole_since
+    reporter.accepted = accepted
 
 
 @kernel

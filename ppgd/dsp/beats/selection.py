@@ -29,8 +29,13 @@ ONE_UPSTROKE = 27  # ticks: of two edges this near, the weaker is a shoulder of 
 SECOND_WAVE_SLIP = 4  # ticks by which a second wave's delay varies from beat to beat
 SECOND_WAVE = 0.6  # the same, for an edge that comes later
 # Second waves come up to 0.46 s after their beat, and early beats from 0.4 s, so no limit between them is a sharp one.
-REBOUND_ENDS, SECOND_WAVE_ENDS, FADING = 41, 50, 4  # ticks: by when each of the two has faded out, and over how long
-ECHO_BEGINS, ECHO_GROWS = 28, 12  # ticks: from when an edge that was passed over counts as an echo, and over how long
+# ticks: by when each of the two has faded out, and over how long
+REBOUND_ENDS = 41
+SECOND_WAVE_ENDS = 50
+FADING = 4
+# ticks: from when an edge that was passed over counts as an echo, and over how long
+ECHO_BEGINS = 28
+ECHO_GROWS = 12
 FLANK = 5  # ticks each side of an edge, where a sharp one's slope has halved
 FOOT = 15  # ticks from the start of an upstroke to its steepest point
 SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its morphology
@@ -72,11 +77,18 @@ def select(beats: Beats, edges: Edges, history: History, sign: float, start: int
     _add_faint(beats, history, sign, max(period, _short_interval(beats)))
     count = 0
     for i in range(beats.count):
-        pick, kept = beats.items[i], beats.items[count]
+        pick = beats.items[i]
+        kept = beats.items[count]
         if pick.chosen:
-            kept.tick, kept.exact_tick, kept.whole_since = pick.tick, pick.exact_tick, pick.whole_since
-            kept.edge, kept.slope, kept.size = pick.edge, pick.slope, pick.size
-            kept.echo = kept.echo_delay = kept.echo_breadth = 0.0
+            kept.tick = pick.tick
+            kept.exact_tick = pick.exact_tick
+            kept.whole_since = pick.whole_since
+            kept.edge = pick.edge
+            kept.slope = pick.slope
+            kept.size = pick.size
+            kept.echo = 0.0
+            kept.echo_delay = 0.0
+            kept.echo_breadth = 0.0
             count += 1
         elif count:
             _note_echo(beats.items[count - 1], pick, history)
@@ -106,21 +118,28 @@ def _size_up(beats: Beats, edges: Edges, start: int) -> None:
     first = edges.count
     while first > max(0, edges.count - KEPT) and edges.items[(first - 1) & SLOT].tick >= start:
         first -= 1
-    spans, span_end = 0, 0
+    spans = 0
+    span_end = 0
     for i in range(edges.count - 1, first - 1, -1):
         edge = edges.items[i & SLOT]
         if spans == 0 or edge.tick < span_end:
-            beats.work[spans], span_end = 0.0, edge.tick - SLOWEST
+            beats.work[spans] = 0.0
+            span_end = edge.tick - SLOWEST
             spans += 1
         beats.work[spans - 1] = max(beats.work[spans - 1], edge.score)
     median(beats.work, spans)
     beats.score = beats.work[(spans - 1) // 2] if spans else 0.0
     beats.count = edges.count - first
     for i in range(beats.count):
-        edge, pick = edges.items[(first + i) & SLOT], beats.items[i]
-        pick.tick, pick.exact_tick, pick.whole_since = edge.tick, edge.exact_tick, edge.whole_since
-        pick.slope, pick.size = edge.slope, edge.score / (beats.score + TINY)
-        pick.edge, pick.chosen = first + i, pick.size >= CLEAR
+        edge = edges.items[(first + i) & SLOT]
+        pick = beats.items[i]
+        pick.tick = edge.tick
+        pick.exact_tick = edge.exact_tick
+        pick.whole_since = edge.whole_since
+        pick.slope = edge.slope
+        pick.size = edge.score / (beats.score + TINY)
+        pick.edge = first + i
+        pick.chosen = pick.size >= CLEAR
 
 
 @kernel
@@ -142,7 +161,9 @@ def _keep_apart(beats: Beats, refractory: float) -> None:
 @kernel
 def _drop_rebounds(beats: Beats, start: int) -> None:
     """A young person's second wave, or a hobby amplifier's swing back, is often steep enough to pass the threshold."""
-    tick, size = start, 1.0  # a beat may have just left the window
+    # a beat may have just left the window
+    tick = start
+    size = 1.0
     for i in range(beats.count):
         pick = beats.items[i]
         rebound = REBOUND * clamp((REBOUND_ENDS - (pick.tick - tick)) / FADING, 0.0, 1.0)
@@ -150,12 +171,14 @@ def _drop_rebounds(beats: Beats, start: int) -> None:
         if pick.size < max(rebound, second_wave) * size:
             pick.chosen = False
         if pick.chosen:
-            tick, size = pick.tick, pick.size
+            tick = pick.tick
+            size = pick.size
 
 
 @kernel
 def _short_interval(beats: Beats) -> float:
-    count, last = 0, -1
+    count = 0
+    last = -1
     for i in range(beats.count):
         if beats.items[i].chosen:
             if last >= 0:
@@ -214,7 +237,8 @@ def _room_after(beats: Beats, index: int) -> int:
 @kernel
 def _second_wave(beats: Beats, history: History, sign: float, leader: int, delay: int) -> float:
     """The mean slope about `delay` ticks after the other clear beats, over their own slope."""
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     following = history.now - SECOND_WAVE_SLIP - 1
     for i in range(beats.count - 1, -1, -1):
         pick = beats.items[i]
@@ -222,10 +246,8 @@ def _second_wave(beats: Beats, history: History, sign: float, leader: int, delay
             continue
         at = pick.tick + delay
         if i != leader and at + FOOT < following:
-            early, late = (
-                sign * history.slope[(at - SECOND_WAVE_SLIP) & MASK],
-                sign * history.slope[(at + SECOND_WAVE_SLIP) & MASK],
-            )
+            early = sign * history.slope[(at - SECOND_WAVE_SLIP) & MASK]
+            late = sign * history.slope[(at + SECOND_WAVE_SLIP) & MASK]
             total += max(early, sign * history.slope[at & MASK], late) / pick.slope
             count += 1
         following = pick.tick
@@ -247,7 +269,8 @@ def _compare_shapes(beats: Beats, edges: Edges, history: History) -> None:
     for k in range(SHAPE_POINTS):
         energy += template[k] * template[k]
     for i in range(beats.count):
-        pick, overlap = beats.items[i], 0.0
+        pick = beats.items[i]
+        overlap = 0.0
         for k in range(SHAPE_POINTS):
             overlap += edges.items[pick.edge & SLOT].morphology[k] * template[k]
         # Each shape has unit length, so this is its correlation with the sum of the others.
@@ -257,8 +280,10 @@ def _compare_shapes(beats: Beats, edges: Edges, history: History) -> None:
 @kernel
 def _sample_morphology(edge: Edge, history: History) -> None:
     """The slope around the edge, less its mean and scaled to unit length."""
-    shape, first = edge.morphology, edge.tick - SHAPE_STEP * (SHAPE_POINTS // 2)
-    total = squares = 0.0
+    shape = edge.morphology
+    first = edge.tick - SHAPE_STEP * (SHAPE_POINTS // 2)
+    total = 0.0
+    squares = 0.0
     for k in range(SHAPE_POINTS):
         shape[k] = history.slope[(first + SHAPE_STEP * k) & MASK]
         total += shape[k]

@@ -64,9 +64,11 @@ def _run(stages: Chain, values: list[float], ticks: list[float], start: int, end
 
 @cache  # which also keeps the machine code alive
 def _compile(cache_folder: Path | None) -> Any:
-    floats, index = numba.types.CPointer(numba.float64), numba.int64
+    floats = numba.types.CPointer(numba.float64)
+    index = numba.int64
     signature = index(numba.from_dtype(state.dtype(Chain)), floats, floats, index, index, numba.boolean)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder or "")
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder or "")
     try:
         return numba.cfunc(signature, cache=cache_folder is not None, **OPTIONS)(_run)
     finally:

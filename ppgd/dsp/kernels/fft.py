@@ -33,7 +33,8 @@ def prepare(transform: Transform) -> None:
 @kernel
 def clear(transform: Transform) -> None:
     for k in range(SIZE):
-        transform.first[k] = transform.second[k] = 0.0
+        transform.first[k] = 0.0
+        transform.second[k] = 0.0
 
 
 @kernel
@@ -52,14 +53,17 @@ def long_powers(transform: Transform, into: list[float]) -> None:
     _transform(transform)
     for k in range(BINS):
         p, q, r, s = _mirrored(transform, k)
-        cosine, sine = math.cos(math.pi * k / SIZE), math.sin(math.pi * k / SIZE)
-        real, imaginary = p + r + (q + s) * cosine - (p - r) * sine, q - s - (p - r) * cosine - (q + s) * sine
+        cosine = math.cos(math.pi * k / SIZE)
+        sine = math.sin(math.pi * k / SIZE)
+        real = p + r + (q + s) * cosine - (p - r) * sine
+        imaginary = q - s - (p - r) * cosine - (q + s) * sine
         into[k] = 0.25 * (real * real + imaginary * imaginary)
 
 
 @kernel
 def _transform(transform: Transform) -> None:
-    real, imaginary = transform.first, transform.second
+    real = transform.first
+    imaginary = transform.second
     for pair in range(PASSES // 2):
         _butterflies(transform, 2 * pair, real, imaginary, transform.real, transform.imaginary)
         _butterflies(transform, 2 * pair + 1, transform.real, transform.imaginary, real, imaginary)
@@ -68,7 +72,8 @@ def _transform(transform: Transform) -> None:
 @inline_kernel
 def _mirrored(transform: Transform, k: int) -> tuple[float, float, float, float]:
     """Bins `k` and `-k`, each as its real and imaginary part."""
-    low, high = transform.shuffled[k] & (SIZE - 1), transform.shuffled[-k & (SIZE - 1)] & (SIZE - 1)
+    low = transform.shuffled[k] & (SIZE - 1)
+    high = transform.shuffled[-k & (SIZE - 1)] & (SIZE - 1)
     return transform.first[low], transform.second[low], transform.first[high], transform.second[high]
 
 
@@ -78,7 +83,13 @@ def _butterflies(
 ) -> None:
     start = (done & (PASSES - 1)) * BINS
     for k in range(BINS):
-        cosine, sine = transform.cosine[start + k], transform.sine[start + k]
-        a, b, c, d = x[k], x[k + BINS], y[k], y[k + BINS]
-        real[2 * k], real[2 * k + 1] = a + b, (a - b) * cosine - (c - d) * sine
-        imaginary[2 * k], imaginary[2 * k + 1] = c + d, (a - b) * sine + (c - d) * cosine
+        cosine = transform.cosine[start + k]
+        sine = transform.sine[start + k]
+        a = x[k]
+        b = x[k + BINS]
+        c = y[k]
+        d = y[k + BINS]
+        real[2 * k] = a + b
+        real[2 * k + 1] = (a - b) * cosine - (c - d) * sine
+        imaginary[2 * k] = c + d
+        imaginary[2 * k + 1] = (a - b) * sine + (c - d) * cosine

@@ -56,18 +56,21 @@ def prepare(outbox: Outbox | np.void) -> None:
 def post(outbox: Outbox, kind: float, elapsed_s: float) -> Row:
     row = outbox.rows[outbox.count]
     outbox.count += 1
-    row.kind, row.elapsed_s = kind, elapsed_s
+    row.kind = kind
+    row.elapsed_s = elapsed_s
     return row
 
 
 def drain(outbox: Outbox | np.void) -> list[Record]:
     """Takes the records out of an outbox in either form."""
     if isinstance(outbox, Outbox):
-        rows, outbox.count = outbox.rows[: outbox.count], 0
+        rows = outbox.rows[: outbox.count]
+        outbox.count = 0
         records = _records(np.array(list(map(attrgetter(*COLUMNS), rows)))) if rows else []
         _blank(rows)
     elif count := outbox["count"]:
-        table, outbox["count"] = outbox["rows"].view(np.float64).reshape(ROWS, -1)[:count], 0
+        table = outbox["rows"].view(np.float64).reshape(ROWS, -1)[:count]
+        outbox["count"] = 0
         records = _records(table)
         table.fill(math.nan)
     else:
@@ -83,7 +86,8 @@ def _blank(rows: list[Row]) -> None:
 
 def _records(table: NDArray[np.float64]) -> list[Record]:
     """Column by column and with no Python loop over rows, which would take as long as a third of the whole chain."""
-    kinds, makers = table[:, 0].astype(int).tolist(), {}
+    kinds = table[:, 0].astype(int).tolist()
+    makers = {}
     for kind in set(kinds):
         columns = table[table[:, 0] == kind].T
         makers[kind] = map(RECORDS[kind], repeat(None), *(read(columns[at]) for at, read in _READERS[kind]))

@@ -17,9 +17,12 @@ class Spline(State):
 @kernel
 def fit(x: list[float], y: list[float], count: int, bend: list[float], work: list[float]) -> None:
     """Fill `bend` with the second derivative at each of the first `count` points."""
-    bend[0] = bend[count - 1] = work[0] = 0.0
+    bend[0] = 0.0
+    bend[count - 1] = 0.0
+    work[0] = 0.0
     for i in range(1, count - 1):
-        left, right = x[i] - x[i - 1], x[i + 1] - x[i]
+        left = x[i] - x[i - 1]
+        right = x[i + 1] - x[i]
         pivot = 2 * (left + right) - left * work[i - 1]
         work[i] = right / pivot
         bend[i] = (6 * ((y[i + 1] - y[i]) / right - (y[i] - y[i - 1]) / left) - left * bend[i - 1]) / pivot

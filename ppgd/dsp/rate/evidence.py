@@ -99,10 +99,16 @@ class Trends(State):
 
 @kernel
 def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> None:
-    total = last = recent = swell = 0.0
-    recent_count, abnormal, newest = 0, 0, now - WINDOW
+    total = 0.0
+    last = 0.0
+    recent = 0.0
+    swell = 0.0
+    recent_count = 0
+    abnormal = 0
+    newest = now - WINDOW
     for i in range(beats.count):
-        pick, before = beats.items[i], beats.items[max(0, i - 1)]
+        pick = beats.items[i]
+        before = beats.items[max(0, i - 1)]
         likeness = _closeness(pick.likeness)
         total += likeness
         last += likeness if i >= beats.count - LAST else 0.0
@@ -114,9 +120,12 @@ def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> N
         if pick.likeness > USUAL_LIKENESS and math.exp(-USUAL_SIZE) < pick.size < math.exp(USUAL_SIZE):
             newest = pick.tick
     count = max(1, beats.count)
-    evidence.likeness_last, evidence.likeness_now = last / LAST, recent / max(1, recent_count)
+    evidence.likeness_last = last / LAST
+    evidence.likeness_now = recent / max(1, recent_count)
     evidence.likeness_lately = _lately(evidence, evidence.likeness_lately, total / count)
-    evidence.abnormal, evidence.doubt, evidence.swell = abnormal / count, beats.doubt / count, _log(swell / count)
+    evidence.abnormal = abnormal / count
+    evidence.doubt = beats.doubt / count
+    evidence.swell = _log(swell / count)
     _weigh_echoes(evidence, beats)
     evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, FRESHEST_S, STALEST_S)
 
@@ -124,9 +133,14 @@ def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> N
 @kernel
 def _weigh_echoes(evidence: Evidence, beats: Beats) -> None:
     """The last beat's echo may still be to come, so it is left out."""
-    total = delay = change = jitter = breadth = 0.0
+    total = 0.0
+    delay = 0.0
+    change = 0.0
+    jitter = 0.0
+    breadth = 0.0
     for i in range(beats.count - 1):
-        pick, before = beats.items[i], beats.items[max(0, i - 1)]
+        pick = beats.items[i]
+        before = beats.items[max(0, i - 1)]
         echo = min(1.0, pick.echo)
         total += echo
         delay += echo * min(pick.echo_delay, 1.0 * RATE_HZ)
@@ -144,26 +158,36 @@ def _weigh_echoes(evidence: Evidence, beats: Beats) -> None:
 
 @kernel
 def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
-    count, usual = max(1, rhythm.count), rhythm.usual + TINY
-    total = last = jitter = evidence.missed = 0.0
-    longest = shortest = usual
+    count = max(1, rhythm.count)
+    usual = rhythm.usual + TINY
+    total = 0.0
+    last = 0.0
+    jitter = 0.0
+    evidence.missed = 0.0
+    longest = usual
+    shortest = usual
     for i in range(rhythm.count):
-        interval, repeat = rhythm.intervals[i], _closeness(rhythm.repeats[i])
+        interval = rhythm.intervals[i]
+        repeat = _closeness(rhythm.repeats[i])
         total += repeat
         last += repeat if i >= rhythm.count - LAST else 0.0
         jitter += min(LARGE, abs(interval - rhythm.intervals[i - 1]) / usual) if i else 0.0
         if interval <= rhythm.longest:
-            longest, shortest = max(longest, interval), min(shortest, interval)
+            longest = max(longest, interval)
+            shortest = min(shortest, interval)
         else:
             evidence.missed = 1.0
-    evidence.repeat, evidence.repeat_last = total / count, last / LAST
+    evidence.repeat = total / count
+    evidence.repeat_last = last / LAST
     evidence.repeat_lately = _lately(evidence, evidence.repeat_lately, evidence.repeat)
     evidence.coverage = rhythm.used / WINDOW
     evidence.jitter = _log(jitter / (count - 1) if count > 1 else LARGE)
     evidence.jitter_lately = _lately(evidence, evidence.jitter_lately, evidence.jitter)
-    evidence.longest, evidence.shortest = log_ratio(longest, usual), log_ratio(usual, shortest)
+    evidence.longest = log_ratio(longest, usual)
+    evidence.shortest = log_ratio(usual, shortest)
     rate = math.log(rhythm.bpm / RESTING_BPM) if rhythm.bpm > 0 else evidence.rate
-    evidence.rate_step, evidence.rate = _departure(rate, evidence.rate), rate
+    evidence.rate_step = _departure(rate, evidence.rate)
+    evidence.rate = rate
     evidence.rate_step_lately = _lately(evidence, evidence.rate_step_lately, evidence.rate_step)
     evidence.rate_change = clamp(rate - trends.rate, -LARGE, LARGE)
     trends.rate += evidence.age * (rate - trends.rate)
@@ -171,28 +195,38 @@ def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
 
 @kernel
 def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, mains: Mains, bpm: float) -> None:
-    power, recent, tracked_bpm = spectrum.power, spectrum.recent, tracker.bpm
-    evidence.support, evidence.peak = _log(share(power, bpm, LOBE)), _log(share(power, tracked_bpm, LOBE))
+    power = spectrum.power
+    recent = spectrum.recent
+    tracked_bpm = tracker.bpm
+    evidence.support = _log(share(power, bpm, LOBE))
+    evidence.peak = _log(share(power, tracked_bpm, LOBE))
     evidence.support_now = _log(share(recent, bpm, RECENT_LOBE) + share(recent, 2 * bpm, RECENT_LOBE))
     evidence.peak_now = _log(share(recent, tracked_bpm, RECENT_LOBE))
     evidence.peak_lately = _lately(evidence, evidence.peak_lately, evidence.peak)
     evidence.support_double = _log(share(power, 2 * bpm, LOBE))
     evidence.peak_double = _log(share(power, 2 * tracked_bpm, LOBE))
-    evidence.support_half, evidence.peak_half = _between(power, bpm), _between(power, tracked_bpm)
+    evidence.support_half = _between(power, bpm)
+    evidence.peak_half = _between(power, tracked_bpm)
     tracked = math.log(tracked_bpm / RESTING_BPM)
-    evidence.tracked_step, evidence.tracked = _departure(tracked, evidence.tracked), tracked
+    evidence.tracked_step = _departure(tracked, evidence.tracked)
+    evidence.tracked = tracked
     evidence.tracked_step_lately = _lately(evidence, evidence.tracked_step_lately, evidence.tracked_step)
     evidence.discord = _departure(tracked, evidence.rate) if bpm > 0 else _log(LARGE)
     evidence.discord_lately = _lately(evidence, evidence.discord_lately, evidence.discord)
     evidence.certainty = _closeness(tracker.certainty)
-    evidence.prominence, evidence.rival = _log(tracker.prominence), _log(tracker.rival)
-    evidence.alias, evidence.alias_tracked = nearness(mains, bpm), nearness(mains, tracked_bpm)
+    evidence.prominence = _log(tracker.prominence)
+    evidence.rival = _log(tracker.rival)
+    evidence.alias = nearness(mains, bpm)
+    evidence.alias_tracked = nearness(mains, tracked_bpm)
 
 
 @kernel
 def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity: Polarity) -> None:
-    hiss = recent = earlier = 0.0
-    raw, newest = history.raw, history.now - REACH
+    hiss = 0.0
+    recent = 0.0
+    earlier = 0.0
+    raw = history.raw
+    newest = history.now - REACH
     for tick in range(newest - JUST_NOW, newest, STRIDE):
         hiss += abs(raw[(tick - 1) & MASK] - 2 * raw[tick & MASK] + raw[(tick + 1) & MASK])
         recent += abs(history.slope[tick & MASK])

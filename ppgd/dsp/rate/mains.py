@@ -27,7 +27,8 @@ def locate(mains: Mains, grid: Grid, unbroken: bool) -> None:
     if unbroken:
         mains.samples = FADE * mains.samples + grid.seen - mains.seen
         mains.ticks = FADE * mains.ticks + grid.seen_tick - mains.seen_tick
-    mains.seen, mains.seen_tick = grid.seen, grid.seen_tick
+    mains.seen = grid.seen
+    mains.seen_tick = grid.seen_tick
     if mains.ticks > 0 and mains.samples > 0:
         rate_hz = RATE_HZ * mains.samples / mains.ticks
         for i in range(len(SOURCES_HZ)):

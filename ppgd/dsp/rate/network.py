@@ -10,7 +10,8 @@ from ppgd.dsp.rate.evidence import Evidence
 INPUTS = len(Evidence.__annotations__)
 UNITS = 96  # with half as many, fits from different seeds differ by several points
 # There is a pulse; the beats' rate is right; the spectrum's rate is right; the signal is an alias of the mains.
-PULSE, BY_BEATS, BY_SPECTRUM, INTERFERENCE = STATEMENTS = range(4)
+STATEMENTS = range(4)
+PULSE, BY_BEATS, BY_SPECTRUM, INTERFERENCE = STATEMENTS
 OUTPUTS = len(STATEMENTS)
 IMPOSSIBLE = -10.0  # log-odds
 
@@ -24,7 +25,8 @@ class Network(State):
 
 
 def prepare(network: Network, first: Sequence[float] = weights.FIRST, second: Sequence[float] = weights.SECOND) -> None:
-    network.first[:], network.second[:] = first, second
+    network.first[:] = first
+    network.second[:] = second
 
 
 @kernel

@@ -11,28 +11,39 @@ from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.records import Reading, Status
 
 READING = code(Reading)
-OK, ACQUIRING, NO_PULSE = code(Status.OK), code(Status.ACQUIRING), code(Status.NO_PULSE)
-WEAK, NOISY, NO_DATA = code(Status.WEAK), code(Status.NOISY), code(Status.NO_DATA)
+OK = code(Status.OK)
+ACQUIRING = code(Status.ACQUIRING)
+NO_PULSE = code(Status.NO_PULSE)
+WEAK = code(Status.WEAK)
+NOISY = code(Status.NOISY)
+NO_DATA = code(Status.NO_DATA)
 FOUND = 4.0  # log-odds of a pulse: noise gets thousands of tries a day
 FOUND_AGAIN = 5.0  # the same over two seconds, while the window still holds a pulse that may have gone
 LOST = 0.0  # it takes less to keep a pulse than to find one
 LAPSE_S = 2  # after a longer silence the finger may have left, so the pulse must be as sure as when it was found
 TRUSTED = 0.7  # the least chance of being right at which a rate is given
 CONTINUITY = 2.4  # log-odds for carrying on a steady run of rates, which the network does not see
-RUN_S, CLOSE = 4, 0.03  # the shortest such run, and how near to it both rates must be
+# the shortest such run, and how near to it both rates must be
+RUN_S = 4
+CLOSE = 0.03
 BEATS_FIRST = 1.0  # log-odds: the beats' rate is the finer of the two
 HARMONIC = 0.1  # how near the tracked rate must be to twice that of the beats, to be their second harmonic
 SURPLUS = 1.2  # times the tracked rate: beats that are faster include edges that are no beats
 LEAP = 0.3  # a rate this far from the last one given, as a log ratio, must hold for a while
-RISE_WAIT_S, FALL_WAIT_S = 3, 1  # slow beats have taken most of the window to show already
-LOWEST_BPM, HIGHEST_BPM = 30.0, 240.0
+# slow beats have taken most of the window to show already
+RISE_WAIT_S = 3
+FALL_WAIT_S = 1
+LOWEST_BPM = 30.0
+HIGHEST_BPM = 240.0
 ROUNDING = 0.01  # a rate this little beyond a limit is at the limit
 FIRST_JUDGED_S = 3  # a few beats
 SETTLING_S = 8  # the window
 DISTURBED_S = 5  # for this long after a pulse, a signal that is no smaller is noisy rather than pulseless
 FADED = 0.7  # of `Evidence.fade`: half the size
 HINT_PACE = 0.1  # a second: a pulse must seem likely for a while before `no_pulse` gives way
-HINTED, UNHINTED = 0.6, 0.15  # of that running chance: far apart, so that the status rests
+# of that running chance: far apart, so that the status rests
+HINTED = 0.6
+UNHINTED = 0.15
 HISSY = 0.0  # of `Evidence.hiss`: as much hiss as pulse
 INTERFERENCE_S = 4  # for so long it must seem so, to be said or taken back
 
@@ -67,39 +78,53 @@ def decide(
 ) -> None:
     _follow(judge, odds)
     too_many = by_beats > SURPLUS * by_spectrum
-    by_beats, by_spectrum = _within_limits(by_beats), _within_limits(by_spectrum)
+    by_beats = _within_limits(by_beats)
+    by_spectrum = _within_limits(by_spectrum)
     beats_odds = odds[BY_BEATS] if by_beats > 0 else -math.inf
     # A second wave doubles the spectrum's rate. So does bigeminy, which then has to go without.
     doubled = abs(by_spectrum / 2 - by_beats) < HARMONIC * by_beats
     spectrum_odds = odds[BY_SPECTRUM] if by_spectrum > 0 and not doubled else -math.inf
-    bpm, log_odds = by_spectrum, spectrum_odds
+    bpm = by_spectrum
+    log_odds = spectrum_odds
     if beats_odds + BEATS_FIRST >= spectrum_odds:
-        bpm, log_odds, too_many = by_beats, beats_odds, False
+        bpm = by_beats
+        log_odds = beats_odds
+        too_many = False
         by_spectrum = by_spectrum / 2 if doubled else by_spectrum
     chance = _chance(log_odds + (CONTINUITY if _continues(judge, by_beats, by_spectrum) else 0.0))
-    judge.rated_s, judge.unrated_s = 0 if judge.unrated_s else judge.rated_s + 1, judge.unrated_s + 1
+    judge.rated_s = 0 if judge.unrated_s else judge.rated_s + 1
+    judge.unrated_s = judge.unrated_s + 1
     row = post(outbox, READING, second)
     sure = judge.present and (judge.unrated_s <= LAPSE_S or judge.found)
     if sure and chance >= TRUSTED and not _is_sudden(judge, bpm):
-        judge.bpm, judge.unrated_s, judge.sudden_s = bpm, 0, 0
+        judge.bpm = bpm
+        judge.unrated_s = 0
+        judge.sudden_s = 0
         judge.period = 60 * RATE_HZ / bpm if too_many else 0.0
-        row.status, row.quality, row.bpm = OK, rounded(chance, 100), rounded(bpm, 10)
-        row.bpm_beats, row.bpm_spectral = rounded(by_beats, 10), rounded(_within_limits(by_spectrum), 10)
+        row.status = OK
+        row.quality = rounded(chance, 100)
+        row.bpm = rounded(bpm, 10)
+        row.bpm_beats = rounded(by_beats, 10)
+        row.bpm_spectral = rounded(_within_limits(by_spectrum), 10)
     else:
-        row.status, row.quality = (
-            _status_without_rate(judge, evidence),
-            min(rounded(chance, 100), rounded(TRUSTED - 0.01, 100)),
-        )
+        row.status = _status_without_rate(judge, evidence)
+        row.quality = min(rounded(chance, 100), rounded(TRUSTED - 0.01, 100))
 
 
 @kernel
 def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox) -> None:
     """The reading when samples have stopped, or have only just begun."""
-    judge.present = judge.hinted = judge.interfered = False
-    judge.absent_s, judge.hint, judge.interference_s, judge.rated_s = DISTURBED_S + 1, 0.0, 0, 0
+    judge.present = False
+    judge.hinted = False
+    judge.interfered = False
+    judge.absent_s = DISTURBED_S + 1
+    judge.hint = 0.0
+    judge.interference_s = 0
+    judge.rated_s = 0
     judge.signal_s = judge.signal_s + 1 if has_data else 0
     row = post(outbox, READING, second)
-    row.status, row.quality = ACQUIRING if has_data else NO_DATA, 0.0
+    row.status = ACQUIRING if has_data else NO_DATA
+    row.quality = 0.0
 
 
 @kernel
@@ -113,7 +138,8 @@ def _follow(judge: Judge, odds: list[float]) -> None:
     judge.signal_s += 1
     lately = judge.bpm > 0 and judge.unrated_s < SETTLING_S
     judge.found = (odds[PULSE] + judge.pulse_odds) / 2 > FOUND_AGAIN if lately else odds[PULSE] > FOUND
-    judge.present, judge.pulse_odds = odds[PULSE] > LOST and (judge.present or judge.found), odds[PULSE]
+    judge.present = odds[PULSE] > LOST and (judge.present or judge.found)
+    judge.pulse_odds = odds[PULSE]
     judge.absent_s = 0 if judge.present else judge.absent_s + 1
     judge.period = judge.period if judge.present and judge.unrated_s < SETTLING_S else 0.0
     judge.hint += HINT_PACE * (_chance(odds[PULSE]) - judge.hint)
@@ -123,7 +149,8 @@ def _follow(judge: Judge, odds: list[float]) -> None:
     contrary = (odds[INTERFERENCE] > 0 and not judge.present) != judge.interfered
     judge.interference_s = judge.interference_s + 1 if contrary else 0
     if judge.interference_s == INTERFERENCE_S:
-        judge.interfered, judge.interference_s = not judge.interfered, 0
+        judge.interfered = not judge.interfered
+        judge.interference_s = 0
     judge.interfered_s += judge.interfered
 
 

@@ -14,7 +14,9 @@ STRIDE = 8  # ticks a point: 12.5 Hz, since the differentiator leaves little abo
 POINTS = WINDOW // STRIDE
 RECENT = 38  # points: 3 s, so that the end of a pulse shows early
 BIN_BPM: float = 60 * RATE_HZ / STRIDE / SIZE
-LOBE, RECENT_LOBE = 2, 3  # bins each side of a line that hold its power, in each of the two spectra
+# bins each side of a line that hold its power, in each of the two spectra
+LOBE = 2
+RECENT_LOBE = 3
 PARTS = 4  # of the window, each of which holds a beat
 LEAST_RECENT = 1e-4  # of the whole: less is a flat line
 BURST = 2.5  # times the usual peak: more is a knock, and is cut off
@@ -44,12 +46,14 @@ def update(spectrum: Spectrum, history: History, transform: Transform) -> None:
     for k in range(RECENT):
         transform.second[k] = spectrum.points[POINTS - RECENT + k] * spectrum.recent_window[k]
     fft.powers(transform, spectrum.power, spectrum.recent)
-    whole = recent = 0.0
+    whole = 0.0
+    recent = 0.0
     for k in range(1, BINS):
         whole += spectrum.power[k]
         recent += spectrum.recent[k]
     spectrum.total = whole
-    whole_scale, recent_scale = 1 / (whole + TINY), 1 / (recent + LEAST_RECENT * whole + TINY)
+    whole_scale = 1 / (whole + TINY)
+    recent_scale = 1 / (recent + LEAST_RECENT * whole + TINY)
     for k in range(BINS):
         spectrum.power[k] *= whole_scale
         spectrum.recent[k] *= recent_scale
@@ -57,7 +61,8 @@ def update(spectrum: Spectrum, history: History, transform: Transform) -> None:
 
 @kernel
 def _gather(spectrum: Spectrum, history: History) -> None:
-    points, first = spectrum.points, history.now - REACH - WINDOW + 1
+    points = spectrum.points
+    first = history.now - REACH - WINDOW + 1
     for part in range(PARTS):
         peak = 0.0
         for k in range(part * POINTS // PARTS, (part + 1) * POINTS // PARTS):
@@ -74,7 +79,8 @@ def _gather(spectrum: Spectrum, history: History) -> None:
 @kernel
 def share(power: list[float], bpm: float, reach: int) -> float:
     """The part of the power that lies within `reach` bins of `bpm`."""
-    middle, total = int(bpm / BIN_BPM + 0.5), 0.0
+    middle = int(bpm / BIN_BPM + 0.5)
+    total = 0.0
     for k in range(max(0, middle - reach), min(BINS, middle + reach + 1)):
         total += power[k]
     return total

@@ -27,7 +27,9 @@ STEADY_BPM = 0.6  # change in a second: a heart's rate moves more
 STEADY_POWER = 0.14  # the same, for the log of its power
 SLACK = 3.0  # times those two, for a line that is fast or on an alias
 OUTSHINES = 3.0  # times a pulse's power: more than its third or any higher harmonic has
-HIGHEST_ORDER, SLOWEST_BPM = 4, 30.0  # of a harmonic that can be a pulse's strongest line, and of that pulse
+# of a harmonic that can be a pulse's strongest line, and of that pulse
+HIGHEST_ORDER = 4
+SLOWEST_BPM = 30.0
 PULSE_STEP = 2  # bins that the second line may move in a second
 CONFIRM_S = 3  # so that a passing coincidence engages nothing
 SETTLE_S = 2  # the notch's time constant
@@ -54,24 +56,29 @@ def watch(
         tones.held_s += 1
         tones.height = max(height, tones.height + PACE * (height - tones.height))
         if height < FADED * tones.height or min(unrated_s, tones.held_s) > PATIENCE_S:
-            canceller.hz, tones.held_s = 0.0, 0
+            canceller.hz = 0.0
+            tones.held_s = 0
     else:
         found = _is_tone(tones, spectrum, supply) and _is_over_a_pulse(tones, spectrum.power, tracked_bpm)
         tones.held_s = tones.held_s + 1 if found else 0
         if tones.held_s >= CONFIRM_S:
             notch.engage(canceller, tones.bpm / 60)
-            tones.held_s, tones.height = 0, 0.0
+            tones.held_s = 0
+            tones.height = 0.0
 
 
 @kernel
 def _is_tone(tones: Tones, spectrum: Spectrum, supply: Mains) -> bool:
-    power, line = spectrum.power, FIRST_BIN
+    power = spectrum.power
+    line = FIRST_BIN
     for k in range(FIRST_BIN, BINS - 1):
         line = k if power[k] > power[line] else line
     bpm = peak_bpm(power, line)
     own = share(power, bpm, LOBE)
-    moved_bpm, swell = abs(bpm - tones.bpm), abs(log_ratio(own * spectrum.total, tones.power))
-    tones.bpm, tones.power = bpm, own * spectrum.total
+    moved_bpm = abs(bpm - tones.bpm)
+    swell = abs(log_ratio(own * spectrum.total, tones.power))
+    tones.bpm = bpm
+    tones.power = own * spectrum.total
     suspect = bpm > FAST_BPM or mains.nearness(supply, bpm) == 1
     slack = SLACK if suspect else 1.0
     steady = moved_bpm <= slack * STEADY_BPM and swell <= slack * STEADY_POWER
@@ -80,14 +87,17 @@ def _is_tone(tones: Tones, spectrum: Spectrum, supply: Mains) -> bool:
 
 @kernel
 def _is_over_a_pulse(tones: Tones, power: list[float], tracked_bpm: float) -> bool:
-    bpm, before = tones.bpm, tones.other
+    bpm = tones.bpm
+    before = tones.other
     tones.other = _other_line(power, bpm / BIN_BPM)
     if tones.other == 0 or abs(tones.other - before) > PULSE_STEP:
         return False
     other_bpm = tones.other * BIN_BPM
-    own, other = share(power, bpm, LOBE), share(power, other_bpm, LOBE)
+    own = share(power, bpm, LOBE)
+    other = share(power, other_bpm, LOBE)
     beside = other + (share(power, 2 * other_bpm, LOBE) if abs(2 * other_bpm - bpm) > APART * BIN_BPM else 0.0)
-    order, fast = max(_order(bpm, other_bpm), _order(bpm, tracked_bpm)), bpm > FAST_BPM
+    order = max(_order(bpm, other_bpm), _order(bpm, tracked_bpm))
+    fast = bpm > FAST_BPM
     related = order > 1 or _are_siblings(bpm, peak_bpm(power, tones.other))
     if related and not (fast and order != 2 and own > OUTSHINES * beside):
         return False  # the line is the pulse's own harmonic
@@ -115,10 +125,12 @@ def _are_siblings(bpm: float, other_bpm: float) -> bool:
 @kernel
 def _other_line(power: list[float], line: float) -> int:
     """The strongest peak that is not the line or one of its harmonics, without the differentiator's tilt, or 0."""
-    best, most = 0, 0.0
+    best = 0
+    most = 0.0
     for k in range(FIRST_BIN, LAST_PULSE_BIN):
         unrelated = k < line - APART or abs(k - round(k / line) * line) > APART
         is_line = power[k - 1] < power[k] > power[k + 1] and power[k] * (k - line) ** 4 > LEAKAGE * power[round(line)]
         if power[k] > most * k and is_line and unrelated:
-            best, most = k, power[k] / k
+            best = k
+            most = power[k] / k
     return best

@@ -8,7 +8,9 @@ from ppgd.dsp.kernels.maths import TINY
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.spectrum import BIN_BPM, LOBE, Spectrum, peak_bpm, share
 
-LOW, HIGH = 9, 84  # bins: just beyond 30 and 240 BPM
+# bins: just beyond 30 and 240 BPM
+LOW = 9
+HIGH = 84
 JUMP = 1e-4  # the chance each second that the rate is suddenly elsewhere
 FLOOR = 0.03  # of the strongest peak: what a bin is worth when it holds nothing
 STEP = 0.21  # the chance each second that the rate moves up one bin, and the same down
@@ -30,7 +32,10 @@ class Tracker(State):
 
 @kernel
 def update(tracker: Tracker, spectrum: Spectrum) -> None:
-    belief, salience, work, power = tracker.belief, tracker.salience, tracker.work, spectrum.power
+    belief = tracker.belief
+    salience = tracker.salience
+    work = tracker.work
+    power = spectrum.power
     strongest = TINY
     for k in range(LOW, HIGH):
         harmonic = min(power[2 * k], HARMONIC_LIMIT * power[k]) if 2 * k < BINS else 0.0
@@ -40,11 +45,14 @@ def update(tracker: Tracker, spectrum: Spectrum) -> None:
         drifted = (1 - 2 * STEP - 2 * STRIDE) * belief[k] + STEP * (belief[k - 1] + belief[k + 1])
         drifted += STRIDE * (belief[k - 2] + belief[k + 2])
         work[k] = (drifted + JUMP / (HIGH - LOW)) * math.sqrt(FLOOR + salience[k] / strongest)
-    total, best, most = 0.0, LOW, 0.0
+    total = 0.0
+    best = LOW
+    most = 0.0
     for k in range(LOW, HIGH):
         total += work[k]
         if work[k] > most:
-            best, most = k, work[k]
+            best = k
+            most = work[k]
     for k in range(LOW, HIGH):
         belief[k] = work[k] / total
     tracker.certainty = share(belief, best * BIN_BPM, LOBE)
@@ -54,4 +62,5 @@ def update(tracker: Tracker, spectrum: Spectrum) -> None:
     for k in range(LOW, HIGH):
         rival = max(rival, salience[k] if min(abs(k - best), abs(k - 2 * best)) > 2 * LOBE else 0.0)
     tracker.bpm = peak_bpm(power, best)
-    tracker.prominence, tracker.rival = salience[best] / strongest, rival / strongest
+    tracker.prominence = salience[best] / strongest
+    tracker.rival = rival / strongest

@@ -11,7 +11,10 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals.tachogram import UNTIMED_MS, Tachogram
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
 
-BEFORE, AFTER, STRIDE = 16, 30, 2  # ticks: from the foot to beyond the top, and between the points compared
+# ticks: from the foot to beyond the top, and between the points compared
+BEFORE = 16
+AFTER = 30
+STRIDE = 2
 POINTS = (BEFORE + AFTER) // STRIDE + 1
 SETTLED = 60  # ticks after a beat, by when that much of its slope is final
 MOST_SHIFT = 4.0  # ticks: a beat that fits only further away is another shape
@@ -81,14 +84,16 @@ def _sample(shape: list[float], history: History, sign: float, tick: float) -> N
 
 @kernel
 def _learn(state: Alignment) -> None:
-    template, gradient = state.template, state.gradient
+    template = state.template
+    gradient = state.gradient
     state.beats += 1
     pace = max(PACE, 1 / state.beats)
     for k in range(POINTS):
         template[k] += pace * (state.shape[k] - template[k])
     _scale_to_unit(template)
     for k in range(POINTS):
-        before, after = max(0, k - 1), min(POINTS - 1, k + 1)
+        before = max(0, k - 1)
+        after = min(POINTS - 1, k + 1)
         gradient[k] = (template[after] - template[before]) / (STRIDE * (after - before))
     _centre(gradient)
     overlap = _dot(gradient, template)  # a beat's size says nothing of its time

@@ -12,7 +12,10 @@ from ppgd.dsp.kernels.fft import BINS, SIZE, Transform
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals.tachogram import CAPACITY, Tachogram
 
-LF_HZ, HF_HZ, TOP_HZ = 0.04, 0.15, 0.4  # the standard band edges; VLF is all below the first
+# the standard band edges; VLF is all below the first
+LF_HZ = 0.04
+HF_HZ = 0.15
+TOP_HZ = 0.4
 ENOUGH_S = 110  # the standard 2 minutes, less a start
 LONGEST_HOLE_S = 10  # a cycle of the LF band; the spectrum uses only what follows a longer one
 LEAST_COVER = 0.8  # of the span: with less, the lines across holes shape the spectrum
@@ -70,14 +73,18 @@ def power(bands: Bands, low_hz: float, high_hz: float) -> float:
 @kernel
 def _gather(bands: Bands, tachogram: Tachogram) -> float:
     """Copy the normal intervals since the last long hole. Returns their sum, in seconds."""
-    count, covered_s = 0, 0.0
+    count = 0
+    covered_s = 0.0
     for i in range(tachogram.count):
         interval = tachogram.items[i]
         if interval.normal:
             if count and interval.end_s - bands.times_s[count - 1] > LONGEST_HOLE_S:
-                count, covered_s = 0, 0.0
-            bands.times_s[count], bands.intervals_ms[count] = interval.end_s, interval.ms
-            count, covered_s = count + 1, covered_s + interval.ms / 1000
+                count = 0
+                covered_s = 0.0
+            bands.times_s[count] = interval.end_s
+            bands.intervals_ms[count] = interval.ms
+            count = count + 1
+            covered_s = covered_s + interval.ms / 1000
     bands.count = count
     return covered_s
 
@@ -85,9 +92,11 @@ def _gather(bands: Bands, tachogram: Tachogram) -> float:
 @kernel
 def _resample(bands: Bands, step_s: float) -> float:
     """Returns the weighted mean."""
-    times_s, intervals_ms = bands.times_s, bands.intervals_ms
+    times_s = bands.times_s
+    intervals_ms = bands.intervals_ms
     spline.fit(times_s, intervals_ms, bands.count, bands.bend, bands.work)
-    i, mean_ms = 0, 0.0
+    i = 0
+    mean_ms = 0.0
     for k in range(POINTS):
         at_s = times_s[0] + k * step_s
         while times_s[i + 1] < at_s:

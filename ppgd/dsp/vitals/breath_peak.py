@@ -9,8 +9,12 @@ from ppgd.dsp.kernels.state import State, kernel
 
 POINT_HZ = 3  # of the series whose spectra these are
 BIN_PER_MIN = 60 * POINT_HZ / SIZE
-SLOWEST, FASTEST = 4.0, 40.0  # a minute
-LOW, HIGH = int(SLOWEST / BIN_PER_MIN) - 2, int(FASTEST / BIN_PER_MIN) + 4  # bins: room for a whole peak at each limit
+# a minute
+SLOWEST = 4.0
+FASTEST = 40.0
+# bins: room for a whole peak at each limit
+LOW = int(SLOWEST / BIN_PER_MIN) - 2
+HIGH = int(FASTEST / BIN_PER_MIN) + 4
 SLACK = 0.5  # a minute: a rate this little beyond a limit is at the limit
 APART = 4  # bins between two peaks that can be told apart
 WANDER_BIN = 12  # 8 a minute: a slower baseline may be wander, so it only seconds what the beats show
@@ -71,8 +75,10 @@ def find(peak: Peak) -> None:
 
 @kernel
 def _judge(peak: Peak) -> None:
-    heights, rival = peak.work, TINY
-    best = peak.bin = _highest(heights)
+    heights = peak.work
+    rival = TINY
+    best = _highest(heights)
+    peak.bin = best
     for k in range(LOW, HIGH):
         rival = max(rival, heights[k] if min(abs(k - best), abs(k - 2 * best)) > APART else 0.0)
     peak.per_min = (best + vertex(heights[best - 1], heights[best], heights[best + 1])) * BIN_PER_MIN

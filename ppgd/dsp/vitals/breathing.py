@@ -18,7 +18,8 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals import breath_peak
 from ppgd.dsp.vitals.breath_peak import FASTEST, HIGH, LOW, POINT_HZ, SLOWEST, Peak
 
-EVERY_S, WINDOW_S = 10, 60
+EVERY_S = 10
+WINDOW_S = 60
 ENOUGH_S = 44  # of beats in the window: under three of the slowest breaths show nothing
 LONGEST_STEP_S = 3.0  # between two beats: any more is a hole
 POINTS = WINDOW_S * POINT_HZ
@@ -27,14 +28,22 @@ LEAK = 0.6  # a point: summing the steps again with this leak evens out the slow
 BASELINE, HEIGHT, INTERVAL = range(3)
 WEIGHTS = (0.41, 0.14, 0.45)
 FAINT = (0.003, 0.018, 0.0018)  # swings under these, against a beat's height or interval, are only rounding
-MAYER_LOW, MAYER_HIGH = 7, 13  # bins: Mayer waves lie between 5 and 9 a minute
-DEEP_SWING, DEEP_SHARE = 0.045, 0.45  # of an interval, and of the intervals' power: Mayer waves have less of either
-SHALLOW_SHARE, SHALLOW_DOUBT = 0.28, 3.3  # a smaller swing needs this share, and a peak so many times clearer
+# bins: Mayer waves lie between 5 and 9 a minute
+MAYER_LOW = 7
+MAYER_HIGH = 13
+# of an interval, and of the intervals' power: Mayer waves have less of either
+DEEP_SWING = 0.045
+DEEP_SHARE = 0.45
+# a smaller swing needs this share, and a peak so many times clearer
+SHALLOW_SHARE = 0.28
+SHALLOW_DOUBT = 3.3
 FASTER_HINT = 0.43  # the clarity of a faster peak to which such a swing gives way
 FASTER_DOUBT = 1.9  # such a peak stands out more easily with the slow waves gone, so its clarity is divided by this
 HARMONIC = 0.4  # a minute: a faster peak so near twice the slow one is its harmonic
 NEAR_HARMONIC = 1.0  # and one so near twice or three times it may be, so that neither is given
-EVEN_ODDS, STEEPNESS = 0.345, 3.0  # the peak's clarity at which half of the rates are right, and how fast that changes
+# the peak's clarity at which half of the rates are right, and how fast that changes
+EVEN_ODDS = 0.345
+STEEPNESS = 3.0
 SURE = 0.75  # the least chance of being right at which a rate is given
 KEPT = 512  # two values for each beat, at the fastest
 SLOT = KEPT - 1
@@ -61,7 +70,8 @@ class Breathing(State):
 def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
     series = state.series[kind]
     if series.count == 0 or time_s > series.times_s[(series.count - 1) & SLOT]:
-        series.times_s[series.count & SLOT], series.values[series.count & SLOT] = time_s, value
+        series.times_s[series.count & SLOT] = time_s
+        series.values[series.count & SLOT] = value
         series.count += 1
 
 
@@ -69,7 +79,8 @@ def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
 def clear(state: Breathing) -> None:
     for kind in range(len(WEIGHTS)):
         state.series[kind].count = 0
-    state.whole.remembers = state.faster.remembers = False
+    state.whole.remembers = False
+    state.faster.remembers = False
 
 
 @kernel
@@ -78,11 +89,13 @@ def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
     state.chance = 0.0
     breath_peak.begin(state.whole)
     breath_peak.begin(state.faster)
-    size = interval_ms = 0.0
+    size = 0.0
+    interval_ms = 0.0
     for kind in (INTERVAL, HEIGHT, BASELINE):
         level = _resample(state.series[kind], now_s - WINDOW_S, transform)
         if math.isnan(level):
-            state.whole.remembers = state.faster.remembers = False
+            state.whole.remembers = False
+            state.faster.remembers = False
             return
         size = size if kind == BASELINE else level  # the baseline is measured against the height
         interval_ms = level if kind == INTERVAL else interval_ms
@@ -100,20 +113,25 @@ def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
 
 @kernel
 def describe(state: Breathing, row: Row) -> None:
-    row.breaths_per_min, row.quality = rounded(state.per_min, 10), math.floor(100 * state.chance) / 100
+    row.breaths_per_min = rounded(state.per_min, 10)
+    row.quality = math.floor(100 * state.chance) / 100
 
 
 @kernel
 def _resample(series: Series, start_s: float, transform: Transform) -> float:
     """Join the values by lines, as the transform's first signal. Returns their mean, or NaN if there are too few."""
     fft.clear(transform)
-    times_s, values, i = series.times_s, series.values, max(0, series.count - KEPT)
-    total, covered = 0.0, 0
+    times_s = series.times_s
+    values = series.values
+    i = max(0, series.count - KEPT)
+    total = 0.0
+    covered = 0
     for k in range(POINTS if series.count > 1 else 0):
         at_s = start_s + k / POINT_HZ
         while i < series.count - 2 and times_s[(i + 1) & SLOT] < at_s:
             i += 1
-        before, after = i & SLOT, (i + 1) & SLOT
+        before = i & SLOT
+        after = (i + 1) & SLOT
         part = (at_s - times_s[before]) / (times_s[after] - times_s[before])
         transform.first[k] = values[before] + clamp(part, 0.0, 1.0) * (values[after] - values[before])
         total += transform.first[k]
@@ -123,7 +141,8 @@ def _resample(series: Series, start_s: float, transform: Transform) -> float:
 
 @kernel
 def _whiten(points: list[float]) -> None:
-    size = drift = 0.0
+    size = 0.0
+    drift = 0.0
     for k in range(POINTS - 1):
         points[k] = points[k + 1] - points[k]
         size += abs(points[k]) / POINTS
@@ -139,7 +158,8 @@ def _whiten(points: list[float]) -> None:
 
 @kernel
 def _choose(state: Breathing, interval_ms: float) -> None:
-    whole, faster = state.whole, state.faster
+    whole = state.whole
+    faster = state.faster
     share, swing_ms = _interval_wave(state.interval_power, whole.bin)
     is_deep = swing_ms > DEEP_SWING * interval_ms and share > DEEP_SHARE
     if is_deep or not MAYER_LOW <= whole.bin < MAYER_HIGH:

@@ -22,10 +22,15 @@ class Differences(State):
 @kernel
 def measure(differences: Differences, intervals: Tachogram) -> None:
     limit_ms = max(FINE_MS, WORSE * _usual_error_ms(intervals))
-    squares = errors = products = previous = 0.0
-    count = large = 0
+    squares = 0.0
+    errors = 0.0
+    products = 0.0
+    previous = 0.0
+    count = 0
+    large = 0
     for i in range(1, intervals.count):
-        error_ms, step = _error_ms(intervals, i), 0.0
+        error_ms = _error_ms(intervals, i)
+        step = 0.0
         if error_ms <= limit_ms:
             step = intervals.items[i].ms - intervals.items[i - 1].ms
             count += 1
@@ -44,7 +49,8 @@ def measure(differences: Differences, intervals: Tachogram) -> None:
 @kernel
 def _usual_error_ms(intervals: Tachogram) -> float:
     """A geometric mean, which is close to the median and needs no sorting."""
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     for i in range(1, intervals.count):
         error_ms = _error_ms(intervals, i)
         if error_ms < UNTIMED_MS:
@@ -56,7 +62,8 @@ def _usual_error_ms(intervals: Tachogram) -> float:
 @kernel
 def _error_ms(intervals: Tachogram, i: int) -> float:
     """Of the difference between interval `i` and the one before. The beat that they share counts twice."""
-    before, after = intervals.items[i - 1], intervals.items[i]
+    before = intervals.items[i - 1]
+    after = intervals.items[i]
     if not (after.adjoins and before.normal and after.normal):
         return math.inf
     return math.sqrt(before.start_error_ms**2 + 4 * before.error_ms**2 + after.error_ms**2)

@@ -28,7 +28,8 @@ def find(intervals: Tachogram, after_s: float) -> float:
 
 @kernel
 def _is_handover(intervals: Tachogram, i: int) -> bool:
-    ms, previous_ms = intervals.items[i].ms, intervals.items[i - 1].ms
+    ms = intervals.items[i].ms
+    previous_ms = intervals.items[i - 1].ms
     adjoins = intervals.items[i].adjoins
     if adjoins and previous_ms / ODD < ms < previous_ms * ODD:
         return False

@@ -8,8 +8,10 @@ from ppgd.records import Beat, Hrv
 
 class Intervals:
     def __init__(self) -> None:
-        self._state, self._means = new_state(variability.Variability), new_state(variability.Means)
-        self._transform, self._outbox = new_state(fft.Transform), new_state(outbox.Outbox)
+        self._state = new_state(variability.Variability)
+        self._means = new_state(variability.Means)
+        self._transform = new_state(fft.Transform)
+        self._outbox = new_state(outbox.Outbox)
         self._averaged_s = 0
         bands.prepare(self._state.bands)
         fft.prepare(self._transform)

@@ -29,8 +29,10 @@ class Spell(State):
 @kernel
 def add_rate(spell: Spell, second: int, bpm: float) -> None:
     if spell.rates == 0:
-        spell.first_s = spell.last_s = second
-        spell.beats_so_far = spell.breath_rates = 0
+        spell.first_s = second
+        spell.last_s = second
+        spell.beats_so_far = 0
+        spell.breath_rates = 0
         spell.total_breaths = 0.0
         variability.clear(spell.variability)
     for unrated_s in range(spell.last_s + 1, second):
@@ -59,7 +61,9 @@ def add_breathing(spell: Spell, per_min: float) -> None:
 @kernel
 def report(spell: Spell, outbox: Outbox) -> None:
     duration_s = spell.last_s - spell.first_s + 1
-    total, lowest, highest = 0.0, math.inf, 0.0
+    total = 0.0
+    lowest = math.inf
+    highest = 0.0
     for i in range(duration_s):
         if spell.bpm[i]:
             total += spell.bpm[i]

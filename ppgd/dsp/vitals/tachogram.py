@@ -17,11 +17,17 @@ LEVEL_REACH = 5  # intervals each side for the local median, as theirs
 STEP_REACH = 12  # and for the usual step: a few breaths, so that the limit follows a change of breathing
 WAVE_REACH = 24  # and for the waves: a few of the slowest breaths
 STEPS = 5.0  # times the usual step: over three standard deviations
-LEAST, MOST = 0.08, 0.3  # of the local median: bounds on that limit
+# of the local median: bounds on that limit
+LEAST = 0.08
+MOST = 0.3
 ZIGZAG = -0.2  # the correlation of neighbouring intervals, under which they alternate as after early beats
 WAVY = 0.4  # that correlation, less any negative one at two apart, from which they make waves
-LARGE, LARGE_STEPS = 0.8, 2.2  # the quantile of a wave's steps that is large, and by what factor one may exceed it
-EXTREME, BEYOND = 0.1, 1.2  # the same for its intervals, at either end
+# the quantile of a wave's steps that is large, and by what factor one may exceed it
+LARGE = 0.8
+LARGE_STEPS = 2.2
+# the same for its intervals, at either end
+EXTREME = 0.1
+BEYOND = 1.2
 ADJOINING_S = 0.01  # a smaller hole between two intervals is only rounding
 UNTIMED_MS = 1000.0  # the error of a beat that could not be aligned, or has not been yet
 
@@ -54,7 +60,8 @@ def add(tachogram: Tachogram, end_s: float, tick: float, ms: float, error_ms: fl
         interval.end_s = end_s
         interval.tick = tick
         interval.ms = ms
-        interval.start_error_ms = interval.error_ms = error_ms
+        interval.start_error_ms = error_ms
+        interval.error_ms = error_ms
         interval.timed = timed
         tachogram.count += 1
 
@@ -70,7 +77,8 @@ def forget_after(tachogram: Tachogram, time_s: float) -> None:
 @kernel
 def update(tachogram: Tachogram, now_s: float) -> None:
     """Judge the new intervals, and forget the old."""
-    items, gone = tachogram.items, 0
+    items = tachogram.items
+    gone = 0
     for i in range(tachogram.judged, tachogram.count):
         items[i].normal = items[i].timed and (_is_near_its_neighbours(tachogram, i) or _is_in_a_wave(tachogram, i))
     while gone < tachogram.count and items[gone].end_s <= now_s - WINDOW_S:
@@ -129,7 +137,8 @@ def _step(tachogram: Tachogram, i: int) -> float:
 @kernel
 def _gather_intervals(tachogram: Tachogram, i: int, reach: int) -> int:
     """Copy those around `i` to `work`, and return their count."""
-    first, end = max(0, i - reach), min(tachogram.count, i + reach + 1)
+    first = max(0, i - reach)
+    end = min(tachogram.count, i + reach + 1)
     for j in range(first, end):
         tachogram.work[j - first] = tachogram.items[j].ms
     return end - first
@@ -137,7 +146,8 @@ def _gather_intervals(tachogram: Tachogram, i: int, reach: int) -> int:
 
 @kernel
 def _gather_steps(tachogram: Tachogram, i: int) -> int:
-    first, end = max(1, i - STEP_REACH), min(tachogram.count, i + STEP_REACH + 1)
+    first = max(1, i - STEP_REACH)
+    end = min(tachogram.count, i + STEP_REACH + 1)
     for j in range(first, end):
         tachogram.work[j - first] = abs(tachogram.items[j].ms - tachogram.items[j - 1].ms)
     return end - first
@@ -145,7 +155,9 @@ def _gather_steps(tachogram: Tachogram, i: int) -> int:
 
 @kernel
 def _correlation(values: list[float], count: int, lag: int) -> float:
-    mean = squares = products = 0.0
+    mean = 0.0
+    squares = 0.0
+    products = 0.0
     for k in range(count):
         mean += values[k] / count
     for k in range(count):

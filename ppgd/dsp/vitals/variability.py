@@ -58,7 +58,8 @@ def estimate(state: Variability, now_s: float, transform: Transform) -> None:
     state.reason = _estimate_spread(state, now_s)
     span_s = bands.estimate(state.bands, state.tachogram, transform) if math.isnan(state.reason) else 0.0
     if span_s > 0:
-        figures[LF], figures[HF] = bands.power(state.bands, LF_HZ, HF_HZ), bands.power(state.bands, HF_HZ, TOP_HZ)
+        figures[LF] = bands.power(state.bands, LF_HZ, HF_HZ)
+        figures[HF] = bands.power(state.bands, HF_HZ, TOP_HZ)
         figures[LF_HF] = figures[LF] / figures[HF] if figures[HF] > 0 else math.nan
         figures[VLF] = bands.power(state.bands, 0.0, LF_HZ) if span_s >= ENOUGH_FOR_VLF_S else math.nan
 
@@ -66,10 +67,15 @@ def estimate(state: Variability, now_s: float, transform: Transform) -> None:
 @kernel
 def describe(state: Variability, row: Row) -> None:
     figures = state.figures
-    row.sdnn_ms, row.rmssd_ms = rounded(figures[SDNN], 100), rounded(figures[RMSSD], 100)
-    row.pnn50_pct, row.lf_hf = rounded(figures[PNN50], 100), rounded(figures[LF_HF], 1000)
-    row.vlf_ms2, row.lf_ms2, row.hf_ms2 = rounded(figures[VLF], 10), rounded(figures[LF], 10), rounded(figures[HF], 10)
-    row.span_s, row.left_out_pct = rounded(state.span_s, 10), rounded(state.left_out_pct, 10)
+    row.sdnn_ms = rounded(figures[SDNN], 100)
+    row.rmssd_ms = rounded(figures[RMSSD], 100)
+    row.pnn50_pct = rounded(figures[PNN50], 100)
+    row.lf_hf = rounded(figures[LF_HF], 1000)
+    row.vlf_ms2 = rounded(figures[VLF], 10)
+    row.lf_ms2 = rounded(figures[LF], 10)
+    row.hf_ms2 = rounded(figures[HF], 10)
+    row.span_s = rounded(state.span_s, 10)
+    row.left_out_pct = rounded(state.left_out_pct, 10)
     row.variability_reason = state.reason
 
 
@@ -86,7 +92,8 @@ def add_to(means: Means, state: Variability, weight: float) -> None:
 @kernel
 def clear(means: Means) -> None:
     for i in range(COUNT):
-        means.totals[i] = means.weights[i] = 0.0
+        means.totals[i] = 0.0
+        means.weights[i] = 0.0
     for i in range(len(REASONS)):
         means.reasons[i] = 0.0
 
@@ -109,7 +116,8 @@ def added_since(means: Means, earlier: Means | None = None) -> Means:
     """Return a copy of the means, less what they held at an earlier time."""
     added = new_state(Means)
     for name in Means.__annotations__:
-        now, then = getattr(means, name), getattr(earlier or added, name)
+        now = getattr(means, name)
+        then = getattr(earlier or added, name)
         setattr(added, name, [float(a - b) for a, b in zip(now, then, strict=True)])
     return added
 
@@ -124,9 +132,13 @@ def known(means: Means) -> dict[str, float | str]:
 @kernel
 def _estimate_spread(state: Variability, now_s: float) -> float:
     """Returns the reason if the intervals support no figure, and otherwise NaN."""
-    items, count, steps = state.tachogram.items, state.tachogram.count, state.differences
-    total = squares = 0.0
-    timed = normal = 0
+    items = state.tachogram.items
+    count = state.tachogram.count
+    steps = state.differences
+    total = 0.0
+    squares = 0.0
+    timed = 0
+    normal = 0
     for i in range(count):
         timed += items[i].timed
         if items[i].normal:

@@ -12,7 +12,8 @@ from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
 from ppgd.records import FEWEST_RATES, GONE_S, Breathing, Hrv
 
-HRV, BREATHING = code(Hrv), code(Breathing)
+HRV = code(Hrv)
+BREATHING = code(Breathing)
 LIFTING_S = 3  # a rate can outlast the finger by this much, and the lift can pass for a beat
 LEVEL_POINTS = 24  # in one beat: their mean holds none of its harmonics that matter
 

@@ -30,19 +30,24 @@ class Baseline(State):
 
 @kernel
 def restart(baseline: Baseline, value: float) -> None:
-    baseline.level, baseline.trend = value, 0.0
+    baseline.level = value
+    baseline.trend = 0.0
     baseline.corner_hz = max(baseline.corner_hz, LOWEST_HZ)
 
 
 @kernel
 def remove(baseline: Baseline, history: History, first: int, end: int) -> None:
     """From `wave` to `pulse`."""
-    level, trend, corner = baseline.level, baseline.trend, baseline.corner_hz * (2 * math.pi / RATE_HZ)
+    level = baseline.level
+    trend = baseline.trend
+    corner = baseline.corner_hz * (2 * math.pi / RATE_HZ)
     for tick in range(first, end):
-        pulse = history.pulse[tick & MASK] = history.wave[tick & MASK] - level
+        pulse = history.wave[tick & MASK] - level
+        history.pulse[tick & MASK] = pulse
         trend += corner * corner * pulse
         level += trend + DAMPING * corner * pulse
-    baseline.level, baseline.trend = level, trend
+    baseline.level = level
+    baseline.trend = trend
 
 
 @kernel
@@ -61,7 +66,9 @@ def adapt(baseline: Baseline, history: History) -> None:
 @kernel
 def _range(history: History, ring: list[float], span: int) -> float:
     newest = history.now - REACH
-    low = high = ring[newest & MASK]
+    low = ring[newest & MASK]
+    high = low
     for tick in range(newest, max(newest - span, history.whole_since), -STRIDE):
-        low, high = min(low, ring[tick & MASK]), max(high, ring[tick & MASK])
+        low = min(low, ring[tick & MASK])
+        high = max(high, ring[tick & MASK])
     return high - low

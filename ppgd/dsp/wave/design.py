@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 from scipy import signal
 
 # The specification, with frequencies as fractions of half the sample rate.
-PASS_EDGE, PASS_RIPPLE = 0.4, 0.05
-STOP_EDGE, STOP_RIPPLE = 0.5, 0.035
+PASS_EDGE = 0.4
+PASS_RIPPLE = 0.05
+STOP_EDGE = 0.5
+STOP_RIPPLE = 0.035
 
 
 class Ripple(NamedTuple):

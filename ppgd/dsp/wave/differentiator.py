@@ -32,7 +32,9 @@ def prepare(differentiator: Differentiator) -> None:
 @kernel
 def differentiate(differentiator: Differentiator, history: History, first: int, end: int) -> None:
     """From `pulse` to `slope`, which is 0 where it would reach across a gap."""
-    count, line, sums = block_size(first, end), differentiator.line, differentiator.sums
+    count = block_size(first, end)
+    line = differentiator.line
+    sums = differentiator.sums
     for k in range(count + 2 * REACH):
         line[k] = history.pulse[(first - REACH + k) & MASK]
     for k in range(count):

@@ -52,7 +52,8 @@ def prime(fir: Fir, value: float) -> float:
 @kernel
 def smooth(fir: Fir, history: History, first: int, end: int) -> None:
     """From `raw` to `wave`."""
-    count, line = block_size(first, end), fir.line
+    count = block_size(first, end)
+    line = fir.line
     for k in range(count):
         line[PAST + k] = _quantized(history.raw[(first + k) & MASK])
     _convolve(fir, count)

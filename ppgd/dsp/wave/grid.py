@@ -31,7 +31,8 @@ class Grid(State):
 
 
 def tune(grid: Grid, rate_hz: float) -> None:
-    grid.delay, grid.smooth = max(SPAN, round(SPAN * RATE_HZ / rate_hz)), rate_hz > SMOOTH_ABOVE_HZ
+    grid.delay = max(SPAN, round(SPAN * RATE_HZ / rate_hz))
+    grid.smooth = rate_hz > SMOOTH_ABOVE_HZ
 
 
 @inline_kernel
@@ -56,7 +57,8 @@ def value_at(grid: Grid, tick: int) -> float:
     if grid.count == 0:
         return math.nan
     at = tick - grid.delay
-    newest, oldest = grid.count - 1, max(0, grid.count - KEPT)
+    newest = grid.count - 1
+    oldest = max(0, grid.count - KEPT)
     i = newest
     while i > oldest and grid.ticks[i & MASK] > at + SAME_TICK:
         i -= 1
@@ -77,7 +79,8 @@ def value_at(grid: Grid, tick: int) -> float:
 
 @kernel
 def _gradient(grid: Grid, first: int, last: int) -> float:
-    first, last = first & MASK, last & MASK
+    first = first & MASK
+    last = last & MASK
     return (grid.values[last] - grid.values[first]) / (grid.ticks[last] - grid.ticks[first])
 
 
@@ -85,12 +88,14 @@ def _gradient(grid: Grid, first: int, last: int) -> float:
 def _average(grid: Grid, at: int, oldest: int) -> float:
     """A mean weighted by a cubic B-spline, whose nulls lie on all that would alias into the pulse band."""
     origin = grid.values[(grid.count - 1) & MASK]  # so that a flat line stays exactly flat
-    total = weights = 0.0
+    total = 0.0
+    weights = 0.0
     for i in range(grid.count - 1, oldest - 1, -1):
         if grid.ticks[i & MASK] <= at - SPAN:
             break
         distance = abs(grid.ticks[i & MASK] - at)
-        outer, inner = max(0.0, 2 - distance), max(0.0, 1 - distance)
+        outer = max(0.0, 2 - distance)
+        inner = max(0.0, 1 - distance)
         weight = outer * outer * outer - 4 * inner * inner * inner
         total += weight * (grid.values[i & MASK] - origin)
         weights += weight

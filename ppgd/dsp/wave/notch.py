@@ -33,7 +33,8 @@ class Notch(State):
 @kernel
 def engage(notch: Notch, hz: float) -> None:
     for i in range(HARMONICS):
-        notch.phasors[i].real = notch.phasors[i].imaginary = 0.0
+        notch.phasors[i].real = 0.0
+        notch.phasors[i].imaginary = 0.0
     _tune(notch, hz)
 
 
@@ -66,7 +67,9 @@ def follow(notch: Notch, settled: bool) -> float:
 
 @kernel
 def _tune(notch: Notch, hz: float) -> None:
-    notch.hz, notch.gain = hz, 2 * math.pi * max(WIDTH_HZ, WIDENING * hz * hz) / RATE_HZ
+    notch.hz = hz
+    notch.gain = 2 * math.pi * max(WIDTH_HZ, WIDENING * hz * hz) / RATE_HZ
     for i in range(HARMONICS):
         turn = 2 * math.pi * (i + 1) * hz / RATE_HZ
-        notch.phasors[i].cosine, notch.phasors[i].sine = math.cos(turn), math.sin(turn)
+        notch.phasors[i].cosine = math.cos(turn)
+        notch.phasors[i].sine = math.sin(turn)

@@ -35,7 +35,8 @@ class Transport(ABC):
     is_patient = False  # its writer waits while it is not read
 
     def __init__(self, config: Config) -> None:
-        self.config, self.name = config, config.serial.port
+        self.config = config
+        self.name = config.serial.port
         self.baud: int | None = None
         self.rate_hz: float | None = None  # if it paces the samples itself, once it is open
         self.dropped_messages = 0

@@ -36,7 +36,8 @@ class Finder:
         raise Failure(f"cannot tell which port is the sensor's: set --port or serial.port to one of {listed}")
 
     def opened(self) -> None:
-        self._own, self._bystanders = self._own or self._found, None
+        self._own = self._own or self._found
+        self._bystanders = None
 
     def own_is_back(self) -> bool:
         try:

@@ -12,7 +12,8 @@ from ppgd.config import unless_auto
 from ppgd.errors import Failure
 from ppgd.live.transports.base import GATHER_S, PortBusy, Transport
 
-DEVICES, NODES = Path("/sys/bus/iio/devices"), Path("/dev")
+DEVICES = Path("/sys/bus/iio/devices")
+NODES = Path("/dev")
 RATE_HZ = 100
 LATE = 0.5  # of a period: a sample that is later is missing, since it would bend the wave
 BUFFER_SCANS = 1024
@@ -34,7 +35,8 @@ class Iio(Transport):
                 raise PortBusy(self.name) from None
             remedy = "run the installer, and reboot" if isinstance(error, PermissionError) else "check the channel"
             raise Failure(f"cannot read {self.name} ({error.filename}: {error.strerror}): {remedy}") from None
-        self._due_s, self._rest = time.monotonic(), b""
+        self._due_s = time.monotonic()
+        self._rest = b""
         with suppress(BlockingIOError):
             while self._elements and os.read(self._handle, 1 << 16):  # what it held is stale
                 pass
@@ -46,7 +48,8 @@ class Iio(Transport):
         os.close(self._handle)
 
     def _poll(self, period_s: float) -> bytes:
-        lines, end_s = [], time.monotonic() + GATHER_S
+        lines = []
+        end_s = time.monotonic() + GATHER_S
         while self._due_s < end_s:
             time.sleep(max(0.0, self._due_s - time.monotonic()))
             on_time = time.monotonic() - self._due_s < LATE * period_s
@@ -55,8 +58,10 @@ class Iio(Transport):
         return b"".join(line + b"\n" for line in lines)
 
     def _scans(self) -> bytes:
-        data, size = self._rest + self._read_from(self._handle), sum(each.size for each in self._elements)
-        whole, lines = len(data) - len(data) % size, []
+        data = self._rest + self._read_from(self._handle)
+        size = sum(each.size for each in self._elements)
+        whole = len(data) - len(data) % size
+        lines = []
         for start in range(0, whole, size):
             scan = data[start : start + size]
             lines.append(", ".join(f"{each.label}={each.value(scan, i)}" for i, each in enumerate(self._elements)))

@@ -10,7 +10,8 @@ from ppgd.broker import Broker, Session
 from ppgd.config import Config
 from ppgd.live.transports.base import WAIT_S, Transport
 
-LONGEST_MESSAGE, MOST_WAITING = 1 << 16, 2000
+LONGEST_MESSAGE = 1 << 16
+MOST_WAITING = 2000
 Sample = float | dict[str, float | str | None] | None
 
 
@@ -19,7 +20,9 @@ class Mqtt(Transport):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._broker, self._waiting, self._came = Broker(config.mqtt), deque[bytes](), threading.Event()
+        self._broker = Broker(config.mqtt)
+        self._waiting = deque[bytes]()
+        self._came = threading.Event()
 
     def open(self) -> None:
         self._connection = self._broker.connect(Session(on_message=self._receive))

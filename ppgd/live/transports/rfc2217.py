@@ -8,7 +8,8 @@ from ppgd.live.transports.base import WAIT_S, BaudRefused, Transport
 
 
 class Rfc2217(Transport):
-    is_remote = may_vanish = True
+    is_remote = True
+    may_vanish = True
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
@@ -38,4 +39,5 @@ class Rfc2217(Transport):
         self._port.write(data)
 
     def set_baud(self, baud: int) -> None:
-        self.baud = self._port.baudrate = baud
+        self.baud = baud
+        self._port.baudrate = baud

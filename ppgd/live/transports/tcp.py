@@ -10,7 +10,8 @@ CONNECT_S = 4
 
 
 class Tcp(Transport):
-    is_remote = may_vanish = True
+    is_remote = True
+    may_vanish = True
 
     def open(self) -> None:
         url = urlsplit(self.name)

@@ -53,10 +53,13 @@ class Usb(Transport):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self.baud = self._first_baud()
-        self._finder, self._alias, self._looked_s = Finder(), "", 0.0
+        self._finder = Finder()
+        self._alias = ""
+        self._looked_s = 0.0
 
     def open(self) -> None:
-        device, baud = unless_auto(self.config.serial.port) or self._finder.find(), self.baud or 0
+        device = unless_auto(self.config.serial.port) or self._finder.find()
+        baud = self.baud or 0
         try:
             self._port = open_port(device, baud)
             self._alias = stable_name(device)
@@ -84,5 +87,6 @@ class Usb(Transport):
             os.write(self._port.fileno(), data)
 
     def set_baud(self, baud: int) -> None:
-        self.baud = self._port.baudrate = baud
+        self.baud = baud
+        self._port.baudrate = baud
         self._port.reset_input_buffer()

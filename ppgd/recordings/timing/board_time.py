@@ -16,7 +16,9 @@ COUNTER_RANGES = (2**16, 2**32)
 TORN_S = 0.3  # a stamp so far from both its neighbours is torn
 RESTART_S = 1.0  # a step further back is a restart, and a smaller one is jitter
 PAUSE = 5  # times the long steps: a longer one is no part of the period
-RUSHED, MOST_RUSHED = 0.3, 0.05  # of the period, and of the steps: more steps so short show stamps of arrival
+# of the period, and of the steps: more steps so short show stamps of arrival
+RUSHED = 0.3
+MOST_RUSHED = 0.05
 
 
 class BoardTime:

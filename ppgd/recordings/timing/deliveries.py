@@ -17,7 +17,9 @@ REMEASURE = 0.1  # of the time that the pace rests on, after which it is measure
 SOON_S = 0.75
 FEWEST_RECENT = 12  # deliveries that can show a new pace
 ERRORS = 2.0  # times its tolerance: the most by which the time of those can be misjudged
-SEAMS, SPLICED = 8, 0.25  # of so many silences, this share with a splice shows a board that does not sample in them
+# of so many silences, this share with a splice shows a board that does not sample in them
+SEAMS = 8
+SPLICED = 0.25
 WAVES = 8  # deliveries that are kept to compare a seam with
 
 
@@ -29,7 +31,8 @@ class Deliveries:
         self._jitter_s = jitter_s
         self._marks = deque[tuple[float, float]]()  # an arrival time, and the count of samples by then
         self._first_s = math.inf
-        self._due_s = self._measured_s = -math.inf
+        self._due_s = -math.inf
+        self._measured_s = -math.inf
         self._waves = deque[Floats](maxlen=WAVES)  # since the last silence
         self._seams = deque[bool](maxlen=SEAMS)  # whether the wave was spliced at each silence
         self._last_s = math.inf

@@ -16,7 +16,9 @@ ENOUGH_S = 3.0  # of deliveries, to measure by
 BASELINE_S = 6.0  # of each slope: short enough that one unnoticed stall spoils few of them
 USB_S = 0.02  # a USB adapter holds bytes back for up to 16 ms
 SCATTERS = 3.5  # times the median change of lateness: a link's jitter stays under it
-CATCH_UPS, MOST = 1.5, 0.8  # times the lateness that most deliveries later make up: the same
+# times the lateness that most deliveries later make up: the same
+CATCH_UPS = 1.5
+MOST = 0.8
 ROUNDS = 3  # the period and the stalls are each found from the other
 DISAGREEMENT = 0.03  # a board's own clock is never off by as much
 

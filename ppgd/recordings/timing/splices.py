@@ -19,7 +19,8 @@ def lies_between(before: Floats, after: Floats) -> bool:
     wave = _signal(np.concatenate([before, after]))
     if len(before) < FEWEST or not np.isfinite(wave).any():
         return False
-    jolts, seam = _jolts(wave), len(before) - 1
+    jolts = _jolts(wave)
+    seam = len(before) - 1
     elsewhere = np.delete(jolts, slice(seam - 1, seam + 2)).max()
     return bool(jolts[seam] > max(STANDS_OUT * elsewhere, SIZEABLE * (np.nanmax(wave) - np.nanmin(wave))))
 

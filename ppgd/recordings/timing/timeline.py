@@ -63,7 +63,8 @@ class Timeline:
             valid = self._stamps.valid(stamps)
             dropped["torn"] += int(np.isfinite(values[~valid, 0]).sum())
             if valid.any():
-                values, stamps = values[valid], stamps[valid]
+                values = values[valid]
+                stamps = stamps[valid]
                 steady_s = steady_s[-1] + np.cumsum(np.nan_to_num(self._stamps.steps_s(stamps), nan=RESTART_GAP_S))
                 if steady_s[-1] > LONGEST_S:
                     raise InputError(f"its time leaps by centuries, to {stamps.max():.6g}: remove those rows")
@@ -78,7 +79,8 @@ class Timeline:
         for timed, arrivals_s, origin_s in self._delivered(clock, stamped):
             origins_s = []
             for _, times_s, moment_s in timed:
-                wanted_s, most_s = moment_s - times_s[-1], SLEW * len(times_s) / self.rate_hz
+                wanted_s = moment_s - times_s[-1]
+                most_s = SLEW * len(times_s) / self.rate_hz
                 offset_s = wanted_s if offset_s is None else min(max(wanted_s, offset_s - most_s), offset_s + most_s)
                 origins_s.append(
                     offset_s + origin_s[min(int(np.searchsorted(arrivals_s, moment_s)), len(origin_s) - 1)]
@@ -92,7 +94,8 @@ class Timeline:
         self, clock: Clock, stamped: Iterator[tuple[Floats, Floats, Floats]]
     ) -> Iterator[tuple[list[Timed], Floats, Floats]]:
         """Plays the rows to the clock, as a port would have delivered them."""
-        arrivals_s = origin_s = np.empty(0)
+        arrivals_s = np.empty(0)
+        origin_s = arrivals_s
         for values, arrivals_s, origin_s in stamped:
             deliveries = pairwise([0, *_delivery_ends(arrivals_s).tolist()])
             timed = [each for a, b in deliveries for each in clock.add(values[a:b], float(arrivals_s[b - 1]))]
@@ -106,7 +109,8 @@ def _period_over_bursts(column: Column, signal: Column) -> float | None:
     A board that sleeps between bursts prints much the same times. But then the wave is broken at each pause.
     """
     known = np.isfinite(column.values) & np.isfinite(signal.values)
-    steps, jumps = np.diff(column.values[known]), abs(np.diff(signal.values[known]))
+    steps = np.diff(column.values[known])
+    jumps = abs(np.diff(signal.values[known]))
     if not np.any(steps > 0):
         return None
     pauses = steps > PAUSE * np.median(steps.clip(0))

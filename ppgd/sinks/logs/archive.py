@@ -18,7 +18,8 @@ KINDS = ("samples", *(kind.stem for kind in records.KINDS.values()))  # in the o
 NAME = re.compile(rf"({'|'.join(KINDS)})-(\d{{6,}})-\d{{4}}-\d\d-\d\d\.csv(\.gz)?")
 PARTIAL = ".compressing"
 CURSOR_FILE = "backfill.json"  # marks the oldest logged records that the broker is still owed
-PIECE_BYTES, SALVAGE_BYTES = 1 << 16, 16
+PIECE_BYTES = 1 << 16
+SALVAGE_BYTES = 16
 READ_ERRORS = (OSError, EOFError, zlib.error)
 
 
@@ -102,7 +103,8 @@ def tidy(folder: Path, max_bytes: float) -> int:
 
 def _compress(path: Path) -> None:
     """At every moment either the plain file or the compressed one is whole."""
-    partial, packed = path.with_name(PARTIAL), path.with_suffix(".csv.gz")
+    partial = path.with_name(PARTIAL)
+    packed = path.with_suffix(".csv.gz")
     if not packed.exists():
         try:
             with path.open("rb") as source, partial.open("wb") as target:

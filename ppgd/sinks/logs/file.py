@@ -15,8 +15,10 @@ PAGE = 1 << 16
 
 class LogFile:
     def __init__(self, path: Path, header: str, max_bytes: float, rotated: Callable[[], object] = lambda: None) -> None:
-        self.path, self._rotated = path, rotated
-        self._header, self._max_bytes = header.encode(), max_bytes
+        self.path = path
+        self._rotated = rotated
+        self._header = header.encode()
+        self._max_bytes = max_bytes
         self._handle: int | None = None
         self._day = b""  # of its first row
         self._unsynced = False
@@ -28,7 +30,8 @@ class LogFile:
                 if os.path.samestat(found := self.path.stat(), os.fstat(self._handle)) and found.st_size:
                     return found.st_size
             self.close()
-        handle = self._handle = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o644)
+        handle = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o644)
+        self._handle = handle
         try:
             start = os.pread(handle, PAGE, 0)
             self._day = day[1] if (day := DAY.search(start)) else b""
@@ -64,12 +67,14 @@ class LogFile:
         if self._handle is not None:
             with suppress(OSError):
                 self.sync()
-            handle, self._handle = self._handle, None
+            handle = self._handle
+            self._handle = None
             os.close(handle)
 
     def _write(self, data: bytes, size: int) -> int:
         assert self._handle is not None
-        self._unsynced, written = True, 0
+        self._unsynced = True
+        written = 0
         try:
             while written < len(data):
                 written += os.write(self._handle, data[written:])
@@ -94,7 +99,8 @@ class LogFile:
 
 def _repair(handle: int) -> int:
     """Cut off a torn row or the NUL bytes that a power cut leaves. Returns the size."""
-    end = size = os.fstat(handle).st_size
+    end = os.fstat(handle).st_size
+    size = end
     while end:
         start = max(0, end - PAGE)
         page = os.pread(handle, end - start, start)

@@ -86,7 +86,9 @@ def _as_text(cell: str | None) -> str:
 
 @lru_cache(CACHED_FILES)
 def _read(path: Path, *_version: int) -> tuple[list[Measurement], list[str]]:
-    measurements, problems, damaged = [], [], 0
+    measurements = []
+    problems = []
+    damaged = 0
 
     def note_damage(why: str) -> None:
         problems.append(f"{path} cannot be read whole ({why}): some of it may be missing")

@@ -25,7 +25,9 @@ class Label(Struct, frozen=True):
 
 def read(folder: Path) -> tuple[dict[str, Label], list[str]]:
     """Return the labels by their measurement's time, and a sentence on anything that could not be read."""
-    path, labels, damaged = folder / FILE, {}, 0
+    path = folder / FILE
+    labels = {}
+    damaged = 0
     try:
         lines = path.read_bytes().split(b"\n")
     except FileNotFoundError:

@@ -14,8 +14,11 @@ from msgspec import Struct
 
 from ppgd.sinks.logs.history import Entry
 
-BASELINE_DAYS, FEWEST_FOR_BASELINE = 7, 3  # calendar days, and how many of them need a measurement
-NORMAL_DAYS, FEWEST_FOR_NORMAL = 60, 14
+# calendar days, and how many of them need a measurement
+BASELINE_DAYS = 7
+FEWEST_FOR_BASELINE = 3
+NORMAL_DAYS = 60
+FEWEST_FOR_NORMAL = 14
 
 
 class Day(Struct):
@@ -36,7 +39,8 @@ class Trends(Struct):
 
 
 def trends(entries: Iterable[Entry]) -> Trends:
-    rates, logs = defaultdict[date, list[float]](list), defaultdict[date, list[float]](list)
+    rates = defaultdict[date, list[float]](list)
+    logs = defaultdict[date, list[float]](list)
     for entry in entries:
         if not entry.hidden:
             day = datetime.fromisoformat(entry.time or "").date()
@@ -68,13 +72,16 @@ def _days(measured: dict[date, list[float]], to_unit: Callable[[float], float]) 
     for end, day in enumerate(dates, 1):
         recent = end - bisect_right(numbers, day.toordinal() - BASELINE_DAYS)
         count = end - bisect_right(numbers, day.toordinal() - NORMAL_DAYS)
-        baseline = low = high = None
+        baseline = None
+        low = None
+        high = None
         if recent >= FEWEST_FOR_BASELINE:
             baseline = round(to_unit((sums[end] - sums[end - recent]) / recent), 1)
         if count >= FEWEST_FOR_NORMAL:
             mean = (sums[end] - sums[end - count]) / count
             deviation = math.sqrt(max(0, squares[end] - squares[end - count] - count * mean**2) / (count - 1))
-            low, high = round(to_unit(mean - deviation), 1), round(to_unit(mean + deviation), 1)
+            low = round(to_unit(mean - deviation), 1)
+            high = round(to_unit(mean + deviation), 1)
         missing = max(0, FEWEST_FOR_BASELINE - recent), max(0, FEWEST_FOR_NORMAL - count)
         days.append(Day(day, round(to_unit(values[end - 1]), 1), baseline, low, high, *missing))
     return days

@@ -88,7 +88,8 @@ def _spells(readings: list[Reading]) -> list[list[Reading]]:
 
 
 def _sum_up(run: Run, rated: list[Reading]) -> Measurement:
-    first_s, last_s = rated[0].elapsed_s, rated[-1].elapsed_s
+    first_s = rated[0].elapsed_s
+    last_s = rated[-1].elapsed_s
     rates = [reading.bpm for reading in rated if reading.bpm]
     breaths = [each.breaths_per_min for each in run.between(Breathing, LONGEST_S, first_s, last_s)]
     windows = _side_by_side(run.between(Hrv, LONGEST_S, first_s, last_s))

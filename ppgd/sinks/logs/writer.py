@@ -22,8 +22,12 @@ from ppgd.sinks.rows import header, rows
 log = logging.getLogger(__name__)
 
 SAMPLES = "samples.csv"
-WRITE_S, SYNC_S, TIDY_S = 0.8, 5.0, 600.0
-IDLE_READINGS, IDLE_WRITE_S = 20, 300.0  # after so many readings with no rate, rows may wait this long
+WRITE_S = 0.8
+SYNC_S = 5.0
+TIDY_S = 600.0
+# after so many readings with no rate, rows may wait this long
+IDLE_READINGS = 20
+IDLE_WRITE_S = 300.0
 STALLED_S = 5.0
 QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 8 hours of readings
 PIECE_BYTES = 1 << 16
@@ -41,19 +45,24 @@ class Logs:
         self._dropped = Counter[str]()  # rows, by file
         self._pruned = 0
         self.cursor = ""  # the backlogs', to be saved with the rows
-        self._faults, self._max_bytes = faults, settings.max_mb * 1e6
+        self._faults = faults
+        self._max_bytes = settings.max_mb * 1e6
         headers = {kind.file: header(record) for record, kind in KINDS.items()}
         headers |= {SAMPLES: sample_log.HEADER + "\n"} if settings.samples else {}
         self._queues = {name: deque[bytearray]() for name in headers}
         self._queued = Counter[str]()  # bytes, by file
         self._unwritten = Counter[str]()  # rows, by file
-        self._lock, self._wake, self._untidy = threading.Lock(), threading.Event(), threading.Event()
+        self._lock = threading.Lock()
+        self._wake = threading.Event()
+        self._untidy = threading.Event()
         self._files = [
             LogFile(self.folder / name, text, self._max_bytes * FILE_SHARE, self._untidy.set)
             for name, text in headers.items()
         ]
         self._folder_handle: int | None = None
-        self._stopping, self._saved, self._progress_s = False, "", time.monotonic()
+        self._stopping = False
+        self._saved = ""
+        self._progress_s = time.monotonic()
         self._rounds = 0
         self._spares_card = settings.samples == "pulse"
         self._unrated = 0  # readings since the last rate
@@ -72,7 +81,9 @@ class Logs:
 
     def drain(self) -> None:
         """Give the waiting rows a last chance to be written, and count those that are not as dropped."""
-        deadline_s, last_round = time.monotonic() + STALLED_S / 2, self._rounds + 2  # one round may be under way
+        # one round may be under way
+        deadline_s = time.monotonic() + STALLED_S / 2
+        last_round = self._rounds + 2
         while self._rounds < last_round and self._unwritten.total() and time.monotonic() < deadline_s:
             self._wake.set()
             time.sleep(0.01)
@@ -99,7 +110,8 @@ class Logs:
             self._wake.set()
 
     def add(self, name: str, text: str) -> None:
-        data, queue = text.encode(), self._queues[name]
+        data = text.encode()
+        queue = self._queues[name]
         with self._lock:
             if self._queued[name] + len(data) > QUEUE_BYTES:
                 self._dropped[name] += text.count("\n")
@@ -129,7 +141,9 @@ class Logs:
     def _write_until_stopped(self) -> None:
         synced_s = -SYNC_S
         while True:
-            stopping, cursor, is_idle = self._stopping, self.cursor, self._is_idle()
+            stopping = self._stopping
+            cursor = self.cursor
+            is_idle = self._is_idle()
             try:
                 self._prepare_folder()
                 syncing = stopping or is_idle or time.monotonic() - synced_s >= SYNC_S
@@ -160,7 +174,8 @@ class Logs:
         return self._spares_card and self._unrated >= IDLE_READINGS
 
     def _write(self, file: LogFile) -> None:
-        name, queue = file.path.name, self._queues[file.path.name]
+        name = file.path.name
+        queue = self._queues[file.path.name]
         if not queue:
             file.prepare()
         for _ in range(len(queue)):
@@ -196,7 +211,8 @@ class Logs:
                 if os.path.samestat(self.folder.stat(), os.fstat(self._folder_handle)):
                     return
             os.close(self._folder_handle)
-            self._folder_handle, self._saved = None, ""
+            self._folder_handle = None
+            self._saved = ""
             self._faults.report("log", f"{self.folder} was deleted or moved: making it again")
             if os.environ.get("LOGS_DIRECTORY") == str(self.folder) and not os.access(self.folder.parent, os.W_OK):
                 raise Failure(f"only systemd may make {self.folder} again, which it does at a restart")

@@ -21,13 +21,16 @@ class Backlog:
         self.kind = kind
         self.owed: OrderedDict[int, str] = OrderedDict()
         self.expired = 0
-        self._capacity, self._added, self._newest = capacity, 0, ""
+        self._capacity = capacity
+        self._added = 0
+        self._newest = ""
         self._restored = 0  # the number of the last row from an earlier run
         self._shifts: list[tuple[int, int, float]] = []  # the first and last row that each step of the clock corrects
 
     def add(self, row: str) -> int:
         self._added += 1
-        self._newest = self.owed[self._added] = row
+        self._newest = row
+        self.owed[self._added] = row
         if len(self.owed) > self._capacity:
             self.owed.popitem(last=False)
             self.expired += self._capacity > 0
@@ -61,7 +64,8 @@ class Backlog:
 
     def restore(self, folder: Path, mark: dict[str, Any]) -> None:
         """Take up the logged records that an earlier run left undelivered."""
-        row = self._newest = str(mark["row"])
+        row = str(mark["row"])
+        self._newest = row
         found: list[str] = []
         reached = False
         for path in reversed(archive.files(folder, KINDS[self.kind].stem)):
@@ -89,7 +93,8 @@ class Backlog:
 
 class Backlogs:
     def __init__(self, most_readings: int) -> None:
-        self.readings, self.measurements = Backlog(Reading, most_readings), Backlog(Measurement, MOST_MEASUREMENTS)
+        self.readings = Backlog(Reading, most_readings)
+        self.measurements = Backlog(Measurement, MOST_MEASUREMENTS)
 
     def cursor(self) -> str:
         return json.dumps({"version": 1, **self.readings.mark(), "measurement": self.measurements.mark()}) + "\n"
@@ -108,7 +113,8 @@ class Backlogs:
 
 
 def _rows_from(path: Path, mark: str, delivered: bool, most: int) -> tuple[deque[str], bool]:
-    rows, reached = deque[str](maxlen=most), False
+    rows = deque[str](maxlen=most)
+    reached = False
     for row in archive.lines(path):
         if row == mark:
             rows.clear()

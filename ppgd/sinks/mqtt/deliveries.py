@@ -11,7 +11,9 @@ SLOW_S = 3.0  # with a message unconfirmed for this long, more would only arrive
 DEAD_S = 6.0
 MOST_IN_FLIGHT = 2000
 AMPLE_PACKET_BYTES = 16_000  # for any message of ppgd's
-PROBE_S, LONGEST_PROBE_S = 1.0, 30.0  # a denied topic is tried ever more rarely, since each try may cost the connection
+# a denied topic is tried ever more rarely, since each try may cost the connection
+PROBE_S = 1.0
+LONGEST_PROBE_S = 30.0
 
 
 class InFlight(NamedTuple):
@@ -32,14 +34,16 @@ class Deliveries:
 
     def __init__(self, where: str, faults: Faults) -> None:
         self.connection: Connection | None = None
-        self._where, self._faults = where, faults
+        self._where = where
+        self._faults = faults
         self._in_flight: dict[int, InFlight] = {}
         self._denied: dict[str, Denial] = {}
         self._too_large: dict[str, int] = {}  # the bytes of the largest message that the broker would not take
 
     def take_up(self, connection: Connection | None) -> None:
         self.settle()
-        self.connection, self._in_flight = connection, {}
+        self.connection = connection
+        self._in_flight = {}
         self._too_large = {}
 
     def usable(self) -> Connection | None:

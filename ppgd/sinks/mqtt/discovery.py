@@ -17,7 +17,9 @@ WORDS = {
     Status.NOISY: "Noisy signal",
     Status.NO_DATA: "No data",
 }
-MISSED, LEAST_EXPIRY_S = 3, 15  # with so many messages missed, an entity is unavailable
+# with so many messages missed, an entity is unavailable
+MISSED = 3
+LEAST_EXPIRY_S = 15
 
 
 def device_id(name: str) -> str:
@@ -33,7 +35,8 @@ def topic(prefix: str, name: str) -> str:
 def payload(name: str, interval_s: float) -> dict[str, Any]:
     live = {"state_topic": f"ppgd/{name}/state", "expire_after": max(LEAST_EXPIRY_S, math.ceil(MISSED * interval_s))}
     kept = {"state_topic": f"ppgd/{name}/measurement"}
-    rate, spread = _number("bpm", "mdi:heart-pulse"), _number("ms", "mdi:sine-wave")
+    rate = _number("bpm", "mdi:heart-pulse")
+    spread = _number("ms", "mdi:sine-wave")
     breaths = _number("breaths/min", "mdi:lungs")
     diagnostic = {"entity_category": "diagnostic"}
     status = {"device_class": "enum", "options": list(WORDS.values())} | _attribute(live, "code", "status")

@@ -23,7 +23,9 @@ from ppgd.sinks.mqtt.deliveries import Deliveries
 from ppgd.sinks.mqtt.state import State
 from ppgd.sinks.rows import rows
 
-BACKFILL_SHARE, MEASUREMENT_SHARE = 0.6, 0.1  # of the window
+# of the window
+BACKFILL_SHARE = 0.6
+MEASUREMENT_SHARE = 0.1
 CLOCK_WAIT_S = 60.0  # a network that has brought the broker soon brings the time
 LEAST_WAIT_S = 0.002
 REJOIN_S = 12.0  # Telegraf reconnects only at its next interval, which is 10 s by default
@@ -38,9 +40,12 @@ class Publisher:
 
     def __init__(self, config: Config, faults: Faults) -> None:
         self.backlogs = Backlogs(round(config.mqtt.backfill_hours * 3600))
-        self._faults, self._broker, self._pace = faults, Broker(config.mqtt), config.mqtt.backfill_per_s
+        self._faults = faults
+        self._broker = Broker(config.mqtt)
+        self._pace = config.mqtt.backfill_per_s
         self._deliveries = Deliveries(str(self._broker), faults)
-        self._base, home = f"ppgd/{config.sensor}/", config.home_assistant
+        self._base = f"ppgd/{config.sensor}/"
+        home = config.home_assistant
         self._availability = self._base + "availability"
         self._births = {home.birth_topic, f"{home.prefix}/status"}  # the second is what earlier releases listened to
         self._device = discovery.topic(home.prefix, config.sensor)
@@ -52,15 +57,21 @@ class Publisher:
         if home.discovery:
             self._standing[self._device] = json.encode(discovery.payload(config.sensor, home.interval_s))
         self._offered: Connection | None = None  # by the supervisor
-        self._dropped = self._backfilled = 0
-        self._allowance, self._holding = 0.0, False
-        self._tended_s = self._connected_s = time.monotonic()
+        self._dropped = 0
+        self._backfilled = 0
+        self._allowance = 0.0
+        self._holding = False
+        self._tended_s = time.monotonic()
+        self._connected_s = self._tended_s
         self._rejoined_s = 0.0  # by when the subscribers are back after the broker's outage
-        self._announce, self._withdraw, self._stop = threading.Event(), threading.Event(), threading.Event()
+        self._announce = threading.Event()
+        self._withdraw = threading.Event()
+        self._stop = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
 
     def health(self) -> dict[str, Any]:
-        connection, readings = self._deliveries.connection, self.backlogs.readings
+        connection = self._deliveries.connection
+        readings = self.backlogs.readings
         return {
             "mqtt_version": connection and ("5" if connection.tells_denials else "3.1.1"),
             "dropped_messages": self._dropped,
@@ -105,7 +116,8 @@ class Publisher:
 
     def set_health(self, health: dict[str, Any]) -> None:
         topic = self._base + "health"
-        self._standing[topic] = self._unconfirmed[topic] = json.encode(health)
+        self._standing[topic] = json.encode(health)
+        self._unconfirmed[topic] = self._standing[topic]
         self._retain(topic)
 
     def tend(self, now_s: float, clock_pending: bool) -> None:
