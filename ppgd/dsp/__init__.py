@@ -1,1 +1,1 @@
-"""Signal processing, one file per stage. Nothing here reads a port, a recording or a clock."""
+"""Processes the pulse signal, with one file for each stage. Nothing here reads a port, a recording or a clock."""

@@ -1,6 +1,7 @@
-"""The block diagram: every stage, in the order in which a sample meets them.
+"""Runs every stage, in the order in which a sample passes through them. Read it as the block diagram.
 
-A tick is one sample on the 100 Hz grid. stages.py holds the state, and steps.py the details of the longer steps.
+The input is resampled to 100 Hz (the grid), and a tick is one sample at that rate. An upstroke is the steep edge that
+starts each heartbeat in the wave. stages.py holds the state, and steps.py has the details of the longer steps.
 """
 
 import math
@@ -16,13 +17,16 @@ from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, 
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, resume
 
-SILENCE = 150  # ticks without a sample, after which there is no data
-FLUSH = 60  # ticks that push the last upstroke through every delay
+SILENCE = 150  # After this many ticks without a sample, there is no data.
+FLUSH = 60  # This many extra ticks at the end of the input push the last upstroke through the delays of all stages.
 
 
 @kernel
 def run(chain: Chain, values: list[float], ticks: list[float], start: int, end: int, last: bool) -> int:
-    """Take the samples from `start` to `end`, or until the outbox is nearly full. Return where it stopped."""
+    """Process the samples from index `start` up to `end`, and return the index of the first one not processed.
+
+    It stops early if the outbox is nearly full. `ticks` holds each sample's time, and `last` means that the input ends.
+    """
     history = chain.history
     for i in range(start, end):
         pushed = False
@@ -48,9 +52,11 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, end: 
 
 @inline_kernel
 def _each_tick(chain: Chain, value: float) -> None:
+    """Append one tick to the history. NaN marks a gap, and the filters restart when the gap ends."""
     history = chain.history
     if value != value:
-        value = history.raw[history.newest & MASK]  # so that the beats just before a gap still come through
+        # Hold the last value, so that the beats just before a gap still come through.
+        value = history.raw[history.newest & MASK]
     else:
         if history.last_data < history.newest:
             _each_block(chain)
@@ -63,7 +69,10 @@ def _each_tick(chain: Chain, value: float) -> None:
 
 @kernel
 def _each_block(chain: Chain) -> None:
-    """Brings the ticks that have gathered through the stages, with the same result as one at a time."""
+    """Run the waiting ticks through the filters and the beat detector.
+
+    The result is the same as if they were processed one at a time.
+    """
     history = chain.history
     delay = chain.fir.length // 2
     first = history.now + 1
@@ -92,7 +101,7 @@ def _each_second(chain: Chain, second: int) -> None:
         notched = chain.notch.hz > 0
         baseline.adapt(chain.baseline, history)
         steps.decide_polarity(chain, notched)
-        steps.select_beats(chain, 0.0)  # with no expected period, so that the two rates stay independent
+        steps.select_beats(chain, 0.0)  # No expected period is given, so that the two rates stay independent.
         rhythm.measure(chain.rhythm, chain.beats, history)
         spectrum.update(chain.spectrum, history, chain.transform)
         tracker.update(chain.tracker, chain.spectrum)
@@ -109,7 +118,7 @@ def _each_second(chain: Chain, second: int) -> None:
 
 @kernel
 def _flush(chain: Chain) -> None:
-    """Report the beats that are still on their way."""
+    """Report the beats that are still delayed in the stages when the input ends."""
     present = chain.judge.present
     chain.judge.present = False
     for _ in range(FLUSH):

@@ -1,4 +1,4 @@
-"""Samples in, records out. The stages themselves are laid out in chain.py."""
+"""Provides the pipeline, which takes samples and returns records. The stages themselves are laid out in chain.py."""
 
 import ctypes
 import math
@@ -18,10 +18,11 @@ from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
 from ppgd.records import Record
 
-PIECE = 8192  # samples a call when uncompiled, which bounds the lists made for it
+PIECE = 8192  # Uncompiled code takes at most this many samples in a call, which limits the size of its lists.
 
 
 def _new_plain(design: Design) -> Chain:
+    """Return a new state for uncompiled code."""
     state = new_state(Chain)
     prepare(state, design)
     outbox.prepare(state.outbox)
@@ -30,6 +31,7 @@ def _new_plain(design: Design) -> Chain:
 
 @cache
 def _new_packed(design: Design) -> bytes:
+    """Return the bytes of a new state for compiled code."""
     state = np.zeros(1, dtype(Chain))[0]
     prepare(view(state), design)
     outbox.prepare(state["outbox"])
@@ -37,15 +39,16 @@ def _new_packed(design: Design) -> bytes:
 
 
 def _address(memory: Any) -> int:
-    """This is several times as fast as numpy's own way."""
+    """Return the address of a buffer, or 0 if it is empty. This is several times as fast as asking numpy."""
     return ctypes.addressof(ctypes.c_char.from_buffer(memory)) if len(memory) else 0
 
 
 class Pipeline:
-    """Turns a pulse waveform into readings, beats and variability.
+    """Turns a pulse waveform into readings, beats and heart rate variability.
 
-    It is causal, and the records do not depend on how the input is cut into blocks. `jit=False` runs the same code
-    without numba, as happens anyway where numba cannot load. `all_records=True` adds breathing and measurements.
+    It is causal (it never uses future samples), and the records do not depend on how the input is cut into blocks.
+    `jit=False` runs the same code without numba, which also happens if numba cannot load. `all_records=True` adds the
+    records for breathing and measurements.
     """
 
     def __init__(self, rate_hz: float, *, fir: Design = "kaiser", jit: bool = True, all_records: bool = False) -> None:
@@ -55,14 +58,17 @@ class Pipeline:
         self._memory = bytearray(_new_packed(fir) if self._compiled else 0)
         self._state: Any = unpack(Chain, self._memory) if self._compiled else _new_plain(fir)
         self._tune(rate_hz)
-        # the next untimed sample is `_count` periods after `_origin_s`
+        # If the next sample comes without a time, it is placed `_count` sample periods after `_origin_s`.
         self._origin_s = 0.0
         self._count = 0
         self._finished = False
         view(self._state).vitals.all_records = all_records
 
     def feed(self, samples: ArrayLike, elapsed_s: ArrayLike | None = None) -> list[Record]:
-        """Take the next samples, in any units. NaN is a missing one. `elapsed_s` gives the times of uneven samples."""
+        """Process the next samples, in any units, and return the new records.
+
+        NaN marks a missing sample. If the samples are unevenly spaced, give their times in `elapsed_s`.
+        """
         if self._finished:
             raise ValueError("this pipeline is finished: make a new one for more samples")
         values = np.require(np.atleast_1d(samples), np.float64, ["C", "A", "W"])
@@ -83,7 +89,7 @@ class Pipeline:
         return self._run(values, ticks, last=False)
 
     def finish(self) -> list[Record]:
-        """End the input, and return the records that were still on their way."""
+        """End the input, and return the records that were still pending."""
         if self._finished:
             return []
         self._finished = True
@@ -96,6 +102,7 @@ class Pipeline:
         tune(view(self._state), rate_hz)
 
     def _run(self, values: NDArray[Any], ticks: NDArray[Any], last: bool) -> list[Record]:
+        """Run the chain over all the samples, and return the records collected from its outbox."""
         records: list[Record] = []
         taken = 0
         while True:
@@ -113,39 +120,40 @@ class Pipeline:
 
 
 class OpenPipeline(Pipeline):
-    """What ppgd's own daemon and report need beyond the public pipeline. It is no promise to anyone else."""
+    """A pipeline with the extra access that ppgd's own daemon and report need. It is not part of the public API."""
 
     @property
     def stages(self) -> Chain:
-        """The state of every stage, as it is now."""
+        """Return the current state of every stage."""
         stages: Chain = view(self._state)
         return stages
 
     @property
     def form(self) -> str:
-        """How the chain runs: as a `library`, inside `numba`, or as plain `python`."""
+        """Return how the chain runs: as a shared `library`, inside `numba`, or as plain `python`."""
         return self._compiled.form if self._compiled else "python"
 
     def compile(self) -> None:
-        """Go on compiled, from the very same state."""
+        """Switch to compiled code if it is available, and continue from the same state."""
         if not self._compiled and (entry := compiled()):
             self._compiled = entry
             self._memory = bytearray(pack(self._state))
             self._state = unpack(Chain, self._memory)
 
     def end_measurement(self) -> list[Record]:
-        """End the measurement here, so that variability and breathing start afresh while the rate runs on."""
+        """End the measurement here, so that variability and breathing start again. The heart rate is not affected."""
         self.stages.vitals.must_close = True
         return self._run(np.empty(0), np.empty(0), last=False)
 
     def retune(self, rate_hz: float) -> None:
-        """The daemon learns the rate late, and may meet another after a reflash."""
+        """Change the sample rate. The daemon learns it late, and new firmware on the board may change it."""
         self._tune(rate_hz)
 
     def wave_after(self, after_s: float) -> tuple[float, list[float]]:
-        """Return the start and the values of the last few seconds from `after_s` on, low-passed and pulse upwards.
+        """Return the start time and the values of the wave from `after_s` on, limited to the last few seconds.
 
-        They are filtered afresh, since the chain's own wave has its clipped beats rebuilt, and that only later.
+        The wave is low-passed, and turned so that the pulse points up. It is filtered again from the raw samples,
+        because the chain's own copy changes later, when its clipped beats are rebuilt.
         """
         stages = self.stages
         now = stages.history.now
@@ -154,5 +162,5 @@ class OpenPipeline(Pipeline):
         if first > now:
             return (first - delay) / RATE_HZ, []
         raw = np.take(stages.history.raw, np.arange(first - PAST, now + 1), mode="wrap")
-        sign = 1 - 2 * stages.reporter.polarity  # the last beat's, so that noise cannot flip it
+        sign = 1 - 2 * stages.reporter.polarity  # Use the last beat's polarity, so that noise cannot flip the wave.
         return (first - delay) / RATE_HZ, (sign * np.correlate(raw, stages.fir.taps)).tolist()

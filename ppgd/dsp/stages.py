@@ -8,11 +8,13 @@ from ppgd.dsp.vitals import bands, variability, vitals
 from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
 from ppgd.dsp.wave.history import History
 
-FOLLOWING_S = 2  # a pulse that was there this lately is still being followed
-NEVER = -(2**40)  # a tick that is long before any other
+FOLLOWING_S = 2  # A pulse that was present within this many seconds counts as still being followed.
+NEVER = -(2**40)  # This tick is long before any real one.
 
 
 class Chain(State):
+    """The state of every stage in the signal chain."""
+
     outliers: outliers.Outliers
     grid: grid.Grid
     history: History
@@ -42,7 +44,7 @@ class Chain(State):
 
 
 def prepare(chain: Chain, design: fir.Design) -> None:
-    """Set up a state that is all zeros."""
+    """Fill in the coefficients and starting values of a new state, which must be all zeros."""
     fir.prepare(chain.fir, design)
     differentiator.prepare(chain.differentiator)
     fft.prepare(chain.transform)
@@ -57,7 +59,7 @@ def prepare(chain: Chain, design: fir.Design) -> None:
 
 
 def tune(chain: Chain, rate_hz: float) -> None:
-    """Sets the only fields that depend on the input's rate."""
+    """Set the fields that depend on the input's sample rate. No other field does."""
     outliers.tune(chain.outliers, rate_hz)
     stalls.tune(chain.vitals.stalls, rate_hz)
     chain.vitals.variability.is_coarse = rate_hz < variability.AMPLE_HZ

@@ -1,4 +1,4 @@
-"""The steps of the block diagram that take several stages to carry out."""
+"""Carries out the steps of the signal chain (chain.py) that involve several stages."""
 
 from ppgd.dsp.beats import edges, expected, polarity, reporter, selection
 from ppgd.dsp.kernels.state import kernel
@@ -8,7 +8,7 @@ from ppgd.dsp.wave import differentiator, stalls
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import WINDOW
 
-SAME_RATE = 0.05  # two rates that differ by less than this share agree
+SAME_RATE = 0.05  # Two heart rates agree if they differ by less than this fraction.
 
 
 @kernel
@@ -31,6 +31,7 @@ def find_beats(chain: Chain, end: int) -> None:
 
 @kernel
 def _report_if_expected(chain: Chain, sign: float) -> None:
+    """Report the current upstroke early, if it is on time and looks like the recent beats."""
     last = chain.reporter
     pick = chain.expected
     if reporter.is_up_to_date(last, chain.beats, chain.polarity.falling) and expected.recognise(
@@ -50,7 +51,7 @@ def give_reading(chain: Chain, second: int, has_data: bool, is_staircase: bool) 
     network.weigh(chain.network, chain.evidence)
     if is_staircase:
         network.rule_out(chain.network, network.PULSE)
-    # Holes can hide beats, and then either rate alone may be wrong.
+    # Missing samples can hide beats. If samples are missing and the two rates disagree, either may be wrong.
     disputed = abs(by_beats - by_spectrum) > SAME_RATE * by_spectrum
     if is_staircase or (disputed and stalls.has_hole(chain.vitals.stalls, chain.history.now)):
         network.rule_out(chain.network, network.BY_BEATS)
@@ -60,7 +61,7 @@ def give_reading(chain: Chain, second: int, has_data: bool, is_staircase: bool) 
 
 @kernel
 def gather_evidence(chain: Chain, notched: bool) -> None:
-    """Measure the beats, their rhythm, the spectrum and the signal, for the network to weigh."""
+    """Measure the beats, their rhythm, the spectrum and the signal. The results are the neural network's inputs."""
     found = chain.evidence
     found.age = max(evidence.SLOW_PACE, 1 / (chain.judge.signal_s + 1))
     evidence.weigh_beats(found, chain.beats, chain.rhythm, chain.history.now)
@@ -73,7 +74,7 @@ def gather_evidence(chain: Chain, notched: bool) -> None:
 
 @kernel
 def decide_polarity(chain: Chain, notched: bool) -> None:
-    """Decide which way the pulse points. A pulse that is being followed makes that harder to change."""
+    """Decide whether the pulse points up or down. This is harder to change while a pulse is being followed."""
     history = chain.history
     settled = chain.judge.absent_s <= FOLLOWING_S and not (notched and chain.tones.held_s <= quality.SETTLING_S)
     polarity.decide(chain.polarity, history, history.pulse if notched else history.wave, settled)
@@ -81,7 +82,7 @@ def decide_polarity(chain: Chain, notched: bool) -> None:
 
 @kernel
 def select_beats(chain: Chain, period: float) -> None:
-    """Pick the beats of the last window from its upstrokes. `period` is the expected one in ticks, or 0."""
+    """Pick the beats among the last 8 s of upstrokes. `period` is the expected interval in ticks, or 0 for none."""
     upstrokes = chain.detector.edges[chain.polarity.falling]
     start = chain.history.now - WINDOW + int(chain.reporter.delay)
     selection.select(chain.beats, upstrokes, chain.history, polarity.sign(chain.polarity), start, period)
@@ -89,6 +90,7 @@ def select_beats(chain: Chain, period: float) -> None:
 
 @kernel
 def report_beats(chain: Chain, now: int) -> None:
+    """Post a record for each selected beat that is certain at tick `now` and has not been reported yet."""
     reporter.report(
         chain.reporter,
         chain.beats,

@@ -1,4 +1,8 @@
-"""Finds and scores the steep edges of the pulse, rising and falling."""
+"""Finds and scores the steep edges of the pulse, both rising and falling.
+
+Each heartbeat starts with a steep edge, its upstroke. Two other things also make edges, and must score lower: the
+second (dicrotic) wave, which is a smaller bump after the beat's peak, and the rebound of a sensor's amplifier.
+"""
 
 from typing import Annotated
 
@@ -6,40 +10,51 @@ from ppgd.dsp.kernels.maths import vertex
 from ppgd.dsp.kernels.state import State, inline_kernel
 from ppgd.dsp.wave.history import MASK, History
 
-LOOKAHEAD = 27  # ticks of wave that must follow an edge before it is judged
-ALONE = 14  # an edge is the steepest point within this many ticks, which is over half of the shortest beat
-CREST = 8  # ticks from the steepest point to about the top
-LIFT_WEIGHT = 0.64  # of the height above the moving average, in an edge's score
-LEAST_SCORE = 0.2  # of its slope: an edge far down in a trough still counts for something
-AVERAGE_PACE = 0.009  # a tick: the moving average spans about a beat
-SHAPE_POINTS = 13  # enough to tell an upstroke from a knock
-KEPT = 64  # more than can lie in the window
+LOOKAHEAD = 27  # An edge is judged only after this many more ticks of the wave have arrived.
+ALONE = 14  # An edge must be the steepest point within this many ticks, which is over half of the shortest beat.
+CREST = 8  # The top of a beat comes about this many ticks after its steepest point.
+LIFT_WEIGHT = 0.64  # In an edge's score, its height above the moving average has this weight.
+LEAST_SCORE = 0.2  # An edge scores at least this fraction of its slope, so that one deep in a trough still counts.
+AVERAGE_PACE = 0.009  # This is the weight of one tick in the moving average, which then spans about a beat.
+SHAPE_POINTS = 13  # This many points are enough to distinguish an upstroke from a knock on the sensor.
+KEPT = 64  # This is more edges than the 8 s window can hold.
 SLOT = KEPT - 1
 
 
 class Edge(State):
+    """One steep edge of the wave, which may be the upstroke of a beat."""
+
     tick: int
     exact_tick: float
-    whole_since: int  # equal for two edges with no gap between them
+    whole_since: int  # Two edges have the same value here if there is no gap between them.
     slope: float
-    score: float  # slope, plus credit for ending above the moving average, as a second wave or a rebound does not
-    morphology: Annotated[list[float], SHAPE_POINTS]  # filled in by selection.py, if it is picked
+    # This is the slope, plus credit for ending above the moving average. A second wave or a rebound does not end there.
+    score: float
+    # This is the edge's shape. selection.py fills it in for a picked edge.
+    morphology: Annotated[list[float], SHAPE_POINTS]
     sampled_at: int
 
 
 class Edges(State):
+    """A ring buffer of the latest edges in one direction."""
+
     count: int
     items: Annotated[list[Edge], KEPT]
 
 
 class Detector(State):
-    edges: Annotated[list[Edges], 2]  # rising, falling
+    """The recent edges in both directions, and the moving average of the pulse."""
+
+    edges: Annotated[list[Edges], 2]  # Index 0 holds the rising edges, and index 1 the falling ones.
     average: float
 
 
 @inline_kernel
 def step(detector: Detector, history: History, falling: int) -> float:
-    """Look at one more tick. Returns its score if it is an upstroke, and otherwise 0."""
+    """Examine one more tick, and store it if it is an edge. Return its score if it is an upstroke, and otherwise 0.
+
+    `falling` is 1 if the upstrokes are the falling edges, and 0 if they are the rising ones.
+    """
     tick = history.now - LOOKAHEAD
     slopes = history.slope
     slope = slopes[tick & MASK]

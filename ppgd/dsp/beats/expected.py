@@ -1,7 +1,7 @@
-"""Knows a beat by its upstroke alone, where it comes when it is due and looks like the others.
+"""Recognises a beat early, from its upstroke alone, if it comes when it is due and looks like the recent beats.
 
-Such a beat is reported 160 ms before `edges` could judge it, so that a light or a sound on each beat feels in time.
-Any other beat takes the full course.
+Such a beat is reported 160 ms before edges.py could judge it, so that a light or a sound on each beat feels in time.
+Any other beat goes through the normal, slower detection.
 """
 
 import math
@@ -13,21 +13,21 @@ from ppgd.dsp.kernels.state import inline_kernel, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, History
 
-SEEN = 4  # ticks of slope after the steepest point: enough to show that it has turned
+SEEN = 4  # This many ticks after the steepest point are enough to show that the slope has passed its peak.
 LOOKAHEAD = REACH + SEEN
-POINTS = SHAPE_POINTS // 2 + 1 + SEEN // SHAPE_STEP  # of the morphology, that are known by then
-# times the usual interval: as far as deep breathing swings it
+POINTS = SHAPE_POINTS // 2 + 1 + SEEN // SHAPE_STEP  # This many points of the beat's shape are known by then.
+# These limit the interval, as multiples of the usual one. Deep breathing varies it this much.
 EARLIEST = 0.8
 LATEST = 1.25
-# times the usual slope: the same
+# These limit the slope, as multiples of the usual one, for the same reason.
 SMALLEST = 0.7
 LARGEST = 1.5
-ALIKE = 0.97  # correlation with the other beats' upstrokes
+ALIKE = 0.97  # The upstroke must have at least this correlation with those of the other beats.
 
 
 @inline_kernel
 def is_turning(beats: Beats, history: History, sign: float) -> bool:
-    """The cheap part of the test, for every tick."""
+    """Return whether the slope is steep enough and has stopped rising. This cheap first test runs on every tick."""
     tick = history.now - LOOKAHEAD
     slope = sign * history.slope[tick & MASK]
     return slope > SMALLEST * beats.slope and slope >= sign * history.slope[(tick + 1) & MASK]
@@ -35,7 +35,10 @@ def is_turning(beats: Beats, history: History, sign: float) -> bool:
 
 @kernel
 def recognise(pick: Pick, beats: Beats, history: History, sign: float, last_tick: int, usual: float) -> bool:
-    """Fills in `pick`, if this upstroke is the beat that follows the one at `last_tick`."""
+    """Return whether the current upstroke is the beat that follows the one at `last_tick`. If so, `pick` describes it.
+
+    `usual` is the usual interval between beats, in ticks.
+    """
     tick = history.now - LOOKAHEAD
     slopes = history.slope
     slope = sign * slopes[tick & MASK]
@@ -55,6 +58,7 @@ def recognise(pick: Pick, beats: Beats, history: History, sign: float, last_tick
 
 @kernel
 def _likeness(template: list[float], history: History, tick: int) -> float:
+    """Return the correlation between the slope around `tick` and the first `POINTS` points of the template."""
     own = 0.0
     usual = 0.0
     both = 0.0

@@ -1,4 +1,4 @@
-"""Reports each beat once: a clear one as soon as it is seen, and a doubtful one when what follows has settled it."""
+"""Reports each beat once: a clear beat as soon as it is seen, and a doubtful one when the later signal confirms it."""
 
 import math
 
@@ -11,19 +11,21 @@ from ppgd.dsp.vitals.vitals import Vitals, add_beat
 from ppgd.dsp.wave.history import RATE_HZ, History
 from ppgd.records import Beat
 
-ON_TIME = 0.7  # of the usual interval: a second wave comes sooner
-PATIENCE = 130  # ticks that a doubtful beat waits for the next one, which is enough down to 46 BPM
-UNLIKE = 0.5  # correlation with the other beats, under which the morphology is not a pulse's
-HUGE = 4.0  # times the usual score: no heart beats so much harder at once
-SHIFT = 3  # ticks by which a rebuilt plateau can move a beat that is already reported
+ON_TIME = 0.7  # A beat is on time after this fraction of the usual interval. A beat's second wave comes sooner.
+PATIENCE = 130  # A doubtful beat waits this many ticks for the next one, which is enough down to 46 BPM.
+UNLIKE = 0.5  # A shape that correlates less than this with the other beats is not that of a pulse.
+HUGE = 4.0  # A beat over this many times the usual score is rejected, as no heart suddenly beats so much harder.
+SHIFT = 3  # Rebuilding a clipped peak can move a beat that is already reported by this many ticks.
 BEAT = code(Beat)
 SHAPE = code("shape")
 AMPLITUDE = code("amplitude")
 
 
 class Reporter(State):
-    delay: float  # ticks by which the wave lags the input
-    tick: int  # of the last beat reported
+    """The last beat that was reported, kept so that no beat is reported twice."""
+
+    delay: float  # The wave lags the input by this many ticks.
+    tick: int  # This and the fields below describe the last beat reported.
     elapsed_s: float
     whole_since: int
     polarity: int
@@ -41,6 +43,7 @@ def report(
     vitals: Vitals,
     outbox: Outbox,
 ) -> None:
+    """Post a record for each new beat in `beats`, up to the last one that is certain at tick `now`."""
     settled = beats.count
     while settled and not _is_certain(beats, settled - 1, rhythm.usual, now):
         settled -= 1
@@ -56,7 +59,7 @@ def report(
 
 @kernel
 def is_up_to_date(reporter: Reporter, beats: Beats, polarity: int) -> bool:
-    """Whether the last beat reported was a good one, and no later one waits."""
+    """Return whether the last beat reported was accepted, has this polarity, and no later beat is waiting."""
     waiting = beats.count == 0 or beats.items[beats.count - 1].tick > reporter.tick + SHIFT
     return reporter.accepted and reporter.polarity == polarity and not waiting
 
@@ -65,7 +68,10 @@ def is_up_to_date(reporter: Reporter, beats: Beats, polarity: int) -> bool:
 def post_beat(
     reporter: Reporter, pick: Pick, follows: bool, rhythm: Rhythm, history: History, vitals: Vitals, outbox: Outbox
 ) -> None:
-    """`follows` says that no beat lies between the last one reported and this."""
+    """Post the record of one beat, accepted or rejected, and pass an accepted beat on to `vitals`.
+
+    `follows` means that no other beat lies between the last one reported and this one.
+    """
     elapsed_s = rounded((pick.exact_tick - reporter.delay) / RATE_HZ, 10_000)
     row = post(outbox, BEAT, elapsed_s)
     accepted = pick.size <= HUGE and pick.likeness >= UNLIKE
@@ -86,6 +92,7 @@ def post_beat(
 
 @kernel
 def _is_certain(beats: Beats, index: int, usual: float, now: int) -> bool:
+    """Return whether a beat can be reported: either it is strong and on time, or it has waited long enough."""
     pick = beats.items[index]
     on_time = index > 0 and pick.tick - beats.items[index - 1].tick >= ON_TIME * usual
     return (on_time and pick.size >= CLEAR) or now - pick.tick > PATIENCE

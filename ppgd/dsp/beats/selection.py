@@ -1,7 +1,8 @@
-"""Picks the beats among the upstrokes of the last 8 s, and compares their shapes.
+"""Picks the beats among the upstrokes of the last 8 s (the window), and compares their shapes.
 
-The choice is made afresh each time, with no memory but the signal, so nothing can lock on to a mistake for longer
-than the window.
+The main difficulty is that a beat can cause a later edge of its own: its second (dicrotic) wave, or the rebound of the
+sensor's amplifier. The choice is made again each time from the signal alone, so a mistake cannot last longer than the
+window.
 """
 
 import math
@@ -12,64 +13,75 @@ from ppgd.dsp.kernels.maths import TINY, clamp, median
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.history import MASK, History
 
-SLOWEST = 200  # ticks between beats at 30 BPM
-FASTEST = 22  # ticks: a little under the 25 of 240 BPM
-CLEAR = 0.48  # of the usual score: a beat, unless a stronger edge is too near
-REFRACTORY = 0.585  # of the usual interval: a second wave comes sooner
-REBOUND = 0.8  # of a beat's score: a weaker edge that comes soon after it is part of that beat
-SHORT = 0.38  # the quantile of the intervals that is taken as usual, so that missed beats do not lengthen it
-FAINT = 0.11  # of the usual slope, beyond what the second wave explains: enough where a beat is due
-FAINT_EARLY = 0.36  # the same, where no beat is due
-FAINT_ROOM = 0.5  # of the usual interval, needed on each side of a faint beat
-NOTICED = 0.024  # of the usual slope: a smaller edge is not even a doubt
-DUE = 1.25  # times the usual interval: a hole this long should hold a beat
-LATE = 0.7  # of the usual interval: an edge this late need not wait for the next beat
-ON_TIME = 0.85  # of the usual interval: an edge this late is no second wave, even if other beats have it too
-ONE_UPSTROKE = 27  # ticks: of two edges this near, the weaker is a shoulder of the other
-SECOND_WAVE_SLIP = 4  # ticks by which a second wave's delay varies from beat to beat
-SECOND_WAVE = 0.6  # the same, for an edge that comes later
-# Second waves come up to 0.46 s after their beat, and early beats from 0.4 s, so no limit between them is a sharp one.
-# ticks: by when each of the two has faded out, and over how long
+SLOWEST = 200  # Beats are this many ticks apart at 30 BPM.
+FASTEST = 22  # Beats are at least this many ticks apart, which is a little under the 25 ticks of 240 BPM.
+CLEAR = 0.48  # An edge with this fraction of the usual score is a clear beat, unless a stronger edge is too near.
+# The refractory time, which is the least time between two clear beats, is this fraction of the usual interval. A second
+# wave comes sooner.
+REFRACTORY = 0.585
+REBOUND = 0.8  # An edge soon after a beat is part of that beat if it has less than this fraction of the beat's score.
+SHORT = 0.38  # This quantile of the intervals is taken as the usual one, so that missed beats do not lengthen it.
+# Where a beat is due, a weak edge is accepted if its slope exceeds what a second wave explains by this fraction of the
+# usual slope.
+FAINT = 0.11
+FAINT_EARLY = 0.36  # This replaces `FAINT` where no beat is due.
+FAINT_ROOM = 0.5  # A faint beat needs this fraction of the usual interval free on each side.
+NOTICED = 0.024  # An edge below this fraction of the usual slope is ignored, and does not even count as doubtful.
+DUE = 1.25  # A beat is due between two others that are this many usual intervals apart.
+LATE = 0.7  # An edge later than this fraction of the usual interval need not wait for the next beat.
+# An edge later than this fraction of the usual interval is not a second wave, even if other beats have one at the same
+# delay.
+ON_TIME = 0.85
+ONE_UPSTROKE = 27  # Two edges within this many ticks belong to one upstroke, so the weaker is not a beat.
+SECOND_WAVE_SLIP = 4  # A second wave's delay varies by this many ticks from beat to beat.
+SECOND_WAVE = 0.6  # This works like `REBOUND`, for an edge that comes later.
+# Second waves come up to 0.46 s after their beat, and early beats from 0.4 s, so no sharp limit separates them.
+# `REBOUND` and `SECOND_WAVE` therefore fade to zero over `FADING` ticks, ending this many ticks after the beat.
 REBOUND_ENDS = 41
 SECOND_WAVE_ENDS = 50
 FADING = 4
-# ticks: from when an edge that was passed over counts as an echo, and over how long
+# An echo is an edge after a beat that was not picked, but might be a beat too. Its weight starts to grow `ECHO_BEGINS`
+# ticks after the beat, and is full `ECHO_GROWS` ticks later.
 ECHO_BEGINS = 28
 ECHO_GROWS = 12
-FLANK = 5  # ticks each side of an edge, where a sharp one's slope has halved
-FOOT = 15  # ticks from the start of an upstroke to its steepest point
-SETTLED = 80  # ticks after an edge, from which no rebuilt plateau can change its morphology
-SHAPE_STEP = 3  # ticks: the points span an upstroke and its top
-LEAST_ENERGY = 1e-6  # of a template: keeps a lone beat's correlation defined
+FLANK = 5  # This many ticks to each side of a sharp edge, its slope has halved.
+FOOT = 15  # An upstroke starts this many ticks before its steepest point.
+SETTLED = 80  # This many ticks after an edge, rebuilding a clipped peak can no longer change its shape.
+SHAPE_STEP = 3  # The points of a shape are this many ticks apart, so that they span an upstroke and its top.
+LEAST_ENERGY = 1e-6  # This floor on the template's energy keeps the correlation defined when there is only one beat.
 
 
 class Pick(State):
+    """An edge that is a candidate for a beat, with the measures that are used to judge it."""
+
     edge: int
     tick: int
     exact_tick: float
     whole_since: int
     slope: float
-    size: float  # score over the usual score
+    size: float  # This is its score divided by the usual score.
     chosen: bool
-    likeness: float  # correlation of its morphology with that of the other beats
-    echo: float  # the slope of the steepest edge after it that was passed over but may be a beat, against its own
-    echo_delay: float  # ticks
-    echo_breadth: float  # how much broader that edge is than its own, as a second wave is
+    likeness: float  # This is the correlation of its shape with that of the other beats.
+    echo: float  # This is the slope of its strongest echo, divided by its own slope and weighted by the delay.
+    echo_delay: float  # The echo comes this many ticks after the beat.
+    echo_breadth: float  # The echo's edge is this much broader than the beat's. A second wave is broader than a beat.
 
 
 class Beats(State):
+    """The beats that were picked in the window, with their usual score, slope and shape (`template`)."""
+
     count: int
     items: Annotated[list[Pick], KEPT]
-    score: float  # the usual score
-    slope: float  # the usual slope
-    doubt: float  # how many edges were near the threshold
+    score: float
+    slope: float
+    doubt: float  # This counts the edges that were near the threshold, with more weight for the nearer ones.
     template: Annotated[list[float], SHAPE_POINTS]
     work: Annotated[list[float], KEPT]
 
 
 @kernel
 def select(beats: Beats, edges: Edges, history: History, sign: float, start: int, period: float) -> None:
-    """Leave in `beats` the beats from tick `start` on. `period` is the usual interval if that is known, or 0."""
+    """Fill `beats` with the beats from tick `start` on. `period` is the usual interval in ticks, or 0 if unknown."""
     _size_up(beats, edges, start)
     _keep_apart(beats, FASTEST)
     _drop_rebounds(beats, start)
@@ -98,6 +110,7 @@ def select(beats: Beats, edges: Edges, history: History, sign: float, start: int
 
 @kernel
 def _note_echo(leader: Pick, pick: Pick, history: History) -> None:
+    """Record the rejected edge `pick` as the echo of the beat `leader`, if it is the strongest so far."""
     delay = pick.exact_tick - leader.exact_tick
     echo = pick.slope / leader.slope * clamp((delay - ECHO_BEGINS) / ECHO_GROWS, 0.0, 1.0)
     if echo > leader.echo:
@@ -108,13 +121,18 @@ def _note_echo(leader: Pick, pick: Pick, history: History) -> None:
 
 @kernel
 def _breadth(history: History, tick: int) -> float:
+    """Return how broad the edge at `tick` is, from 0 to 1: the slope beside it divided by the slope at it."""
     flanks = history.slope[(tick - FLANK) & MASK] + history.slope[(tick + FLANK) & MASK]
     return clamp(flanks / (2 * history.slope[tick & MASK] + TINY), 0.0, 1.0)
 
 
 @kernel
 def _size_up(beats: Beats, edges: Edges, start: int) -> None:
-    """The adaptive threshold: the usual score is the median of the best edge in each 2 s, which holds a beat."""
+    """List the edges from tick `start` on as candidates, and choose those that pass the adaptive threshold.
+
+    The threshold is a fraction of the usual score. That is the median of the best score in each 2 s, since any 2 s hold
+    a beat.
+    """
     first = edges.count
     while first > max(0, edges.count - KEPT) and edges.items[(first - 1) & SLOT].tick >= start:
         first -= 1
@@ -160,8 +178,11 @@ def _keep_apart(beats: Beats, refractory: float) -> None:
 
 @kernel
 def _drop_rebounds(beats: Beats, start: int) -> None:
-    """A young person's second wave, or a hobby amplifier's swing back, is often steep enough to pass the threshold."""
-    # a beat may have just left the window
+    """Drop the weaker edges that come soon after a beat.
+
+    A young person's second wave, or a hobby amplifier's rebound, is often steep enough to pass the threshold.
+    """
+    # Assume a beat at the start, because one may have just left the window.
     tick = start
     size = 1.0
     for i in range(beats.count):
@@ -177,6 +198,7 @@ def _drop_rebounds(beats: Beats, start: int) -> None:
 
 @kernel
 def _short_interval(beats: Beats) -> float:
+    """Return the usual interval between the chosen beats, in ticks. It is `SLOWEST` at most, and if there is none."""
     count = 0
     last = -1
     for i in range(beats.count):
@@ -191,7 +213,7 @@ def _short_interval(beats: Beats) -> float:
 
 @kernel
 def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> None:
-    """Add the weak edges that are beats too: those that the other beats do not also have, at the same delay."""
+    """Add the weak edges that are also beats: those that the other beats do not also have, at the same delay."""
     beats.doubt = 0.0
     count = 0
     for i in range(beats.count):
@@ -205,11 +227,12 @@ def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> Non
         if not pick.chosen and last >= 0 and pick.slope > NOTICED * beats.slope:
             delay = pick.tick - beats.items[last].tick
             room = _room_after(beats, i)
-            if room < 0:  # no beat follows yet
+            if room < 0:  # No beat follows yet.
                 room = int(
                     max(usual - delay, history.now - LOOKAHEAD - pick.tick, delay if delay > LATE * usual else 0)
                 )
-            unbroken = pick.whole_since == beats.items[last].whole_since  # or it may be a lost beat's second wave
+            # After a gap, the edge may be the second wave of a beat that was lost in the gap.
+            unbroken = pick.whole_since == beats.items[last].whole_since
             if unbroken and min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
                 excess = pick.slope / beats.slope
                 if delay < ON_TIME * usual:
@@ -223,7 +246,7 @@ def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> Non
 
 @kernel
 def _room_after(beats: Beats, index: int) -> int:
-    """Ticks to the next beat: 0 if a stronger edge is close behind, and -1 if there is none."""
+    """Return the ticks to the next beat, or 0 if a stronger edge follows closely, or -1 if no beat follows."""
     pick = beats.items[index]
     for i in range(index + 1, beats.count):
         distance = beats.items[i].tick - pick.tick
@@ -236,7 +259,7 @@ def _room_after(beats: Beats, index: int) -> int:
 
 @kernel
 def _second_wave(beats: Beats, history: History, sign: float, leader: int, delay: int) -> float:
-    """The mean slope about `delay` ticks after the other clear beats, over their own slope."""
+    """Return the mean slope about `delay` ticks after the other clear beats, as a fraction of their own slope."""
     total = 0.0
     count = 0
     following = history.now - SECOND_WAVE_SLIP - 1
@@ -256,6 +279,7 @@ def _second_wave(beats: Beats, history: History, sign: float, leader: int, delay
 
 @kernel
 def _compare_shapes(beats: Beats, edges: Edges, history: History) -> None:
+    """Sum the beats' shapes into the template, and set each beat's `likeness` to the others."""
     template = beats.template
     for k in range(SHAPE_POINTS):
         template[k] = 0.0
@@ -279,7 +303,7 @@ def _compare_shapes(beats: Beats, edges: Edges, history: History) -> None:
 
 @kernel
 def _sample_morphology(edge: Edge, history: History) -> None:
-    """The slope around the edge, less its mean and scaled to unit length."""
+    """Store the edge's shape: the slope around it, minus its mean and scaled to unit length."""
     shape = edge.morphology
     first = edge.tick - SHAPE_STEP * (SHAPE_POINTS // 2)
     total = 0.0

@@ -1,7 +1,7 @@
-"""Turns the signal chain into machine code, once, and keeps the result on disk.
+"""Compiles the signal chain to machine code, once, and keeps the result on disk.
 
-numba is the compiler. Where a C linker is at hand, its output becomes a shared library, which later processes load
-without numba. Elsewhere each process loads numba and its cache. Without numba, the chain runs as plain Python.
+numba is the compiler. If a C linker is available, numba's output becomes a shared library, which later processes load
+without numba. Otherwise each process loads numba and its cache. Without numba, the chain runs as plain Python.
 """
 
 import ctypes
@@ -17,19 +17,21 @@ from ppgd.dsp.compiler.folder import cache_folder, locked
 
 log = logging.getLogger(__name__)
 
-# `chain.run`, with addresses for the state, the values and the ticks.
+# This is the C signature of `chain.run`. The state, the values and the ticks are passed as addresses.
 ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_int64, ctypes.c_bool)
 WAITING = "compiling the signal chain, which is needed only once and takes a minute, or several on a small Pi"
 
 
 class Compiled(NamedTuple):
+    """The compiled `chain.run`, and the form in which it was loaded."""
+
     form: Literal["library", "numba"]
     run: Callable[[int, int, int, int, int, bool], int]
 
 
 @cache
 def compiled() -> Compiled | None:
-    """Return the chain as machine code, compiling it if need be, or None where numba is absent or may not run."""
+    """Return the chain as machine code, compiling it if needed. Return None if numba is missing or may not run."""
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return None
     folder = cache_folder()
@@ -48,11 +50,12 @@ def compiled() -> Compiled | None:
 
 
 def is_loaded() -> bool:
+    """Return whether `compiled` has already run in this process, even if it returned None."""
     return compiled.cache_info().currsize > 0
 
 
 def is_cold() -> bool:
-    """Whether `compiled` would have to compile, which takes many seconds."""
+    """Return whether no compiled code is ready, so that `compiled` would have to compile. That takes many seconds."""
     if is_loaded():
         return False
     folder = cache_folder()
@@ -62,4 +65,5 @@ def is_cold() -> bool:
 
 
 def will_compile() -> bool:
+    """Return whether the chain needs compiling, and numba is installed to do it."""
     return is_cold() and find_spec("numba") is not None

@@ -1,4 +1,4 @@
-"""The one module that imports numba."""
+"""Compiles the signal chain with numba. No other module imports numba."""
 
 import logging
 import shutil
@@ -17,7 +17,8 @@ from ppgd.dsp.stages import Chain
 
 log = logging.getLogger(__name__)
 
-OPTIONS = {"_nrt": False, "error_model": "numpy"}  # no kernel allocates, so counting references would only cost time
+# No kernel allocates memory, so numba's reference counting (`_nrt`) would only cost time.
+OPTIONS = {"_nrt": False, "error_model": "numpy"}
 for kernel in state.KERNELS:
     register_jitable(**OPTIONS, forceinline=kernel in state.INLINED, no_cfunc_wrapper=True)(kernel)
 
@@ -45,12 +46,13 @@ def as_library(folder: Path) -> int | None:
 
 
 def in_memory(folder: Path | None) -> int:
-    """Return the address of the chain as numba itself loads it, from its cache if it can."""
+    """Load the chain inside numba, from numba's cache if possible, and return its address."""
     if folder is None:
         log.warning("there is no writable cache folder, so each start compiles anew: set NUMBA_CACHE_DIR")
     try:
         return int(_compile(folder).address)
-    except Exception as error:  # a damaged cache fails in whatever way unpickling does, and a full disk as an OSError
+    # A damaged cache can raise any error that unpickling can, and a full disk raises OSError.
+    except Exception as error:
         if folder is None:
             raise
         log.warning("discarding the numba cache in %s: %r", folder, error)
@@ -62,8 +64,9 @@ def _run(stages: Chain, values: list[float], ticks: list[float], start: int, end
     return chain.run(stages, values, ticks, start, end, last)
 
 
-@cache  # which also keeps the machine code alive
+@cache  # The cache also holds a reference to the machine code, so that it is not freed.
 def _compile(cache_folder: Path | None) -> Any:
+    """Return the chain as a numba C function, cached in `cache_folder` if one is given."""
     floats = numba.types.CPointer(numba.float64)
     index = numba.int64
     signature = index(numba.from_dtype(state.dtype(Chain)), floats, floats, index, index, numba.boolean)

@@ -1,4 +1,4 @@
-"""The folder for compiled code. Each version of the sources has its own on each kind of processor."""
+"""Finds and locks the folder for compiled code. There is one for each version of the sources and kind of processor."""
 
 import fcntl
 import hashlib
@@ -16,7 +16,7 @@ ABILITIES = re.compile(r"^(?:flags|Features|isa|model name|CPU part)\s*:.*", re.
 
 
 def cache_folder() -> Path | None:
-    """Return None if no such folder can be written."""
+    """Return the folder for these sources on this processor, creating it if needed, or None if it is not writable."""
     digest = hashlib.sha256(processor().encode())
     for path in [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(records.__file__)]:
         digest.update(path.read_bytes())
@@ -31,7 +31,7 @@ def cache_folder() -> Path | None:
 
 
 def processor() -> str:
-    """Describe all that decides which instructions are used, since an SD card can move to another Pi."""
+    """Describe everything that decides which machine instructions are used, since an SD card can move to another Pi."""
     described = [platform.machine(), *(os.environ.get(f"NUMBA_CPU_{key}", "") for key in ("NAME", "FEATURES"))]
     with suppress(OSError):
         described += sorted(set(ABILITIES.findall(Path("/proc/cpuinfo").read_text())))
@@ -40,9 +40,12 @@ def processor() -> str:
 
 @contextmanager
 def locked(folder: Path | None) -> Iterator[None]:
-    """Wait for any other process that is compiling there. Two at once would not fit in a small Pi's memory."""
+    """Lock the folder, after waiting for any other process that is compiling there.
+
+    Two compilers at once would not fit in a small Pi's memory.
+    """
     with ExitStack() as stack:
-        with suppress(OSError):  # some file systems have no locks
+        with suppress(OSError):  # Some file systems have no locks.
             if folder:
                 handle = os.open(folder, os.O_RDONLY)
                 stack.callback(os.close, handle)

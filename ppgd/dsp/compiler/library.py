@@ -1,4 +1,4 @@
-"""Links, checks and loads the shared library. It never imports numba."""
+"""Links, checks and loads the shared library that holds the compiled chain. This module never imports numba."""
 
 import ctypes
 import hashlib
@@ -9,14 +9,14 @@ from contextlib import suppress
 from pathlib import Path
 
 SYMBOL = "ppgd_run"
-# numba's code calls these to report an exception, which no kernel raises.
+# numba's code calls these functions to report an exception. No kernel raises one, so stubs are enough.
 NEVER_CALLED = ("gil_ensure", "gil_release", "do_raise", "unpickle", "runtime_build_excinfo_struct")
 STUBS = "void abort(void);\n" + "".join(f"void numba_{name}(void) {{ abort(); }}\n" for name in NEVER_CALLED)
 FAILURES = (OSError, subprocess.SubprocessError)
 
 
 def find(folder: Path) -> Path | None:
-    """Return the folder's library, unless it is damaged or was made for another folder."""
+    """Return the path of the folder's library, or None if it is missing, damaged or made for another folder."""
     for path in folder.glob("chain-*.so"):
         with suppress(OSError):
             if path.name == _name(folder, path.read_bytes()):
@@ -25,7 +25,7 @@ def find(folder: Path) -> Path | None:
 
 
 def load(folder: Path) -> int | None:
-    """Return the address of the library's one function."""
+    """Load the library and return the address of its one function, or None if that fails."""
     with suppress(OSError):
         if path := find(folder):
             return ctypes.cast(ctypes.CDLL(str(path))[SYMBOL], ctypes.c_void_p).value
@@ -33,14 +33,17 @@ def load(folder: Path) -> int | None:
 
 
 def can_link(folder: Path) -> bool:
-    """Whether a library can be made in this folder and loaded from it. This takes a moment, and compiling a minute."""
+    """Return whether a library can be made in this folder and loaded from it.
+
+    This check takes a moment, while compiling takes a minute.
+    """
     with suppress(*FAILURES), tempfile.TemporaryDirectory(dir=folder) as draft:
         return bool(ctypes.CDLL(str(_link(Path(draft)))))
     return False
 
 
 def save(folder: Path, machine_code: bytes) -> None:
-    """Link an object file's contents, and put the library in place of any other. Raises one of FAILURES."""
+    """Link the contents of an object file into a library that replaces any older one. May raise one of FAILURES."""
     with tempfile.TemporaryDirectory(dir=folder) as draft:
         Path(draft, "chain.o").write_bytes(machine_code)
         linked = _link(Path(draft), "chain.o")
@@ -50,6 +53,7 @@ def save(folder: Path, machine_code: bytes) -> None:
 
 
 def _link(draft: Path, *objects: str) -> Path:
+    """Link the object files and the stubs into a library in the folder `draft`, and return its path."""
     (draft / "stubs.c").write_text(STUBS)
     command = [*os.environ.get("CC", "cc").split(), "-shared", "-fPIC", "-o", "chain.so", "stubs.c", *objects, "-lm"]
     subprocess.run(command, cwd=draft, check=True, stdin=subprocess.DEVNULL, capture_output=True)
@@ -57,5 +61,8 @@ def _link(draft: Path, *objects: str) -> Path:
 
 
 def _name(folder: Path, content: bytes) -> str:
-    """The name is a checksum of the content, and of the sources and the processor that the folder stands for."""
+    """Return the library's file name, which holds a checksum of its content and of the folder's name.
+
+    The folder's name in turn identifies the sources and the processor.
+    """
     return f"chain-{hashlib.sha256(folder.name.encode() + content).hexdigest()[:32]}.so"

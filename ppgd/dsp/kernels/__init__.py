@@ -1,1 +1,1 @@
-"""What all stages share: their state, their way out, and small numerical tools."""
+"""Provides what all stages share: their state, the outbox for their records, and small numerical tools."""

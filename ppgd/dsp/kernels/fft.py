@@ -1,6 +1,7 @@
-"""Power spectra of two real signals from one FFT. numba cannot call numpy's.
+"""Computes the power spectra of two real signals with one FFT, because numba cannot call numpy's FFT.
 
-It is Pease's radix-2 form: every pass is the same plain loop, which the compiler turns into vector instructions.
+It uses Pease's radix-2 algorithm: every pass is the same simple loop, which the compiler turns into vector
+instructions.
 """
 
 import math
@@ -14,16 +15,19 @@ BINS = SIZE // 2
 
 
 class Transform(State):
+    """The FFT's buffers and tables. The caller puts the two input signals in `first` and `second`."""
+
     first: Annotated[list[float], SIZE]
     second: Annotated[list[float], SIZE]
     real: Annotated[list[float], SIZE]
     imaginary: Annotated[list[float], SIZE]
-    cosine: Annotated[list[float], PASSES * BINS]  # for each pass in turn
+    cosine: Annotated[list[float], PASSES * BINS]  # This and `sine` hold the factors for each pass in turn.
     sine: Annotated[list[float], PASSES * BINS]
     shuffled: Annotated[list[int], SIZE]
 
 
 def prepare(transform: Transform) -> None:
+    """Fill in the tables of cosines, sines and bit-reversed indices."""
     angles = [math.pi * (k >> done << done) / BINS for done in range(PASSES) for k in range(BINS)]
     transform.cosine[:] = list(map(math.cos, angles))
     transform.sine[:] = [-math.sin(angle) for angle in angles]
@@ -32,6 +36,7 @@ def prepare(transform: Transform) -> None:
 
 @kernel
 def clear(transform: Transform) -> None:
+    """Set both input signals to zero."""
     for k in range(SIZE):
         transform.first[k] = 0.0
         transform.second[k] = 0.0
@@ -39,7 +44,10 @@ def clear(transform: Transform) -> None:
 
 @kernel
 def powers(transform: Transform, first: list[float], second: list[float]) -> None:
-    """Fill in the squared magnitudes from bin 1 on. The signals go in as real and imaginary parts, and are used up."""
+    """Write the power (squared magnitude) of each input signal to `first` and `second`, from frequency bin 1 on.
+
+    The two signals are transformed together as real and imaginary parts, and are overwritten.
+    """
     _transform(transform)
     for k in range(1, BINS):
         p, q, r, s = _mirrored(transform, k)
@@ -49,7 +57,10 @@ def powers(transform: Transform, first: list[float], second: list[float]) -> Non
 
 @kernel
 def long_powers(transform: Transform, into: list[float]) -> None:
-    """The lowest bins of one signal of twice the size, whose even and odd points are the two signals."""
+    """Write to `into` the power in the lowest `BINS` bins of one signal that has `2 * SIZE` points.
+
+    The caller puts its even points in `transform.first`, and its odd points in `transform.second`.
+    """
     _transform(transform)
     for k in range(BINS):
         p, q, r, s = _mirrored(transform, k)
@@ -62,6 +73,7 @@ def long_powers(transform: Transform, into: list[float]) -> None:
 
 @kernel
 def _transform(transform: Transform) -> None:
+    """Replace the input with its FFT, in bit-reversed order."""
     real = transform.first
     imaginary = transform.second
     for pair in range(PASSES // 2):
@@ -71,7 +83,7 @@ def _transform(transform: Transform) -> None:
 
 @inline_kernel
 def _mirrored(transform: Transform, k: int) -> tuple[float, float, float, float]:
-    """Bins `k` and `-k`, each as its real and imaginary part."""
+    """Return the real and imaginary parts of bin `k`, and then those of bin `-k`."""
     low = transform.shuffled[k] & (SIZE - 1)
     high = transform.shuffled[-k & (SIZE - 1)] & (SIZE - 1)
     return transform.first[low], transform.second[low], transform.first[high], transform.second[high]
@@ -81,6 +93,7 @@ def _mirrored(transform: Transform, k: int) -> tuple[float, float, float, float]
 def _butterflies(
     transform: Transform, done: int, x: list[float], y: list[float], real: list[float], imaginary: list[float]
 ) -> None:
+    """Run one pass of the FFT, from `x` and `y` into `real` and `imaginary`. `done` counts the earlier passes."""
     start = (done & (PASSES - 1)) * BINS
     for k in range(BINS):
         cosine = transform.cosine[start + k]

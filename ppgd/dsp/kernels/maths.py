@@ -1,10 +1,10 @@
-"""Small numerical kernels that several stages share."""
+"""Provides small numerical functions that several stages share."""
 
 import math
 
 from ppgd.dsp.kernels.state import kernel
 
-TINY = 1e-100  # keeps a ratio defined on a flat line, in any units
+TINY = 1e-100  # Adding this avoids division by zero on a flat signal, and is negligible in any units.
 
 
 @kernel
@@ -14,20 +14,24 @@ def clamp(value: float, low: float, high: float) -> float:
 
 @kernel
 def log_ratio(a: float, b: float) -> float:
+    """Return the natural logarithm of `a / b`. It stays finite if either is zero."""
     return math.log((a + TINY) / (b + TINY))
 
 
 @kernel
 def vertex(before: float, at: float, after: float) -> float:
-    """Where the parabola through three evenly spaced values peaks, in steps from the middle one."""
+    """Return where the parabola through three evenly spaced values peaks, in steps from the middle one.
+
+    The result is limited to half a step either way, and is 0 if the parabola has no peak.
+    """
     curve = before - 2 * at + after
     return clamp(0.5 * (before - after) / curve, -0.5, 0.5) if curve < 0 else 0.0
 
 
 @kernel
 def median(values: list[float], count: int) -> float:
-    """The median of the first `count` values, which are left sorted."""
-    for i in range(1, count):  # an insertion sort with no branch to mispredict
+    """Sort the first `count` values in place, and return their median, or 0 if there are none."""
+    for i in range(1, count):  # This insertion sort has no branch for the processor to mispredict.
         value = values[i]
         for j in range(i):
             other = values[j]
@@ -39,4 +43,5 @@ def median(values: list[float], count: int) -> float:
 
 @kernel
 def rounded(value: float, steps_per_unit: float) -> float:
+    """Round `value` to the nearest multiple of `1 / steps_per_unit`. NaN stays NaN."""
     return math.floor(value * steps_per_unit + 0.5) / steps_per_unit if value == value else value

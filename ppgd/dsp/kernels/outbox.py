@@ -1,6 +1,7 @@
-"""Carries records out of the kernels, one row of numbers for each. All of it follows from `records.KINDS`.
+"""Carries records out of the kernels, as one row of numbers for each. The columns are derived from `records.KINDS`.
 
-A kernel takes a row with `post`, and sets the record's fields on it by name. A field that it leaves alone is unknown.
+A kernel gets a row from `post`, and sets the record's fields on it by name. A field that is not set stays NaN, which
+means unknown.
 """
 
 import math
@@ -24,10 +25,12 @@ CHOICES: dict[object, tuple[object, ...]] = {
 }
 COLUMNS = ("kind", *dict.fromkeys(name for record in RECORDS for name in record.__struct_fields__ if name != "time"))
 ROWS = 1024
-NEARLY_FULL = ROWS - 72  # one tick can add a record of each kind, and a window of beats
+NEARLY_FULL = ROWS - 72  # This leaves room for one tick, which can add a record of each kind and a window of beats.
 
 
 class Row(State):
+    """One record as numbers. It has a column for the fields of every kind of record."""
+
     __annotations__ = dict.fromkeys(COLUMNS, float)
     if TYPE_CHECKING:
 
@@ -35,17 +38,19 @@ class Row(State):
 
 
 class Outbox(State):
+    """The rows that kernels have posted and that have not yet been turned into records."""
+
     count: int
     rows: Annotated[list[Row], ROWS]
 
 
 def code(choice: type[Record] | Status | Reason) -> float:
-    """The number that stands in a row for a kind of record, a status or a reason."""
+    """Return the number that represents a kind of record, a status or a reason in a row."""
     return float(next(among.index(choice) for among in (RECORDS, *CHOICES.values()) if choice in among))
 
 
 def prepare(outbox: Outbox | np.void) -> None:
-    """Make every field of every row unknown, in an outbox of either form."""
+    """Set every field of every row to unknown. The outbox may be in its compiled or uncompiled form."""
     if isinstance(outbox, Outbox):
         _blank(outbox.rows)
     else:
@@ -54,6 +59,7 @@ def prepare(outbox: Outbox | np.void) -> None:
 
 @inline_kernel
 def post(outbox: Outbox, kind: float, elapsed_s: float) -> Row:
+    """Add a row with this kind and time, and return it so that the caller can set the other fields."""
     row = outbox.rows[outbox.count]
     outbox.count += 1
     row.kind = kind
@@ -62,7 +68,7 @@ def post(outbox: Outbox, kind: float, elapsed_s: float) -> Row:
 
 
 def drain(outbox: Outbox | np.void) -> list[Record]:
-    """Takes the records out of an outbox in either form."""
+    """Empty the outbox, in its compiled or uncompiled form, and return its rows as records."""
     if isinstance(outbox, Outbox):
         rows = outbox.rows[: outbox.count]
         outbox.count = 0
@@ -85,7 +91,10 @@ def _blank(rows: list[Row]) -> None:
 
 
 def _records(table: NDArray[np.float64]) -> list[Record]:
-    """Column by column and with no Python loop over rows, which would take as long as a third of the whole chain."""
+    """Convert a table of rows to records, in the same order.
+
+    It works column by column, because a Python loop over the rows would take a third as long as the whole chain.
+    """
     kinds = table[:, 0].astype(int).tolist()
     makers = {}
     for kind in set(kinds):
@@ -95,6 +104,7 @@ def _records(table: NDArray[np.float64]) -> list[Record]:
 
 
 def _known(column: NDArray[np.float64]) -> list[Any]:
+    """Return the column as a list, with None in place of NaN."""
     values: list[Any] = column.tolist()
     for i in np.isnan(column).nonzero()[0].tolist():
         values[i] = None
@@ -102,6 +112,7 @@ def _known(column: NDArray[np.float64]) -> list[Any]:
 
 
 def _reader(field_type: object) -> Callable[[NDArray[np.float64]], Iterable[Any]]:
+    """Return a function that converts a column of numbers to values of `field_type`."""
     if field_type in CHOICES:
         choices = (*CHOICES[field_type], None)
         return lambda column: map(choices.__getitem__, np.fmin(column, len(choices) - 1).astype(int).tolist())

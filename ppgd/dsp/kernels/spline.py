@@ -1,4 +1,4 @@
-"""A natural cubic spline through a few points."""
+"""Fits and evaluates a natural cubic spline, which is a smooth curve through a few points (its knots)."""
 
 from typing import Annotated
 
@@ -8,6 +8,8 @@ KNOTS = 6
 
 
 class Spline(State):
+    """The knots of one spline, its second derivative at each (`bend`), and scratch space for fitting it."""
+
     x: Annotated[list[float], KNOTS]
     y: Annotated[list[float], KNOTS]
     bend: Annotated[list[float], KNOTS]
@@ -32,7 +34,7 @@ def fit(x: list[float], y: list[float], count: int, bend: list[float], work: lis
 
 @kernel
 def value_at(x: list[float], y: list[float], bend: list[float], piece: int, at: float) -> float:
-    """The spline's value at `at`, which lies between points `piece` and `piece + 1`."""
+    """Return the spline's value at `at`, which must lie between points `piece` and `piece + 1`."""
     width = x[piece + 1] - x[piece]
     u = (at - x[piece]) / width
     curve = (2 - u) * bend[piece] + (1 + u) * bend[piece + 1]

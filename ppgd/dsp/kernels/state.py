@@ -1,7 +1,8 @@
-"""Kernels and their state, declared once for both ways of running them.
+"""Lets kernels and their state be declared once, and then run either compiled or as plain Python.
 
-A kernel is plain Python over numbers and a `State`: it allocates nothing and calls only `math` and other kernels.
-Compiled, a state is one numpy record. Uncompiled, it is an ordinary object with lists, which Python reads far faster.
+A kernel is a plain Python function over numbers and a `State`. It allocates nothing, and calls only `math` and other
+kernels. In the compiled form, a state is one numpy record. In the uncompiled form, it is an ordinary object with lists,
+which Python reads much faster.
 """
 
 from collections.abc import Callable
@@ -16,14 +17,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class State:
-    """Fields are numbers, states, or `Annotated[list[...], length]` of those. All start at zero."""
+    """The base class for the data that a stage keeps.
+
+    Each field is a number, another state, or an `Annotated[list[...], length]` of those. All fields start at zero.
+    """
 
 
 S = TypeVar("S", bound=State)
 
 
 def inline_kernel(function: Function) -> Function:
-    """A kernel that runs so often that calling it would cost more than its work."""
+    """Mark a function as a kernel to be inlined, because it runs so often that calls would cost more than its work."""
     INLINED.add(function)
     return kernel(function)
 
@@ -35,25 +39,28 @@ def kernel(function: Function) -> Function:
 
 
 def new_state(kind: type[S]) -> S:
+    """Return a state of this class in the uncompiled form, with every field at zero."""
     return cast(S, _plain(kind))
 
 
 def pack(state: State) -> bytes:
-    """`state` as compiled kernels lay it out."""
+    """Return the bytes of an uncompiled state, in the layout that compiled kernels use."""
     return np.array([_values(state)], dtype(cast(Any, type(state)))).tobytes()
 
 
 def unpack(kind: Any, memory: bytearray) -> np.void:
-    """Return the state that lies in this memory, in the compiled form."""
+    """Return the compiled form of the state that is stored in `memory`, without copying it."""
     return cast(np.void, np.frombuffer(memory, dtype(kind))[0])
 
 
 def view(state: S | np.void) -> S:
-    """A state in either form, whose fields are read and set as its class declares them."""
+    """Return an object that reads and sets a state's fields as attributes, whether the state is compiled or not."""
     return cast(S, state if isinstance(state, State) else _View(state))
 
 
 class _View:
+    """A wrapper that gives attribute access to the fields of a numpy record."""
+
     _packed: Any
 
     def __init__(self, packed: Any) -> None:
@@ -70,6 +77,7 @@ class _View:
 
 
 def _values(value: Any) -> Any:
+    """Convert a state to the nested tuples and lists from which numpy builds a record."""
     if isinstance(value, State):
         return tuple(map(_values, vars(value).values()))
     return list(map(_values, value)) if isinstance(value, list) and isinstance(value[0], State) else value
@@ -77,6 +85,7 @@ def _values(value: Any) -> Any:
 
 @cache
 def dtype(kind: Any) -> np.dtype[Any]:
+    """Return the numpy type for a state class, or for one of its fields."""
     if get_origin(kind) is Annotated:
         sequence, length = get_args(kind)
         return np.dtype((dtype(get_args(sequence)[0]), length))
@@ -86,6 +95,7 @@ def dtype(kind: Any) -> np.dtype[Any]:
 
 
 def _plain(kind: Any) -> Any:
+    """Return a zeroed, uncompiled value for a state class, or for one of its fields."""
     if get_origin(kind) is Annotated:
         sequence, length = get_args(kind)
         item = get_args(sequence)[0]

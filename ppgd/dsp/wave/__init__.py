@@ -1,1 +1,1 @@
-"""First stages, over blocks of ticks: from raw samples to a clean wave and its slope."""
+"""Holds the first stages, which turn raw samples into a clean wave and its slope, a block of ticks at a time."""

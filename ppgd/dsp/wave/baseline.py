@@ -1,6 +1,7 @@
-"""Removes baseline wander with a second-order high-pass, whose corner rises only while wander gets through.
+"""Removes baseline wander, which is the slow drift of the level that the pulse rides on.
 
-A high-pass bends each beat, so a steady signal is left almost alone.
+The filter is a second-order high-pass. A high-pass distorts each beat, so its corner frequency rises only while wander
+gets through, and a steady signal is left almost unchanged.
 """
 
 import math
@@ -10,26 +11,29 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, History
 
-LOWEST_HZ = 0.1  # well under the slowest pulse
-HIGHEST_HZ = 1.2  # above it, a resting pulse loses more than the wander does
-STEADY = 0.55  # the log of the output's range over its slope's: a pulse alone shows less
-RISE_HZ = 0.8  # a second, for each unit of that log beyond `STEADY`
-FALL_HZ = 0.06  # the same on the way down: slow, so that neighbouring beats are bent alike
-DAMPING = 1.4  # twice the damping ratio: near Butterworth's, which does not ring
-ECHO = 3.0  # times the input's range: an output so large is the filter's own answer to a step
-SPAN = 200  # ticks: holds a beat at the slowest rate
-STEP_SPAN = 160  # ticks: holds most of such a beat, and is soon past a step
-STRIDE = 5  # ticks: fine enough to catch the extremes
+LOWEST_HZ = 0.1  # The lowest corner frequency is well below the slowest pulse.
+HIGHEST_HZ = 1.2  # With a higher corner, a resting pulse would be weakened more than the wander.
+STEADY = 0.55  # A pulse with no wander keeps log(range of the output / range of its slope) below this.
+RISE_HZ = 0.8  # The corner rises this much each second, for each unit by which that log exceeds `STEADY`.
+FALL_HZ = 0.06  # The corner falls in the same way, but slowly, so that neighbouring beats are distorted alike.
+DAMPING = 1.4  # This is twice the damping ratio. It is close to a Butterworth filter's, which does not ring.
+ECHO = 3.0  # An output over this many times the input's range is only the filter's own response to a step.
+SPAN = 200  # This many ticks hold one beat at the slowest heart rate.
+STEP_SPAN = 160  # This many ticks hold most of such a beat, but are few enough that a step soon drops out of them.
+STRIDE = 5  # Samples this many ticks apart are close enough to catch the extremes.
 
 
 class Baseline(State):
+    """The filter's estimate of the baseline, and its current corner frequency."""
+
     level: float
-    trend: float  # a tick
+    trend: float  # This is the change in `level` per tick.
     corner_hz: float
 
 
 @kernel
 def restart(baseline: Baseline, value: float) -> None:
+    """Restart the filter with a flat baseline at `value`."""
     baseline.level = value
     baseline.trend = 0.0
     baseline.corner_hz = max(baseline.corner_hz, LOWEST_HZ)
@@ -37,7 +41,7 @@ def restart(baseline: Baseline, value: float) -> None:
 
 @kernel
 def remove(baseline: Baseline, history: History, first: int, end: int) -> None:
-    """From `wave` to `pulse`."""
+    """Subtract the baseline from `history.wave` into `history.pulse`, for the ticks from `first` up to `end`."""
     level = baseline.level
     trend = baseline.trend
     corner = baseline.corner_hz * (2 * math.pi / RATE_HZ)
@@ -52,7 +56,7 @@ def remove(baseline: Baseline, history: History, first: int, end: int) -> None:
 
 @kernel
 def adapt(baseline: Baseline, history: History) -> None:
-    """Once a second."""
+    """Adjust the corner frequency to the wander, and restart the filter after a large step. Call it once a second."""
     excess = clamp(
         log_ratio(_range(history, history.pulse, SPAN), _range(history, history.slope, SPAN)) - STEADY, -1, 1
     )
@@ -65,6 +69,7 @@ def adapt(baseline: Baseline, history: History) -> None:
 
 @kernel
 def _range(history: History, ring: list[float], span: int) -> float:
+    """Return the maximum minus the minimum of `ring` over the last `span` ticks, but only since the latest gap."""
     newest = history.now - REACH
     low = ring[newest & MASK]
     high = low

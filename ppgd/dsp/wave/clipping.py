@@ -1,33 +1,45 @@
-"""Finds flat tops and bottoms at any level, and rebuilds them with a cubic spline through 100 ms on each side."""
+"""Repairs clipping, where the signal reaches a limit of the sensor and a peak or a trough is cut flat.
+
+It finds such a flat part (a plateau) at any level, and rebuilds it with a cubic spline through 100 ms on each side. The
+swing is the distance between the signal's recent highest and lowest values.
+"""
 
 from ppgd.dsp.kernels import spline
 from ppgd.dsp.kernels.spline import KNOTS, Spline
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.history import MASK, History
 
-FLAT = 0.008  # of the recent swing: a rail wobbles by a few counts
-STEEP = 0.08  # of the swing, within `SHOULDER` of both ends: a round top falls away far more slowly
-SHOULDER = 3  # ticks: a third of an upstroke
-# ticks: less is any round top, and more is no part of a beat
+FLAT = 0.008  # A plateau may vary by this fraction of the swing, since a clipped signal still moves by a few counts.
+# Within `SHOULDER` of both ends of a plateau, the signal must move by this fraction of the swing. A naturally round
+# peak falls away much more slowly.
+STEEP = 0.08
+SHOULDER = 3  # This many ticks are a third of an upstroke.
+# These limit a plateau's length, in ticks. Any round peak is flat for less, and a longer one is not part of a beat.
 SHORTEST = 6
 LONGEST = 40
-FLANK = 10  # ticks on each side that the spline rests on, as in Tun (2021)
-KNOT_STEP = 4  # ticks: spreads half of the knots over a flank
-RELAX = 0.002  # a tick: the swing forgets over a few beats
+FLANK = 10  # The spline is fitted to this many ticks on each side, as in Tun (2021).
+KNOT_STEP = 4  # Knots are this many ticks apart, which spreads half of them over each side.
+# The high and low move inwards by this fraction of the swing per tick, so old extremes fade in a few beats.
+RELAX = 0.002
 
 
 class Clipping(State):
+    """The signal's recent extremes, and the position of the latest plateau."""
+
     high: float
     low: float
     flat_since: int
-    first: int  # the latest plateau, in ticks of the wave
+    first: int  # `first` and `last` are the ends of the latest plateau, as ticks of `history.wave`.
     last: int
     spline: Spline
 
 
 @kernel
 def watch(clipping: Clipping, history: History, delay: int, first: int, end: int) -> int:
-    """Follow the raw signal, noting each plateau. Stops at `end`, or once the latest can be rebuilt: returns where."""
+    """Look for plateaus in the raw signal from tick `first` on. `delay` is how many ticks the wave lags that signal.
+
+    Return the tick at which the latest plateau can be rebuilt, or `end` if that comes first.
+    """
     raw = history.raw
     high = clipping.high
     low = clipping.low
@@ -61,6 +73,7 @@ def watch(clipping: Clipping, history: History, delay: int, first: int, end: int
 
 @kernel
 def _is_plateau(raw: list[float], first: int, end: int, swing: float) -> bool:
+    """Return whether a flat run is a clipped peak or trough: short enough, and steep at both ends."""
     level = raw[first & MASK]
     entry = level - raw[(first - SHOULDER) & MASK]
     leaving = level - raw[(end + SHOULDER - 1) & MASK]
@@ -69,7 +82,7 @@ def _is_plateau(raw: list[float], first: int, end: int, swing: float) -> bool:
 
 @kernel
 def rebuild(clipping: Clipping, history: History) -> None:
-    """Replace the latest plateau in the wave, which must have reached `FLANK` ticks past it."""
+    """Replace the latest plateau with a spline. The wave must already extend `FLANK` ticks past the plateau."""
     curve = clipping.spline
     for i in range(KNOTS // 2):
         offset = FLANK - KNOT_STEP * i

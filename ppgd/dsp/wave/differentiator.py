@@ -1,4 +1,7 @@
-"""The fractional-order band-pass differentiator of Ferdi and Abdelliche (2025). Rising edges come out positive."""
+"""Computes the slope of the pulse, which is positive on rising edges.
+
+It uses the fractional-order band-pass differentiator of Ferdi and Abdelliche (2025).
+"""
 
 import math
 from typing import Annotated
@@ -6,18 +9,20 @@ from typing import Annotated
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.history import BLOCK, MASK, History, block_size
 
-ORDER = -0.9  # the paper's
-REACH = 7  # ticks each side: less passes hiss, and more blurs fast beats
+ORDER = -0.9  # This is the order that the paper uses.
+REACH = 7  # The filter uses this many ticks on each side. Fewer let high-frequency noise in, and more blur fast beats.
 
 
 class Differentiator(State):
+    """The filter's weights, and scratch space for one block."""
+
     weights: Annotated[list[float], REACH]
     line: Annotated[list[float], BLOCK + 2 * REACH]
     sums: Annotated[list[float], BLOCK]
 
 
 def coefficients(reach: int) -> list[float]:
-    """a(1) to a(reach), from the series of (1 - 1/z) ** ORDER."""
+    """Return the coefficients a(1) to a(reach) of the power series of (1 - 1/z) ** ORDER."""
     series = [1.0]
     for i in range(1, reach + 1):
         series.append(series[-1] * (i - 1 - ORDER) / i)
@@ -25,13 +30,17 @@ def coefficients(reach: int) -> list[float]:
 
 
 def prepare(differentiator: Differentiator) -> None:
+    """Fill in the weights, scaled so that a step of height 1 gives a peak of 1."""
     series = coefficients(REACH)
-    differentiator.weights[:] = [a / math.fsum(series) for a in series]  # so that a step of 1 peaks at 1
+    differentiator.weights[:] = [a / math.fsum(series) for a in series]
 
 
 @kernel
 def differentiate(differentiator: Differentiator, history: History, first: int, end: int) -> None:
-    """From `pulse` to `slope`, which is 0 where it would reach across a gap."""
+    """Write the slope of `history.pulse` to `history.slope`, for the ticks from `first` up to `end`.
+
+    The slope is set to 0 where the filter would reach across a gap.
+    """
     count = block_size(first, end)
     line = differentiator.line
     sums = differentiator.sums

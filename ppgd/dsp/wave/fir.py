@@ -1,7 +1,9 @@
-"""The streaming low-pass FIR, with Q15 taps.
+"""Smooths the signal with a streaming low-pass FIR (finite impulse response) filter.
 
-Samples keep 36 bits, and a double holds every sum of such whole numbers exactly. So for any converter's counts the
-result is the integer convolution over 2**15. Neither AVX2 nor NEON can multiply 64-bit integers themselves.
+The taps (coefficients) are in Q15 format: whole numbers that are divided by 2**15. Samples are rounded to 36
+significant bits, so that a double holds every sum of such whole numbers exactly. For the counts of any
+analogue-to-digital converter, the result therefore equals the integer convolution divided by 2**15. Doubles are used
+because neither AVX2 nor NEON vector instructions can multiply 64-bit integers.
 """
 
 from typing import Annotated, Literal
@@ -11,22 +13,27 @@ from ppgd.dsp.wave.history import BLOCK, MASK, History, block_size
 
 Design = Literal["kaiser", "equiripple"]
 
-# design.quantize(design.kaiser()), kept here because importing scipy.signal costs the daemon 50 MB and a second.
+# These taps equal design.quantize(design.kaiser()). They are copied here because importing scipy.signal costs the
+# daemon 50 MB and a second.
 _HALF = (314, 90, -429, -291, 506, 604, -495, -1051, 322, 1694, 169, -2760, -1551, 5837, 13427)
 KAISER_Q15 = _HALF + _HALF[::-1]
 Q15 = 2**15
-SPLIT = 2.0 ** (53 - 36) + 1  # Veltkamp's factor, for a double's top 36 bits
-PAST = 30  # ticks: enough for either design
+# This is the factor in Veltkamp's splitting method, which keeps the top 36 bits of a double.
+SPLIT = 2.0 ** (53 - 36) + 1
+PAST = 30  # The filter keeps this many earlier ticks, which is enough for either design.
 
 
 class Fir(State):
+    """The filter's taps, its recent input, and its output for one block."""
+
     length: int
-    taps: Annotated[list[float], PAST + 1]  # the oldest sample's first
-    line: Annotated[list[float], PAST + BLOCK]  # the past, and then the block
+    taps: Annotated[list[float], PAST + 1]  # The tap for the oldest sample comes first.
+    line: Annotated[list[float], PAST + BLOCK]  # This holds `PAST` earlier ticks, followed by the current block.
     sums: Annotated[list[float], BLOCK]
 
 
 def taps_q15(design: Design) -> tuple[int, ...]:
+    """Return the taps of a design as Q15 integers."""
     if design == "kaiser":
         return KAISER_Q15
     from ppgd.dsp.wave.design import DESIGNS, quantize
@@ -35,6 +42,7 @@ def taps_q15(design: Design) -> tuple[int, ...]:
 
 
 def prepare(fir: Fir, design: Design) -> None:
+    """Load the taps of a design into the filter."""
     taps = taps_q15(design)
     fir.length = len(taps)
     fir.taps[-len(taps) :] = [tap / Q15 for tap in reversed(taps)]
@@ -42,7 +50,7 @@ def prepare(fir: Fir, design: Design) -> None:
 
 @kernel
 def prime(fir: Fir, value: float) -> float:
-    """Forget the past, as if the input had always been `value`. Returns the output for that."""
+    """Reset the filter as if its input had always been `value`, and return its output for that input."""
     for k in range(PAST + 1):
         fir.line[k] = _quantized(value)
     _convolve(fir, 1)
@@ -51,7 +59,7 @@ def prime(fir: Fir, value: float) -> float:
 
 @kernel
 def smooth(fir: Fir, history: History, first: int, end: int) -> None:
-    """From `raw` to `wave`."""
+    """Filter `history.raw` into `history.wave`, for the ticks from `first` up to `end`."""
     count = block_size(first, end)
     line = fir.line
     for k in range(count):
@@ -67,7 +75,7 @@ def smooth(fir: Fir, history: History, first: int, end: int) -> None:
 def _convolve(fir: Fir, count: int) -> None:
     for k in range(count):
         fir.sums[k] = 0.0
-    for i in range(PAST + 1):  # on the outside, so that the inner loop vectorises
+    for i in range(PAST + 1):  # The taps are the outer loop, so that the inner loop can use vector instructions.
         tap = fir.taps[i]
         for k in range(count):
             fir.sums[k] += tap * fir.line[k + i]
@@ -75,6 +83,9 @@ def _convolve(fir: Fir, count: int) -> None:
 
 @inline_kernel
 def _quantized(value: float) -> float:
-    """Also removes the grid's rounding error, in which a flat line could show a rhythm."""
+    """Round `value` to 36 significant bits.
+
+    This also removes the rounding error of resampling, which could make a flat signal seem to have a rhythm.
+    """
     scaled = SPLIT * value
     return scaled - (scaled - value)

@@ -1,6 +1,6 @@
-"""Brings samples of any rate and spacing to the 100 Hz grid.
+"""Resamples input of any rate and spacing to the grid, which has one value (a tick) every 10 ms.
 
-The grid runs two sample periods late, so a tick is made only from samples that are no later than the tick.
+The grid runs two sample periods late, and at least two ticks, so a tick never depends on a later sample.
 """
 
 import math
@@ -11,26 +11,31 @@ from ppgd.dsp.wave.history import RATE_HZ
 
 MIN_RATE_HZ = 10
 MAX_RATE_HZ = 2000
-SMOOTH_ABOVE_HZ = 110  # up to here, whatever aliases lands in the FIR's stop band
-BRIDGE_TICKS = 12.5  # a hole shorter than an upstroke is bridged; a longer one is a gap
-SAME_TICK = 1e-4  # rounding error in a time, in ticks
-SPAN = 2  # samples, or ticks if those are longer, that a cubic needs on each side
-HUGE = 1e30  # in any units: a larger value is damage, and its cube would overflow
-KEPT = 256  # samples: three times the span at the highest rate
+# Faster input is averaged, to prevent aliasing (high frequencies that show up as lower ones). Up to this rate, anything
+# that aliases lands in the FIR's stop band.
+SMOOTH_ABOVE_HZ = 110
+BRIDGE_TICKS = 12.5  # A hole in the samples is interpolated if it is shorter than an upstroke. A longer one is a gap.
+SAME_TICK = 1e-4  # Times closer than this many ticks count as equal, to allow for rounding error.
+SPAN = 2  # A cubic needs this many samples on each side, or this many ticks if ticks are longer.
+HUGE = 1e30  # In any units, a larger value is corrupt data, and its cube would overflow.
+KEPT = 256  # This many samples are kept, which is three times what a cubic spans at the highest sample rate.
 MASK = KEPT - 1
 
 
 class Grid(State):
-    delay: int  # ticks
+    """The recent samples and their times, from which ticks are interpolated."""
+
+    delay: int  # The grid lags the input by this many ticks.
     smooth: bool
-    seen: int  # samples so far, missing ones too, and the time of the last
+    seen: int  # This counts all samples so far, including missing ones. `seen_tick` is the time of the last.
     seen_tick: float
     count: int
-    ticks: Annotated[list[float], KEPT]  # when each recent sample was taken
+    ticks: Annotated[list[float], KEPT]  # These are the times of the recent samples.
     values: Annotated[list[float], KEPT]
 
 
 def tune(grid: Grid, rate_hz: float) -> None:
+    """Choose the delay, and whether to average, for this sample rate."""
     grid.delay = max(SPAN, round(SPAN * RATE_HZ / rate_hz))
     grid.smooth = rate_hz > SMOOTH_ABOVE_HZ
 
@@ -44,7 +49,7 @@ def note_sample(grid: Grid, tick: float) -> None:
 
 @inline_kernel
 def push(grid: Grid, tick: float, value: float) -> None:
-    """Take one sample, unless it is no later than the last."""
+    """Store one sample. Ignore it if it is not later than the previous one."""
     if grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK:
         grid.ticks[grid.count & MASK] = tick
         grid.values[grid.count & MASK] = value
@@ -53,7 +58,7 @@ def push(grid: Grid, tick: float, value: float) -> None:
 
 @inline_kernel
 def value_at(grid: Grid, tick: int) -> float:
-    """The signal at `tick`, less the grid's delay; NaN in a gap."""
+    """Return the signal's value at `tick` minus the grid's delay, or NaN if that time is in a gap."""
     if grid.count == 0:
         return math.nan
     at = tick - grid.delay
@@ -79,6 +84,7 @@ def value_at(grid: Grid, tick: int) -> float:
 
 @kernel
 def _gradient(grid: Grid, first: int, last: int) -> float:
+    """Return the change per tick between two stored samples."""
     first = first & MASK
     last = last & MASK
     return (grid.values[last] - grid.values[first]) / (grid.ticks[last] - grid.ticks[first])
@@ -86,8 +92,12 @@ def _gradient(grid: Grid, first: int, last: int) -> float:
 
 @kernel
 def _average(grid: Grid, at: int, oldest: int) -> float:
-    """A mean weighted by a cubic B-spline, whose nulls lie on all that would alias into the pulse band."""
-    origin = grid.values[(grid.count - 1) & MASK]  # so that a flat line stays exactly flat
+    """Return the mean of the samples around tick `at`, weighted by a cubic B-spline.
+
+    This weighting has nulls (zero gain) at the frequencies that would alias into the band of the pulse.
+    """
+    # Values are summed relative to this one, so that a flat signal stays exactly flat.
+    origin = grid.values[(grid.count - 1) & MASK]
     total = 0.0
     weights = 0.0
     for i in range(grid.count - 1, oldest - 1, -1):

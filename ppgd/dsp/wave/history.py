@@ -1,32 +1,38 @@
-"""The last ten seconds of signal on the 100 Hz grid, which the stages write and look back into."""
+"""Keeps the last ten seconds of the signal at 100 Hz, for the stages to write and read back."""
 
 from typing import Annotated
 
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel
 
 RATE_HZ = 100
-WINDOW = 8 * RATE_HZ  # what a reading describes
-BLOCK = RATE_HZ  # the most ticks that a stage takes at once: its settings change each second
+WINDOW = 8 * RATE_HZ  # Each reading describes this many of the latest ticks.
+BLOCK = RATE_HZ  # A stage takes at most this many ticks at once, because its settings change each second.
 LENGTH = 1024
 MASK = LENGTH - 1
 
 
 class History(State):
-    """Rings indexed by `tick & MASK`. The last three line up with each other, and lag `raw` by the FIR's delay."""
+    """Ring buffers that hold the signal at each stage, indexed by `tick & MASK`.
 
-    newest: int  # the last tick in `raw`
-    now: int  # the last that has passed every stage, which is at most a block earlier
-    whole_since: int  # the first tick after the latest gap
-    last_data: int  # the newest tick that had a sample
+    `wave`, `pulse` and `slope` line up with each other, and lag `raw` by the delay of the FIR filter.
+    """
+
+    newest: int  # This is the last tick in `raw`.
+    now: int  # This is the last tick that has passed every stage. It is at most one block before `newest`.
+    whole_since: int  # This is the first tick after the latest gap.
+    last_data: int  # This is the newest tick that had a sample.
     raw: Annotated[list[float], LENGTH]
-    wave: Annotated[list[float], LENGTH]  # low-passed
-    pulse: Annotated[list[float], LENGTH]  # less its baseline and any tone
+    wave: Annotated[list[float], LENGTH]  # This is `raw` after the low-pass filter.
+    pulse: Annotated[list[float], LENGTH]  # This is `wave` without its baseline and any interfering tone.
     slope: Annotated[list[float], LENGTH]
 
 
 @kernel
 def resume(history: History, value: float) -> None:
-    """Samples start again at `value`, on the next tick. Move the past to that level, so that no stage sees a step."""
+    """Prepare for samples to start again after a gap, with `value` on the next tick.
+
+    The stored signal is shifted to that level, so that no stage sees a step.
+    """
     shift = value - history.raw[history.newest & MASK]
     for i in range(LENGTH):
         history.raw[i] += shift
@@ -36,5 +42,8 @@ def resume(history: History, value: float) -> None:
 
 @inline_kernel
 def block_size(first: int, end: int) -> int:
-    """Never over `BLOCK` anyway. The bound lets the compiler drop its index checks, and so vectorise."""
+    """Return the number of ticks from `first` up to `end`, limited to `BLOCK`.
+
+    It never exceeds `BLOCK` anyway, but the limit lets the compiler drop its index checks and use vector instructions.
+    """
     return max(0, min(end - first, BLOCK))

@@ -1,8 +1,9 @@
-"""Removes lone bad samples, each of which would ring through the FIR like a perfect beat.
+"""Removes isolated bad samples (outliers), because the FIR filter would make each one look like a perfect beat.
 
-A sample that leaps away from the signal is held back until the next ones show what it was. If they return, it was an
-outlier. If they carry on, it began an upstroke. If they stay at its level, the wave has a splice: the board stopped
-sampling for a moment, and nothing else told of it. The grid runs two samples late anyway, so this adds no delay.
+A sample that jumps away from the signal is held back until the next samples show what it was. If they return to the old
+level, it was an outlier. If they keep moving, it began an upstroke. If they stay at its level, the wave has a splice:
+the board stopped sampling for a moment, and the jump is the only sign of that. The grid runs two samples late anyway,
+so holding samples adds no delay.
 """
 
 from typing import Annotated
@@ -12,23 +13,27 @@ from ppgd.dsp.wave import grid, stalls
 from ppgd.dsp.wave.grid import HUGE, Grid
 from ppgd.dsp.wave.stalls import Stalls
 
-LEAP = 4.0  # times the local step between samples: noise stays under it
-COARSE_HZ = 30.0  # at a lower sample rate a whole beat can be one sample, so a leap must be larger in proportion
-PAIRS_HZ = 40.0  # from this rate on, two samples are too brief for a beat, and can be outliers together
-SETTLING = 8  # samples that show what the usual step is
-STANDS_OUT = 0.6  # of the least leap: by so much an outlier is further from its neighbours than they are apart
-LEVEL = 1 / 3  # of a leap: a following step that is smaller stays at the new level
+LEAP = 4.0  # A jump is a step over this many times the recent step between samples. Noise stays below that.
+COARSE_HZ = 30.0  # Below this sample rate a whole beat can be one sample, so a jump must be larger in proportion.
+PAIRS_HZ = 40.0  # From this sample rate up, two samples are too brief for a beat, so both can be outliers.
+SETTLING = 8  # This many samples are needed to learn the usual step.
+# An outlier's distance from the mean of its neighbours must exceed their distance from each other by this fraction of
+# the smallest jump.
+STANDS_OUT = 0.6
+LEVEL = 1 / 3  # If the next step is smaller than this fraction of the jump, the signal has stayed at the new level.
 
 
 class Outliers(State):
+    """The signal's recent steps, and the samples that are being held back."""
+
     leap: float
     most_held: int
-    pace: float  # the weight of one sample in `usual_step`, which spans about a second
+    pace: float  # This is the weight of one sample in `usual_step`, which averages over about a second.
     kept: int
-    value: float  # of the last sample kept
-    step: float  # to it from the one before
+    value: float  # This is the value of the last sample kept.
+    step: float  # This is the change to that sample from the one before.
     usual_step: float
-    flat: int  # for how many samples the value has not changed
+    flat: int  # The value has not changed for this many samples.
     held: int
     held_ticks: Annotated[list[float], 2]
     held_values: Annotated[list[float], 2]
@@ -36,6 +41,7 @@ class Outliers(State):
 
 
 def tune(outliers: Outliers, rate_hz: float) -> None:
+    """Set the limits that depend on the sample rate."""
     outliers.leap = LEAP * max(1.0, COARSE_HZ / rate_hz)
     outliers.most_held = 2 if rate_hz >= PAIRS_HZ else 1
     outliers.pace = 1 / rate_hz
@@ -43,7 +49,7 @@ def tune(outliers: Outliers, rate_hz: float) -> None:
 
 @inline_kernel
 def screen(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> None:
-    """Pass one sample on to the grid, or hold it back."""
+    """Pass one sample on to the grid, or hold it back if it jumps. Drop it if it is NaN or impossibly large."""
     grid.note_sample(samples, tick)
     if not abs(value) < HUGE:
         return
@@ -58,7 +64,7 @@ def screen(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, valu
 
 @kernel
 def _judge_held(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> bool:
-    """Decide on the held samples by the one that follows them. Returns whether that one is held too."""
+    """Use a new sample to drop, keep or go on holding the held samples. Return whether the new one is held too."""
     leap = abs(outliers.held_values[0] - outliers.value)
     onward = abs(value - outliers.held_values[outliers.held - 1])
     height = abs(outliers.held_values[0] - (outliers.value + value) / 2)
@@ -71,7 +77,7 @@ def _judge_held(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float,
         if outliers.held < outliers.most_held:
             _hold(outliers, tick, value)
             return True
-        # A sensor that repeats its samples is flat on both sides of every step.
+        # A sensor that repeats its samples is flat on both sides of every step, so that case is not a splice.
         if leap > outliers.leap * abs(outliers.step) and (outliers.step != 0 or onward > 0):
             stalls.note_splice(stalled, outliers.held_ticks[0])
     for i in range(outliers.held):
@@ -82,6 +88,7 @@ def _judge_held(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float,
 
 @inline_kernel
 def _limit(outliers: Outliers) -> float:
+    """Return the step size above which a sample counts as a jump."""
     return outliers.leap * max(outliers.usual_step, abs(outliers.step) / 2)
 
 
@@ -94,6 +101,7 @@ def _hold(outliers: Outliers, tick: float, value: float) -> None:
 
 @inline_kernel
 def _keep(outliers: Outliers, samples: Grid, stalled: Stalls, tick: float, value: float) -> None:
+    """Pass a sample on to the grid, and update the usual step."""
     step = value - outliers.value if outliers.kept else 0.0
     outliers.kept += 1
     outliers.usual_step += max(outliers.pace, 1 / outliers.kept) * (abs(step) - outliers.usual_step)

@@ -1,6 +1,8 @@
-"""Remembers where the board stopped sampling for a moment. An interval that spans such a place is not timed well.
+"""Records stalls, where the board stopped sampling for a moment. A beat interval that spans one is not timed well.
 
-The grid bridges a short hole, which keeps the rate right. But the hole's length and place may only be estimates.
+A stall shows either as a hole in the sample times, or as a splice: a jump in the wave with no such hole. The grid
+interpolates across a short hole, which keeps the heart rate right. But the hole's length and position may only be
+estimates.
 """
 
 from typing import Annotated
@@ -8,36 +10,42 @@ from typing import Annotated
 from ppgd.dsp.kernels.state import State, inline_kernel, kernel
 from ppgd.dsp.wave.history import RATE_HZ, WINDOW
 
-SHORTEST_HOLE_S = 0.039  # a shorter one moves no beat by much
-HOLE_PERIODS = 2.4  # one missing sample is no stall, at any sample rate
-MARGIN = 20  # ticks on each side: a stall is found only to within one read of the port
-BARELY_SEEN = 9  # ticks: a port shows only some of the stalls that are shorter, so they count as splices too
-CHRONIC = 800  # ticks: two splices this close show a sketch that keeps stalling, and most splices do not show
-KEPT = 32  # more than can matter to the beats of one window
+SHORTEST_HOLE_S = 0.039  # A shorter hole does not move any beat by much.
+HOLE_PERIODS = 2.4  # A hole must also last this many sample periods, so that one missing sample is never a stall.
+MARGIN = 20  # A hole is widened by this many ticks on each side, as it is located only to within one read of the port.
+BARELY_SEEN = 9  # A port reveals only some of the stalls shorter than this many ticks, so they count as splices too.
+# Two splices within this many ticks mean that the board's firmware keeps stalling. Most splices cannot be seen, so the
+# time between the two, and this many ticks after them, all counts as a stall.
+CHRONIC = 800
+KEPT = 32  # This is more stalls than can affect the beats of one window.
 SLOT = KEPT - 1
 
 
 class Stalls(State):
-    shortest_hole: float  # ticks
+    """The start and end of each recent stall, in ticks."""
+
+    shortest_hole: float  # This is in ticks.
     sample_tick: float
     splice_tick: float
-    hole_tick: float  # the start of the latest hole
+    hole_tick: float  # This is the start of the latest hole.
     count: int
     starts: Annotated[list[float], KEPT]
     ends: Annotated[list[float], KEPT]
 
 
 def shortest_hole_s(rate_hz: float) -> float:
-    """The least time from one sample to the next that counts as a stall."""
+    """Return the time between two samples, in seconds, above which the board counts as having stalled."""
     return max(SHORTEST_HOLE_S, HOLE_PERIODS / rate_hz)
 
 
 def tune(stalls: Stalls, rate_hz: float) -> None:
+    """Set the shortest hole for this sample rate."""
     stalls.shortest_hole = RATE_HZ * shortest_hole_s(rate_hz)
 
 
 @inline_kernel
 def note_sample(stalls: Stalls, tick: float) -> None:
+    """Note a sample's time, and record a stall if the previous sample was too long ago."""
     if stalls.sample_tick > 0 and tick - stalls.sample_tick > stalls.shortest_hole:
         _add(stalls, stalls.sample_tick - MARGIN, tick + MARGIN)
         stalls.hole_tick = stalls.sample_tick
@@ -48,6 +56,7 @@ def note_sample(stalls: Stalls, tick: float) -> None:
 
 @kernel
 def note_splice(stalls: Stalls, tick: float) -> None:
+    """Record a splice at `tick`. If it closely follows another, record one long stall that covers both."""
     chronic = stalls.splice_tick > 0 and tick - stalls.splice_tick < CHRONIC
     _add(stalls, stalls.splice_tick if chronic else tick, tick + CHRONIC if chronic else tick)
     stalls.splice_tick = tick
@@ -55,13 +64,13 @@ def note_splice(stalls: Stalls, tick: float) -> None:
 
 @kernel
 def has_hole(stalls: Stalls, now: int) -> bool:
-    """Whether there is one in the window that a reading describes."""
+    """Return whether a hole began within the 8 s window that a reading describes."""
     return stalls.hole_tick > max(0, now - WINDOW)
 
 
 @kernel
 def lies_within(stalls: Stalls, start_s: float, end_s: float) -> bool:
-    """Whether a stall lies between the two times."""
+    """Return whether any part of a stall lies between the two times."""
     for i in range(min(stalls.count, KEPT)):
         if stalls.starts[i] < RATE_HZ * end_s and stalls.ends[i] > RATE_HZ * start_s:
             return True
@@ -70,6 +79,7 @@ def lies_within(stalls: Stalls, start_s: float, end_s: float) -> bool:
 
 @kernel
 def _add(stalls: Stalls, start: float, end: float) -> None:
+    """Store a stall, and merge it with the previous one if they overlap."""
     last = (stalls.count - 1) & SLOT
     if stalls.count and start <= stalls.ends[last]:
         stalls.starts[last] = min(start, stalls.starts[last])
