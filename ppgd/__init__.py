@@ -33,7 +33,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `ppgd --help` does not wait for numpy."""
+    """Import a public name on first use, so that `ppgd --help` does not wait for numpy."""
     if name not in __all__:
         raise AttributeError(f"module 'ppgd' has no attribute {name!r}")
     return getattr(import_module(f"ppgd.{_HOMES.get(name, 'records')}"), name)

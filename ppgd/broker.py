@@ -1,4 +1,4 @@
-"""One connection to the broker, with a plain reason whenever it fails."""
+"""Connects to the MQTT broker, and explains in plain words why a connection fails."""
 
 import math
 import queue
@@ -19,13 +19,15 @@ from ppgd.config import Mqtt, address
 from ppgd.errors import ConfigError, Failure
 from ppgd.faults import Faults
 
-ANSWER_S = 4
+ANSWER_S = 4  # This is how long to wait for each answer from the broker.
 KEEPALIVE_S = 15
 RETRY_S = 1.0
-BRIEF_S = 1.5  # two clients with one name push each other off once for each retry
+# A connection that ends sooner than this may have been replaced: two clients with the same id disconnect each other at
+# every retry.
+BRIEF_S = 1.5
 PUSHED_OFF = "does another sensor have the same name, does its ACL deny a topic, or does it limit a message's size?"
-WINDOW = 20  # unconfirmed messages, unless the broker takes fewer
-# MQTT 5's reason codes
+WINDOW = 20  # At most this many messages may be unconfirmed at once, or fewer if the broker asks for that.
+# These are reason codes of MQTT 5.
 OTHER_VERSION = 132
 BAD_LOGIN = 134
 NOT_AUTHORISED = 135
@@ -34,16 +36,16 @@ V311 = MQTTProtocolVersion.MQTTv311
 
 
 def packet_bytes(topic: str, payload: bytes) -> int:
-    """The most that a message takes on the wire, with its headers."""
+    """Return the largest size that a message can have on the wire, including its headers."""
     return len(topic.encode()) + len(payload) + 10
 
 
 class Refused(Failure):
-    """A login or a certificate was turned down, by either side."""
+    """The broker rejected the login or the connection, or one side rejected the other's certificate."""
 
 
 class Session(NamedTuple):
-    """What a client brings to each of its connections."""
+    """The id, last will and message handler that a client uses for each of its connections."""
 
     client_id: str = ""
     will: tuple[str, str] | None = None
@@ -51,7 +53,7 @@ class Session(NamedTuple):
 
 
 class Broker:
-    """The settings, with the password and certificates loaded once."""
+    """Makes connections to one broker. It loads the password and the certificates only once."""
 
     def __init__(self, settings: Mqtt) -> None:
         self.address = address(settings.broker)
@@ -66,7 +68,8 @@ class Broker:
             key = "mqtt.ca_file"
             try:
                 self.tls = ssl.create_default_context(cafile=settings.ca_file or None)
-                if settings.ca_file:  # Python 3.13 would refuse a CA with no key usage, as Mosquitto's manual makes it
+                # Python 3.13 would reject a CA with no key usage, which is the kind that Mosquitto's manual makes.
+                if settings.ca_file:
                     self.tls.verify_flags &= ~ssl.VERIFY_X509_STRICT
                 key = "mqtt.cert_file, mqtt.key_file"
                 if settings.cert_file:
@@ -78,11 +81,14 @@ class Broker:
         return f"the broker at {self.address}"
 
     def connect(self, session: Session) -> "Connection":
-        """By MQTT 5 if it can, since only that tells when a message is denied. Raises Failure."""
+        """Connect to the broker, or raise Failure.
+
+        MQTT 5 is tried first, because only that version reports when the broker denies a message.
+        """
         connection = Connection(self, session, V5, WINDOW)
         if connection.other_version or (connection.unanswered and not self._has_spoken_5):
             connection = Connection(self, session, V311, WINDOW)
-        elif connection.window < WINDOW:  # paho cannot narrow it once connected
+        elif connection.window < WINDOW:  # paho cannot lower this limit once it is connected.
             connection.close(politely=True)
             connection = Connection(self, session, V5, connection.window)
         if connection.failure:
@@ -91,14 +97,15 @@ class Broker:
         return connection
 
     def connections(self, session: Session, faults: Faults, stop: threading.Event) -> Iterator["Connection"]:
-        """One after another, each once the last has ended. The last is left open."""
+        """Yield a new connection whenever the previous one ends, until `stop` is set. The last one is left open."""
         refused = False
         first = True
         while not stop.is_set():
             try:
                 connection = self.connect(session)
             except Failure as error:
-                # An outage shows in several ways, and is said once. A refusal is news.
+                # One outage can cause several different errors, so only the first is logged. A refusal is new
+                # information, so it replaces that error.
                 was_refused = refused
                 refused = isinstance(error, Refused)
                 faults.report("broker", str(error), replace=refused and not was_refused)
@@ -117,17 +124,20 @@ class Broker:
 
 
 class Connection:
-    """Never reconnects: a client that did would send what it had queued, long after it was news."""
+    """One connection to the broker.
+
+    It never reconnects, because paho would then send its queued messages long after they were current.
+    """
 
     def __init__(self, broker: Broker, session: Session, version: MQTTProtocolVersion, window: int) -> None:
-        """Returns once the broker has answered. Unless it has accepted, `failure` says why."""
+        """Connect, and wait for the broker's answer. If it does not accept the connection, `failure` says why."""
         self.ended = threading.Event()
-        self.receipts = deque[tuple[int, ReasonCode]]()  # for each message published, by its id
+        self.receipts = deque[tuple[int, ReasonCode]]()  # It holds each published message's id and the broker's answer.
         self.window = window
         self.tells_denials = version == V5
         self.round_trip_s = 0.0
-        self.most_packet_bytes = math.inf  # a broker hangs up on a larger one
-        # an older broker may hang up on MQTT 5, or wait for more
+        self.most_packet_bytes = math.inf  # The broker disconnects a client that sends a larger packet.
+        # An older broker may reject MQTT 5, close the connection, or wait for more bytes without answering.
         self.other_version = False
         self.unanswered = False
         self._where = str(broker)
@@ -152,6 +162,7 @@ class Connection:
         self.failure = self._greet(broker)
 
     def _greet(self, broker: Broker) -> Failure | None:
+        """Open the connection and wait for the broker's answer. Return the failure, or None on success."""
         try:
             self.client.connect(broker.address.host, broker.address.port, 2 * ANSWER_S if broker.tls else KEEPALIVE_S)
         except OSError as error:
@@ -168,10 +179,11 @@ class Connection:
         return None
 
     def fits(self, topic: str, payload: bytes) -> bool:
+        """Return whether the message is small enough for the broker to accept."""
         return packet_bytes(topic, payload) <= self.most_packet_bytes
 
     def subscribe(self, topic: str) -> None:
-        """Waits for the broker's word. Closes the connection and raises Failure, unless that is yes."""
+        """Subscribe and wait for the answer. If the broker does not grant it, close and raise Failure."""
         answers = queue.Queue[list[ReasonCode]]()
         self.client.on_subscribe = lambda _client, _data, _number, reasons, _: answers.put(reasons)
         self.client.subscribe(topic)
@@ -182,18 +194,18 @@ class Connection:
         raise Failure(f"{self._where} grants no subscription to {topic}: check its ACL")
 
     def close(self, politely: bool = False) -> None:
-        """Without `politely` the broker sends the last will."""
+        """Close the connection. Unless `politely` is set, the broker then publishes the last will."""
         if politely:
             self.client.disconnect()
             self.ended.wait(1)
         self.ended.set()
         if isinstance(link := self.client.socket(), socket.socket):
-            with suppress(OSError):  # wakes the network thread, even if the broker is frozen
+            with suppress(OSError):  # This wakes the network thread, even if the broker is frozen.
                 socket.socket.shutdown(link, socket.SHUT_RDWR)
-        with suppress(AttributeError):  # paho's, when the thread ends just as it is being stopped
+        with suppress(AttributeError):  # paho raises this if its thread ends just as it is being stopped.
             self.client.loop_stop()
         client = self.client
-        # frees its sockets now
+        # Dropping the callbacks breaks a reference cycle, so the client's sockets are freed now.
         client.on_connect = None
         client.on_disconnect = None
         client.on_publish = None
@@ -214,7 +226,8 @@ class Connection:
         self._answered.set()
 
     def _on_log(self, client: Client, data: Any, level: int, text: str) -> None:
-        if level == LogLevel.MQTT_LOG_ERR and "ALERT" in text:  # TLS 1.3 refuses a client only after the handshake
+        # TLS 1.3 rejects a client only after the handshake, so connect() does not raise this error.
+        if level == LogLevel.MQTT_LOG_ERR and "ALERT" in text:
             self._tls_error = text
 
     def _explain(self, error: OSError) -> Failure:

@@ -1,4 +1,4 @@
-"""The settings, typed and validated. config.example.toml describes each one."""
+"""Loads and validates the settings. config.example.toml describes each one."""
 
 import difflib
 import os
@@ -26,6 +26,8 @@ Auto = Literal["auto"]
 
 
 class Serial(Struct, frozen=True):
+    """The [serial] settings, which say where the samples come from and how to read them."""
+
     port: Annotated[str, Meta(min_length=1)] = AUTO
     baud: Annotated[int, Meta(ge=300, le=4_000_000)] | Auto = AUTO
     rate_hz: Annotated[float, Meta(ge=10, le=2000)] | Auto = AUTO
@@ -35,11 +37,15 @@ class Serial(Struct, frozen=True):
 
 
 class Signal(Struct, frozen=True):
+    """The [signal] settings, which choose the low-pass filter and whether the signal chain is compiled."""
+
     fir: Literal["kaiser", "equiripple"] = "kaiser"
     jit: bool = True
 
 
 class Mqtt(Struct, frozen=True):
+    """The [mqtt] settings, which say how to reach the broker and what to publish."""
+
     broker: str = "mqtt://localhost:1883"
     username: str = ""
     password_file: str = ""
@@ -51,7 +57,7 @@ class Mqtt(Struct, frozen=True):
     backfill_per_s: Annotated[int, Meta(ge=1, le=10_000)] = 50
 
     def password(self) -> str | None:
-        """From `password_file`, or else from the systemd credential."""
+        """Return the password from `password_file`, or else from the systemd credential, or else None."""
         credentials = os.environ.get("CREDENTIALS_DIRECTORY")
         path = Path(self.password_file or Path(credentials or "", CREDENTIAL))
         if not (self.password_file or (credentials and path.exists())):
@@ -60,6 +66,8 @@ class Mqtt(Struct, frozen=True):
 
 
 class HomeAssistant(Struct, frozen=True):
+    """The [home_assistant] settings, which say how the sensor is announced and how often it is updated."""
+
     discovery: bool = True
     prefix: str = "homeassistant"
     interval_s: Annotated[float, Meta(ge=1, le=3600)] = 5
@@ -67,32 +75,38 @@ class HomeAssistant(Struct, frozen=True):
 
 
 class Log(Struct, frozen=True):
+    """The [log] settings, which say where the CSV logs go and how much is kept."""
+
     dir: str = AUTO
     samples: bool | Literal["pulse"] = True
     max_mb: Annotated[float, Meta(ge=0.1, le=10_000_000)] = 1000
 
     @property
     def folder(self) -> Path:
+        """Return the folder that the daemon writes its logs to."""
         if self.dir != AUTO:
             return Path(self.dir)
         return Path(os.environ.get("LOGS_DIRECTORY") or _own_state() / "ppgd")
 
     @property
     def folder_to_read(self) -> Path:
-        """Unless told otherwise, a reader wants the service's logs, if there is a service."""
+        """Return the folder to read logs from. By default it is the system service's folder, if that exists."""
         return SERVICE_LOGS if self.dir == AUTO and SERVICE_LOGS.is_dir() else self.folder
 
 
 class Web(Struct, frozen=True):
+    """The [web] settings, which say where the page finds its password and keeps its labels."""
+
     password_file: str = ""
     state_dir: str = AUTO
 
     def password(self) -> str | None:
+        """Return the first line of `password_file`, or None if no file is set."""
         if not self.password_file:
             return None
         try:
             first_line = Path(self.password_file).read_text("utf-8-sig", "replace").partition("\n")[0]
-        except OSError as error:  # the path is not named, since it may be a password that was put there by mistake
+        except OSError as error:  # The message omits the path, in case a password was put there by mistake.
             raise ConfigError(f"web.password_file: cannot read that file ({error.strerror})") from None
         if not first_line.strip():
             raise ConfigError("web.password_file: its first line must hold the password")
@@ -104,6 +118,8 @@ def _own_state() -> Path:
 
 
 class Config(Struct, frozen=True):
+    """All the settings, arranged as in the config file."""
+
     name: str = AUTO
     serial: Serial = field(default_factory=Serial)
     signal: Signal = field(default_factory=Signal)
@@ -114,7 +130,7 @@ class Config(Struct, frozen=True):
 
     @property
     def labels_folder(self) -> Path:
-        """The service's logs go with the service's labels."""
+        """Return the folder for measurement labels. By default, the service's logs use the service's labels."""
         if self.web.state_dir != AUTO:
             return Path(self.web.state_dir)
         of_service = str(self.log.folder_to_read.absolute()).startswith(str(SERVICE_LOGS)) and SERVICE_STATE.is_dir()
@@ -122,12 +138,15 @@ class Config(Struct, frozen=True):
 
     @property
     def sensor(self) -> str:
+        """Return the sensor's name. By default it is made from the host name."""
         return (
             self.name if self.name != AUTO else re.sub(r"^\W+|[^\w-]", "", socket.gethostname().split(".")[0]) or "ppgd"
         )
 
 
 class Address(NamedTuple):
+    """A broker's host and port, and whether it uses TLS."""
+
     host: str
     port: int
     tls: bool
@@ -137,7 +156,7 @@ class Address(NamedTuple):
 
 
 def address(url: str) -> Address:
-    """The error never repeats the URL, which may hold a password."""
+    """Parse a broker's URL, or raise ValueError. The error never repeats the URL, which may hold a password."""
     if "@" in url:
         raise ValueError("must not hold a login: use mqtt.username and mqtt.password_file")
     try:
@@ -164,10 +183,13 @@ def _check_port(port: str) -> None:
 
 
 def unless_auto(value: Any) -> Any:
+    """Return the value, or None if it is "auto"."""
     return None if value == AUTO else value
 
 
 def _requiring(pattern: str, message: str) -> Callable[[str], None]:
+    """Return a check that raises ValueError with `message` unless the whole value matches `pattern`."""
+
     def check(value: str) -> None:
         if not re.fullmatch(pattern, value):
             raise ValueError(message)
@@ -187,10 +209,12 @@ CHECKS: dict[str, Callable[[str], object]] = {
     "web.state_dir": _requiring(r".+", 'must be a folder or "auto"'),
 }
 FILES = ("mqtt.password_file", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file")
+# This maps keys that a user might guess to the real ones, for the "did you mean" hint.
 HOME_OF = {"password": "mqtt.password_file", "host": "mqtt.broker", "device": "serial.port", "log_dir": "log.dir"}
 
 
 def _keys(kind: type[Struct], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the dotted key and the type of every setting."""
     for item in msgspec.structs.fields(kind):
         if isinstance(item.type, type) and issubclass(item.type, Struct):
             yield from _keys(item.type, f"{item.name}.")
@@ -202,7 +226,7 @@ TYPES = dict(_keys(Config))
 
 
 def load(path: Path | None = None, flags: dict[str, Any] | None = None) -> Config:
-    """The file's settings (by default the system's file, if there is one), overridden by `flags`."""
+    """Return the settings from a file, overridden by `flags`. The default file is the system's, if it exists."""
     path = path or (SYSTEM_CONFIG if os.access(SYSTEM_CONFIG, os.F_OK) else None)
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
     if errors := list(_errors(flags)):
@@ -239,6 +263,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _errors(values: dict[str, Any]) -> Iterator[str]:
+    """Yield a message for each unknown key and each invalid value."""
     for key, value in values.items():
         if key not in TYPES:
             yield f"{key}: unknown key{_suggestion(key)}"
@@ -274,6 +299,7 @@ def _suggestion(key: str) -> str:
 
 
 def _conflicts(values: dict[str, Any]) -> Iterator[str]:
+    """Yield a message for each file that cannot be read, and each setting that needs another one."""
     for key in FILES:
         file = values.get(key)
         if file and isinstance(file, str) and not (file.isprintable() and os.access(file, os.R_OK)):

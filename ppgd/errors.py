@@ -1,4 +1,4 @@
-"""Expected failures. Each message names the cause and the remedy, and is shown without a traceback."""
+"""Defines the expected failures. Each message names the cause and the remedy, and is shown without a traceback."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,25 +7,29 @@ from ppgd.printing import printable
 
 
 class Failure(Exception):
+    """An expected failure, with a message for the user and an exit code for the command."""
+
     exit_code = 1
 
     def __str__(self) -> str:
-        """A message may quote its input, and a program that does not catch it prints it."""
+        """Escape unsafe characters, since the message may quote input and is printed if nothing catches it."""
         return "\n".join(map(printable, super().__str__().split("\n")))
 
 
 class InputError(Failure, ValueError):
-    """A recording or a stream that cannot be read as a waveform, or a wrong argument."""
+    """A recording or a stream cannot be read as a waveform, or an argument is wrong."""
 
     exit_code = 2
 
     def __init__(self, message: str = "", on_port: str | None = None) -> None:
-        """`on_port` is the message for a live port, if this one advises an option that only files have."""
+        """`on_port` is shown instead for a live port. Give it if `message` advises an option that only files have."""
         super().__init__(message)
         self.on_port = on_port or message.replace("--column", "serial.column")
 
 
 class ConfigError(Failure):
+    """The config file, or a file that it names, is unreadable or invalid."""
+
     exit_code = 78
 
 
@@ -35,7 +39,7 @@ def install_hint(extra: str) -> str:
 
 @contextmanager
 def readable_as(kind: str) -> Iterator[None]:
-    """Wraps a library's reader, which fails on a damaged file in whatever way it happens to."""
+    """Turn any exception from a library's file reader into an InputError. A damaged file can cause any kind."""
     try:
         yield
     except Failure:
@@ -46,7 +50,7 @@ def readable_as(kind: str) -> Iterator[None]:
 
 @contextmanager
 def needing(extra: str) -> Iterator[None]:
-    """Wraps the imports that an optional extra provides."""
+    """Turn a missing module into a Failure that says how to install the optional `extra`."""
     try:
         yield
     except ModuleNotFoundError as error:

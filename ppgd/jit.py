@@ -8,7 +8,7 @@ from ppgd.printing import complain
 
 if __name__ == "__main__":
     os.nice(5)
-    sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it for nothing, which takes 20 MB
+    sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it needlessly, which takes 20 MB.
     if compiler.will_compile():
         complain(compiler.WAITING)
     compiler.compiled()

@@ -1,4 +1,7 @@
-"""What a subscriber may believe of a sensor's messages. Anyone on the broker can have sent them."""
+"""Decodes and validates a sensor's MQTT messages for subscribers, since anyone on the broker may have sent them.
+
+Each class holds only the fields that subscribers use. docs/records.md describes them.
+"""
 
 from typing import Annotated
 
@@ -11,14 +14,18 @@ LONGEST_NAME = 64
 LONGEST_PAYLOAD = 32_000
 Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
 Amount = Annotated[float, Meta(ge=0, lt=100_000)]
-Reason = Annotated[str, Meta(max_length=40)]  # a later release may have more
+Reason = Annotated[str, Meta(max_length=40)]  # Any short text is allowed, since a later release may add reasons.
 
 
 class Message(Struct, kw_only=True):
+    """The base class of all decoded messages."""
+
     time: Annotated[str, Meta(max_length=40)] | None = None
 
 
 class Reading(Message):
+    """One second's heart rate, or the status that says why there is none."""
+
     status: Status
     bpm: Annotated[float, Meta(gt=0, lt=1000)] | None = None
     quality: Annotated[float, Meta(ge=0, le=1)] = 0
@@ -26,31 +33,43 @@ class Reading(Message):
 
 
 class Beat(Message):
+    """One heartbeat, with the time since the previous one."""
+
     elapsed_s: Number
     accepted: int
     interval_ms: Annotated[float, Meta(ge=100, le=10_000)] | None = None
 
 
 class Wave(Message):
+    """A block of samples of the filtered signal."""
+
     elapsed_s: Number
     rate_hz: Annotated[float, Meta(ge=1, le=2000)]
     values: list[Number]
 
 
 class Breathing(Message):
+    """The breathing rate, if it is known."""
+
     breaths_per_min: Amount | None = None
 
 
 class Hrv(Message):
+    """The heart-rate variability, or the reason why it is unknown."""
+
     rmssd_ms: Amount | None = None
     variability_reason: Reason | None = None
 
 
 class Health(Message):
+    """The daemon's current problem, if it has one."""
+
     problem: str | None = None
 
 
 class Measurement(Message):
+    """The summary of one period with a finger on the sensor."""
+
     duration_s: Amount
     mean_bpm: Amount
     rmssd_ms: Amount | None = None
@@ -65,13 +84,13 @@ KINDS: dict[str, type[Message]] = {
 
 
 def split_topic(topic: str) -> tuple[str, str]:
-    """The sensor's name and the kind of message. RabbitMQ delivers a dot in a name as a slash."""
+    """Return the sensor's name and the kind of message. RabbitMQ delivers a dot in a name as a slash."""
     name, _, kind = topic.removeprefix("ppgd/").rpartition("/")
     return name.replace("/", "."), kind
 
 
 def decode(kind: str, payload: bytes) -> Message | None:
-    """None unless it is valid."""
+    """Return the decoded message, or None if the payload is invalid or too long."""
     try:
         return msgspec.json.decode(payload, type=KINDS[kind]) if len(payload) <= LONGEST_PAYLOAD else None
     except (ValueError, RecursionError, msgspec.DecodeError):

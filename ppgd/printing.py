@@ -1,14 +1,15 @@
-"""All that ppgd prints passes through here, so that text from a file, a port or a broker cannot steer a terminal."""
+"""Escapes all that ppgd prints, so that text from a file, a port or a broker cannot control the terminal."""
 
 import re
 import sys
 
-# Control characters, marks that reverse the direction of text, and the stand-ins for undecodable bytes in a path.
+# This matches control characters, marks that reverse the direction of text, and the surrogates that stand for
+# undecodable bytes in a path.
 UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: object) -> str:
-    """Spell out each unsafe character as JSON would, so that a line of JSON keeps its meaning."""
+    """Escape each unsafe character as JSON would, so that a line of JSON keeps its meaning."""
     return UNSAFE.sub(lambda found: f"\\u{ord(found[0]):04x}", str(text))
 
 
@@ -19,5 +20,5 @@ def say(*lines: str) -> None:
 
 
 def complain(*lines: str) -> None:
-    """Print lines on standard error, under the program's name."""
+    """Print lines on standard error, each prefixed with the program's name."""
     sys.stderr.write("".join(f"ppgd: {printable(line)}\n" for line in lines))

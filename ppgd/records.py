@@ -1,4 +1,4 @@
-"""The records that ppgd makes. CSV columns and JSON keys both come from these definitions."""
+"""Defines the records that ppgd makes. CSV columns and JSON keys both come from these definitions."""
 
 from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-GONE_S = 10  # with no pulse for so long, the finger has left and its measurement ends
-FEWEST_RATES = 10  # fewer are a touch, and no measurement
+GONE_S = 10  # After this long with no pulse, the finger is taken to be gone and the measurement ends.
+FEWEST_RATES = 10  # Fewer readings with a rate count as a brief touch, not as a measurement.
 
 
 class Status(StrEnum):
-    """Why a reading has, or lacks, a rate."""
+    """Says whether a reading has a heart rate, and if not, why."""
 
     OK = "ok"
     ACQUIRING = "acquiring"
@@ -44,7 +44,10 @@ class Reading(Struct, gc=False):
 
 
 class Beat(Struct, gc=False):
-    """One pulse, timed on its upstroke. `accepted` is 1 or 0, and `reason` says why it is 0."""
+    """One heartbeat, timed on its upstroke, which is the steep rise at the start of a pulse.
+
+    `accepted` is 1 or 0, and `reason` says why it is 0.
+    """
 
     time: str | None
     elapsed_s: float
@@ -54,7 +57,12 @@ class Beat(Struct, gc=False):
 
 
 class Hrv(Struct, gc=False):
-    """Variability of the normal intervals over the last 5 minutes of a measurement, every 30 s."""
+    """The heart-rate variability (HRV) over the last 5 minutes of a measurement, made every 30 s.
+
+    It says how much the normal intervals between beats vary. SDNN is their standard deviation. RMSSD is the root mean
+    square of the differences between successive intervals, and pNN50 is the share of those differences over 50 ms. VLF,
+    LF and HF are the power of the variation at very low, low and high frequencies.
+    """
 
     time: str | None
     elapsed_s: int
@@ -71,7 +79,7 @@ class Hrv(Struct, gc=False):
 
 
 class Breathing(Struct, gc=False):
-    """The breathing rate over the last 60 s, every 10 s. It is None unless it is sure."""
+    """The breathing rate over the last 60 s, made every 10 s. The rate is None when it is uncertain."""
 
     time: str | None
     elapsed_s: int
@@ -80,7 +88,10 @@ class Breathing(Struct, gc=False):
 
 
 class Measurement(Struct, gc=False):
-    """One spell with a finger on, made when it ends. `time` and `elapsed_s` are its start."""
+    """The summary of one period with a finger on the sensor, made when it ends.
+
+    `time` and `elapsed_s` give the start of the period.
+    """
 
     time: str | None
     elapsed_s: int
@@ -97,7 +108,7 @@ class Measurement(Struct, gc=False):
 
 
 class Summary(Struct, kw_only=True):
-    """One recording as a whole. Variability is the mean over its 5-minute stretches."""
+    """The summary of one whole recording. Its variability figures are means over 5-minute windows."""
 
     file: str | None
     method: str
@@ -124,8 +135,10 @@ class Summary(Struct, kw_only=True):
 
 
 class Kind(NamedTuple):
+    """The names under which one type of record is published and logged."""
+
     topic: str
-    stem: str  # of its CSV file
+    stem: str  # This is the name of its CSV file, without the extension.
 
     @property
     def file(self) -> str:
@@ -133,7 +146,8 @@ class Kind(NamedTuple):
 
 
 Record = Reading | Beat | Hrv | Breathing | Measurement
-# The outbox, the topics, the logs and `analyze --out` all follow this table. A full log folder gives up the top first.
+# The outbox, the topics, the logs and `analyze --out` all follow this table. When the log folder is full, the kinds
+# nearest the top are deleted first.
 KINDS: dict[type[Record], Kind] = {
     Beat: Kind("beat", "beats"),
     Hrv: Kind("hrv", "hrv"),
@@ -144,5 +158,5 @@ KINDS: dict[type[Record], Kind] = {
 
 
 def iso_time(epoch_s: float, zone: tzinfo | None = None) -> str:
-    """A `time` field, in the local zone unless another is given."""
+    """Format a Unix time as a record's `time` field, in the local time zone unless another is given."""
     return datetime.fromtimestamp(round(epoch_s, 3), UTC).astimezone(zone).isoformat(timespec="milliseconds")

@@ -1,1 +1,1 @@
-"""What `ppgd analyze`, `history` and `filter` do: recordings and logs in, summaries and reports out."""
+"""Turns recordings and logs into summaries and reports, for `ppgd analyze`, `history` and `filter`."""

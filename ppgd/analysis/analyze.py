@@ -1,4 +1,4 @@
-"""Runs a recording through the daemon's own pipeline, and sums it up."""
+"""Runs a recording through the daemon's own pipeline, and summarises the results."""
 
 import os
 import warnings
@@ -31,6 +31,8 @@ MOST_PHASES = 1000
 
 @dataclass(frozen=True, repr=False)
 class Analysis:
+    """The result of `analyze`, which holds the summary of a recording and all of its records."""
+
     summary: Summary
     readings: list[Reading]
     beats: list[Beat]
@@ -85,7 +87,9 @@ def analyze(
 def summarize(recording: Recording, name: str | None, sink: Sink, method: Method, rows: bool = True) -> list[Summary]:
     """Return the summary of the whole recording, and then one for each of its phases, if it has any.
 
-    Records go to `sink` as they are made, and only totals are kept. Without `rows`, it gets as few as will do.
+    A phase is a run of equal values in the column that --by names. Records go to `sink` as they are made, and only
+    totals are kept. If `rows` is false, `sink` gets only readings and measurements, and none for the middle of a long
+    gap.
     """
     whole = Tally()
     phases: list[Tally] = []
@@ -109,7 +113,7 @@ def new_method(name: str, rate_hz: float | None, jit: bool = True) -> Method:
 def _run(
     recording: Recording, method: Method, whole: Tally, phases: list[Tally], gaps: GapRows
 ) -> Iterator[tuple[list[Record], Block]]:
-    """Yield the records that each block makes. The last of `phases` is the one that they belong to."""
+    """Yield each block's records together with the block. They belong to the last entry of `phases`."""
     block = Block(np.empty(0))
     period_s = 1 / (recording.rate_hz or 1)
     count = 0
@@ -136,6 +140,7 @@ def _run(
 
 
 def _stamp(records: list[Record], block: Block, recording: Recording, measurement_times: MeasurementTimes) -> None:
+    """Set each record's `time` if the recording has dates, and add the recording's start to its `elapsed_s`."""
     origins_s = None if recording.began_s is None else [recording.began_s] * len(records)
     if block.origin_s is not None and block.elapsed_s is not None:
         nearest = np.searchsorted(block.elapsed_s, [record.elapsed_s for record in records], "right") - 1

@@ -25,22 +25,24 @@ from ppgd.printing import complain, printable, say
 from ppgd.recordings.recording import Recording
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Record, Summary
 
-WORTH_COMPILING_BYTES = 1_000_000  # less is analysed uncompiled in less time than compiling takes
+WORTH_COMPILING_BYTES = 1_000_000  # For a smaller input, compiling takes longer than analysing it uncompiled.
 STDIN = Path("-")
 
 
 @dataclass
 class Outcome:
-    """What came of one file."""
+    """The results of analysing one file, or the error that stopped it."""
 
-    summaries: list[Summary] = field(default_factory=list)  # one for each method, or for each phase
-    lines: list[str] = field(default_factory=list)  # for standard output
-    notes: list[str] = field(default_factory=list)  # for standard error
+    summaries: list[Summary] = field(default_factory=list)  # There is one for each method, or for each phase.
+    lines: list[str] = field(default_factory=list)  # These go to standard output.
+    notes: list[str] = field(default_factory=list)  # These go to standard error.
     error: Failure | None = None
 
 
 @dataclass(frozen=True)
 class Batch:
+    """One run of `ppgd analyze`, with the options that apply to all of its files."""
+
     hints: Hints
     period: Period
     methods: Sequence[str]
@@ -91,7 +93,7 @@ class Batch:
         ):
             if len(self.methods) > 1:
                 recording.blocks = list(recording.blocks)
-            # Beside the default, each other method writes to a subfolder.
+            # The default method writes to the folder itself, and each other method to a subfolder.
             folders = [folder, *(folder and folder / method for method in self.methods[1:])]
             for method, its_folder in zip(self.methods, folders, strict=True):
                 summaries += self._summarize(recording, results.name_of(path), method, its_folder, advance, measured)
@@ -119,6 +121,7 @@ class Batch:
         advance: Callable[[], object],
         measured: list[Measurement],
     ) -> list[Summary]:
+        """Run one method, write its files if there is a folder, and append its measurements to `measured`."""
         recorder = ReportRecorder(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
         method = recorder or new_method(method_name, recording.rate_hz, self.jit)
         with results.writing(folder, self.intervals) if folder else nullcontext() as written:
@@ -144,6 +147,7 @@ class Batch:
 
 
 def worth_compiling(paths: list[Path]) -> bool:
+    """Return whether to use the compiled signal chain: the input may be large, or no compiling is needed."""
     size = sum(path.stat().st_size for path in paths if os.access(path, os.R_OK))
     is_large = size > WORTH_COMPILING_BYTES or any(path == STDIN or is_folder(path) for path in paths)
     return is_large or not compiler.is_cold()
@@ -151,6 +155,7 @@ def worth_compiling(paths: list[Path]) -> bool:
 
 @contextmanager
 def _progress(path: Path, share_read: Callable[[], float] | None, wanted: bool) -> Iterator[Callable[[], object]]:
+    """Yield a function that updates a progress bar. The bar is shown only on a terminal."""
     if not (wanted and sys.stderr.isatty()):
         yield lambda: None
         return

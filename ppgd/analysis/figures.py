@@ -1,4 +1,4 @@
-"""The report's figures. Each is drawn at a given width in inches, so that its text can be read on any screen."""
+"""Draws the report's figures. Each is drawn at a given width in inches, so that its text is readable on any screen."""
 
 from datetime import datetime, timedelta
 
@@ -30,6 +30,7 @@ TICK_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_
 
 
 def overview(recorder: ReportRecorder, width: float) -> Figure:
+    """Draw the heart rate, the variability, the breathing rate and the spectrogram over the whole recording."""
     columns = recorder.columns
     figure = Figure((width, 8), layout="constrained")
     rate, variability, breathing, spectrogram = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 3])
@@ -66,7 +67,7 @@ def overview(recorder: ReportRecorder, width: float) -> Figure:
 
 
 def time_ticks(columns: list[Column], most: int) -> list[tuple[float, str]]:
-    """Places and labels for round times. Each column gives its own time, since long gaps are drawn short."""
+    """Return positions and labels for round times. Each column gives its own time, since long gaps are shortened."""
     length_s = sum(column.seconds for column in columns)
     step_s = next((step_s for step_s in TICK_STEPS_S if length_s <= most * step_s), length_s // most)
     ticks: list[tuple[float, str]] = []
@@ -87,6 +88,7 @@ def time_ticks(columns: list[Column], most: int) -> list[tuple[float, str]]:
 
 
 def poincare(recorder: ReportRecorder, width: float) -> Figure:
+    """Draw a Poincaré plot, which shows each interval between beats against the next one."""
     figure = Figure((width, min(width, 4.5)), layout="constrained")
     axes = figure.subplots()
     pairs_ms = np.array(recorder.pairs_ms)
@@ -98,6 +100,7 @@ def poincare(recorder: ReportRecorder, width: float) -> Figure:
 
 
 def stages(excerpt: Excerpt, width: float) -> Figure:
+    """Draw an excerpt's raw and filtered signal with its beats, and below it what the beat detector saw."""
     figure = Figure((width, 4.8), layout="constrained")
     times_s = excerpt.times_s
     signal, detector = figure.subplots(2, sharex=True)
@@ -125,6 +128,7 @@ def stages(excerpt: Excerpt, width: float) -> Figure:
 
 
 def interval_spectrum(recorder: ReportRecorder, width: float) -> Figure:
+    """Draw the mean power spectrum of the intervals between beats, with its three frequency bands shaded."""
     figure = Figure((width, 3), layout="constrained")
     hz = np.linspace(0, 0.5, 1000)
     axes = figure.subplots()

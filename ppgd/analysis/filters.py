@@ -1,4 +1,8 @@
-"""What `ppgd filter` shows."""
+"""Describes and draws the signal filters, for `ppgd filter`.
+
+A filter's taps are its coefficients, and its ripple is its largest error in gain within a band. Q15 and Q7 are the taps
+quantized to 16-bit and 8-bit integers.
+"""
 
 import textwrap
 from pathlib import Path
@@ -17,6 +21,7 @@ HZ = np.linspace(0, NYQUIST_HZ, 2001)
 
 
 def describe(configured: str) -> str:
+    """Return a text with each low-pass design's taps and ripple, and the differentiator's pass band."""
     lines = [
         f"Specification at {RATE_HZ} Hz: within {PASS_RIPPLE} of 1 up to {PASS_EDGE * NYQUIST_HZ:g} Hz, "
         f"and under {STOP_RIPPLE} from {STOP_EDGE * NYQUIST_HZ:g} Hz."
@@ -40,6 +45,7 @@ def describe(configured: str) -> str:
 
 
 def taps_csv() -> str:
+    """Return each low-pass design's taps as CSV, both exact and quantized."""
     rows = ["design,index,tap,q15,q7\n"]
     for name, design in DESIGNS.items():
         columns = zip(design(), quantize(design()), quantize(design(), 8), strict=True)
@@ -48,6 +54,7 @@ def taps_csv() -> str:
 
 
 def draw(path: Path) -> None:
+    """Save a figure of each filter's gain, the low-pass designs' poles and zeros, and the differentiator's weights."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("--plot must end in .png, .svg or .pdf")
     with needing("plots"):
@@ -77,6 +84,7 @@ def draw(path: Path) -> None:
 
 
 def _versions(taps: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+    """Return the taps by label: exact, rounded to 16 bits, and rounded to 8 bits."""
     return {"exact": taps} | {f"{bits} bits": quantize(taps, bits) / 2 ** (bits - 1) for bits in (16, 8)}
 
 

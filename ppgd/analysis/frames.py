@@ -16,7 +16,10 @@ from ppgd.records import Record
 
 
 def to_frame(record_type: type[Record], records: Sequence[Record]) -> Any:
-    """Give each column its own type, even if all its values are unknown. Times are in the first row's zone."""
+    """Return the records as a DataFrame.
+
+    Each column gets its proper type, even if all its values are unknown. Times are in the first row's time zone.
+    """
     with needing("analysis"):
         import pandas
 
@@ -34,7 +37,11 @@ def to_frame(record_type: type[Record], records: Sequence[Record]) -> Any:
 
 
 def to_recording(source: Any, hints: Hints) -> Recording:
-    """Read a DataFrame as a table, with its index as one more column, and all else as an array."""
+    """Make a recording from data in memory.
+
+    A DataFrame, or a Series with no rate given, is read as a table. Its index is one more column if it has a name or
+    could hold times. Anything else is read as an array.
+    """
     if not (hasattr(source, "iloc") and hasattr(source, "index")):
         return from_array(source, hints.rate_hz)
     index = source.index
@@ -44,7 +51,7 @@ def to_recording(source: Any, hints: Hints) -> Recording:
     if index.dtype.kind in "Mmf" or index.name:
         columns.append((str(index.name or "time"), index))
     names = [name for name, _ in columns]
-    if hints.column in names:  # a DataFrame's own labels may be numbers too
+    if hints.column in names:  # A label may itself be a number, so it is replaced by the column's position.
         hints = replace(hints, column=str(names.index(hints.column) + 1))
     try:
         recording = read_table([_plain(name, cells) for name, cells in columns], hints)
@@ -55,6 +62,7 @@ def to_recording(source: Any, hints: Hints) -> Recording:
 
 
 def _plain(name: str, cells: Any) -> tuple[str, Sequence[object]]:
+    """Return a column's name and its cells as a list, with time differences converted to seconds."""
     if cells.dtype.kind == "m":
         return f"{name} (s)", (cells.to_numpy() / np.timedelta64(1, "s")).tolist()
     return name, cells.tolist()

@@ -1,4 +1,4 @@
-"""Spares a method the middle of each long gap, and puts its records back on the recording's own time."""
+"""Cuts the middle out of each long gap before a method sees it, and then restores the times of its records."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -7,11 +7,13 @@ from ppgd.dsp.vitals import breathing, variability
 from ppgd.recordings.gaps import Cut, Shortener
 from ppgd.records import Breathing, Hrv, Reading, Record, Status
 
-MOST_ROWS_S = 86_400  # a longer gap has rows only at its ends
+MOST_ROWS_S = 86_400  # A gap that loses more than this gets rows only at its two ends.
 BATCH_S = 3600
 
 
 class GapRows:
+    """Shortens the long gaps in one recording. If `wanted` is set, it makes empty records for the seconds it cut."""
+
     def __init__(self, wanted: bool) -> None:
         self._wanted = wanted
         self._cuts = deque[Cut]()
@@ -20,7 +22,7 @@ class GapRows:
         self.shorten = Shortener(self._cuts.append).pieces
 
     def restore(self, records: list[Record]) -> Iterator[list[Record]]:
-        """In batches of bounded size."""
+        """Yield the records with their true times, and the empty records of any gap, in batches of bounded size."""
         self._kinds.update(map(type, records))
         if not (self._cuts or self._shift_s):
             yield records

@@ -1,4 +1,4 @@
-"""What `ppgd history` prints and draws."""
+"""Formats and draws the logged measurements, for `ppgd history`."""
 
 from datetime import datetime
 from pathlib import Path
@@ -16,18 +16,22 @@ LABELS = ("person", "note", "hidden")
 
 
 def start_of(entry: Entry, zone_of: datetime | None = None) -> datetime:
-    """On the clock of its own day and place, unless it is to be compared with a time that has an offset."""
+    """Return when a measurement started, as the local time that was logged, with no time zone.
+
+    If `zone_of` has a time zone, the result has one too, so that the two can be compared.
+    """
     start = datetime.fromisoformat(entry.time or "")
     return start.astimezone() if zone_of and zone_of.tzinfo else start.replace(tzinfo=None)
 
 
 def as_json(entry: Entry) -> str:
-    """A label that is not set is left out, so that a line without any is exactly a `measurement` record."""
+    """Return an entry as JSON. Unset labels are left out, so an entry with none is exactly a `measurement` record."""
     fields = msgspec.structs.asdict(entry)
     return msgspec.json.encode({key: value for key, value in fields.items() if value or key not in LABELS}).decode()
 
 
 def table(entries: list[Entry]) -> list[str]:
+    """Return the lines of a table of measurements, with the person and the note after each row."""
     lines = measurements.table(entries)
     for row, entry in enumerate(entries, 1):
         lines[row] += "".join(f"  {text}" for text in (entry.person and f"[{entry.person}]", entry.note) if text)
@@ -35,7 +39,7 @@ def table(entries: list[Entry]) -> list[str]:
 
 
 def baselines(entries: list[Entry]) -> list[str]:
-    """Each person's, as of their last day."""
+    """Return lines that describe each person's resting rate and RMSSD, as of the last day that each was measured."""
     lines = []
     everyone = people(entries)
     for person in everyone:

@@ -1,4 +1,4 @@
-"""Writes beat intervals for variability tools, which take each file for one unbroken series."""
+"""Writes the intervals between beats for variability tools, which treat each file as one unbroken series."""
 
 import re
 import shutil
@@ -11,11 +11,11 @@ NUMBERED = re.compile(r"intervals-\d+\.txt")
 
 
 class IntervalFiles:
-    """`intervals.txt` holds the longest measurement. If there are several, each also has a numbered file."""
+    """Writes the longest measurement to `intervals.txt`. If there are several, each also gets a numbered file."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._beats: list[Beat] = []  # since the last measurement
+        self._beats: list[Beat] = []  # These are the beats since the last measurement ended.
         self._sizes: dict[Path, int] = {}
 
     def add(self, records: list[Record]) -> None:
@@ -23,14 +23,14 @@ class IntervalFiles:
             if isinstance(record, Beat) and record.interval_ms:
                 self._beats.append(record)
             elif isinstance(record, Measurement):
-                # A measurement starts with its first rate, which comes a few beats after the finger.
+                # A measurement starts at its first rate, which comes a few beats after the finger is placed.
                 start_s = record.elapsed_s - GONE_S
                 end_s = record.elapsed_s + record.duration_s
                 self._write([beat for beat in self._beats if start_s <= beat.elapsed_s <= end_s])
                 self._beats = [beat for beat in self._beats if beat.elapsed_s > end_s]
 
     def finish(self) -> None:
-        if not self._sizes:  # the published methods make no measurements, so their beats are split at each long gap
+        if not self._sizes:  # The published methods make no measurements, so their beats are split at each long gap.
             series: list[Beat] = []
             for beat in self._beats:
                 if series and beat.elapsed_s - series[-1].elapsed_s > GONE_S:

@@ -1,4 +1,4 @@
-"""Measurements as a table, for the terminal and for the report."""
+"""Formats measurements as a table, for the terminal and for the report."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -9,7 +9,7 @@ HEADINGS = ("start", "length", "BPM", "range", "coverage", "SDNN ms", "RMSSD ms"
 
 
 def cells(each: Measurement) -> tuple[str, ...]:
-    """A start is on the clock of its own day and place, or else counted from the recording's beginning."""
+    """Return one row's cells. The start is the local time as recorded, or else the time since the recording began."""
     start = f"{datetime.fromisoformat(each.time):%Y-%m-%d %H:%M:%S}" if each.time else timedelta(seconds=each.elapsed_s)
     rates = f"{each.mean_bpm:.1f}", f"{each.min_bpm:.0f}-{each.max_bpm:.0f}", f"{each.coverage_pct:.0f}%"
     more = ["-" if value is None else f"{value:.1f}" for value in (each.sdnn_ms, each.rmssd_ms, each.breaths_per_min)]
@@ -18,12 +18,13 @@ def cells(each: Measurement) -> tuple[str, ...]:
 
 
 def table(measurements: Sequence[Measurement]) -> list[str]:
+    """Return the lines of an aligned table, followed by the reasons for any missing variability."""
     rows = [HEADINGS, *map(cells, measurements)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.rjust, row, widths)) for row in rows] + reasons(measurements)
 
 
 def reasons(measurements: Sequence[Measurement]) -> list[str]:
-    """Explains each word that stands in a table in place of an RMSSD."""
+    """Return a line that explains each word that the table shows in place of an RMSSD."""
     found = dict.fromkeys(each.variability_reason for each in measurements if each.variability_reason)
     return [f"{reason}: no variability, because {WHY_NO_VARIABILITY[reason]}" for reason in found]

@@ -1,4 +1,4 @@
-"""Works on many files at once, and gives each one's outcome in the order of the files."""
+"""Works on many files in parallel, and returns the outcomes in the order of the files."""
 
 import multiprocessing
 import os
@@ -14,15 +14,18 @@ from ppgd.errors import Failure
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
-WORKER_BYTES = 150e6  # what one file's analysis can take, with its report
-AHEAD = 4  # jobs for each worker: outcomes wait in memory for the slowest file before them
+WORKER_BYTES = 150e6  # Analysing one file, with its report, can take this much memory.
+# This many jobs are queued for each worker. It is limited because outcomes wait in memory until every earlier file is
+# done.
+AHEAD = 4
 
 
 def in_order(work: Callable[[Job], Outcome], jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
+    """Yield `work(job)` for each job in order, using up to `workers` processes."""
     if workers < 2:
         yield from map(work, jobs)
         return
-    # A forked worker shares the modules and the compiled chain.
+    # A forked worker shares the parent's imported modules and compiled signal chain.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker)
     waiting = deque[Future[Outcome]]()
     try:
@@ -39,7 +42,7 @@ def in_order(work: Callable[[Job], Outcome], jobs: Sequence[Job], workers: int) 
 
 
 def most_workers() -> int:
-    """Return one for each core, as far as half of the machine's memory allows."""
+    """Return how many workers to use: one for each core, but no more than fit in half of the machine's memory."""
     memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return max(1, min(len(os.sched_getaffinity(0)), int(memory_bytes / 2 / WORKER_BYTES)))
 

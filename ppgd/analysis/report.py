@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a recording."""
+"""Builds the report, which is one self-contained HTML page about a recording."""
 
 import base64
 import io
@@ -18,7 +18,7 @@ from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# inches
+# These are the figures' widths in inches, for large screens and for phones.
 WIDE = 10.0
 NARROW = 4.2
 FACTS = {
@@ -59,6 +59,7 @@ th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--tile); text-align:
 
 
 def render(summary: Summary, recorder: ReportRecorder, measured: list[Measurement], notes: list[str]) -> str:
+    """Return the report as HTML, with its figures embedded."""
     title = escape(Path(summary.file or "standard input").name)
     facts = "".join(f"<div><dt>{label}<dd>{_fact(key, getattr(summary, key))}</div>" for key, label in FACTS.items())
     source = f"Dialect {summary.dialect}, column {summary.column}. " if summary.dialect else ""
@@ -101,6 +102,7 @@ def _rows(measured: list[Measurement]) -> str:
 
 
 def _section(heading: str, caption: str, draw: Callable[[float], "Figure"]) -> str:
+    """Return a section whose figure is drawn twice, so that the browser can choose the width that fits."""
     for_phones = f'<source media="(max-width: 40rem)" srcset="{_image(draw(NARROW), dpi=150)}">'
     image = f'<img alt="{heading}" src="{_image(draw(WIDE), dpi=105)}">'
     return f"<h2>{heading}</h2><p>{caption}</p><picture>{for_phones}{image}</picture>"

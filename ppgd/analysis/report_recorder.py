@@ -1,4 +1,4 @@
-"""The default method, watched as it works, keeping what the report draws in bounded memory."""
+"""Runs the default method, and keeps the data that the report draws, in bounded memory."""
 
 import math
 from collections import Counter, deque
@@ -18,26 +18,28 @@ from ppgd.recordings.recording import Block
 from ppgd.records import Beat, Breathing, Hrv, Reading, Record, Status
 
 Floats = NDArray[np.float64]
-MOST_COLUMNS = 1024
-MOST_PAIRS = 4000
-KEPT_BEATS = 60  # more than an excerpt can hold
-STEADY = 0.97  # of `quality`
+MOST_COLUMNS = 1024  # At this many columns, neighbours are merged in pairs.
+MOST_PAIRS = 4000  # At this many pairs of intervals, every second one is dropped.
+KEPT_BEATS = 60  # This is more beats than an excerpt can hold.
+STEADY = 0.97  # A reading counts as steady if its `quality` is above this.
 EXCERPT_S = 10
-LONGEST_STEP_S = 5  # between looks at the stages, once a column is wider: no event leaves an excerpt so soon
+# The stages are inspected at least this often, however wide a column is. An event stays within an excerpt for longer
+# than this, so none is missed.
+LONGEST_STEP_S = 5
 
 
 @dataclass
 class Column:
-    """A stretch of the recording, one pixel or so wide."""
+    """The totals for one slice of the recording, which is about one pixel wide in the overview figure."""
 
     seconds: int = 0
-    rates: list[float] = field(default_factory=lambda: [math.inf, -math.inf, 0.0, 0.0])  # least, most, sum, count
+    rates: list[float] = field(default_factory=lambda: [math.inf, -math.inf, 0.0, 0.0])  # min, max, sum, count
     statuses: Counter[Status] = field(default_factory=Counter)
     power: Floats = field(default_factory=lambda: np.zeros(BINS))
     tracked_bpm: float = math.nan
-    rmssd_ms: float = math.nan  # the latest
+    rmssd_ms: float = math.nan  # Only the latest value is kept.
     breaths_per_min: float = math.nan
-    first: Reading | None = None  # whose `time` and `elapsed_s` the caller settles later
+    first: Reading | None = None  # The caller sets this reading's final `time` and `elapsed_s` later.
 
     def add(self, reading: Reading, power: Floats) -> None:
         self.first = self.first or reading
@@ -50,6 +52,7 @@ class Column:
             self.tracked_bpm = reading.bpm_spectral or self.tracked_bpm
 
     def absorb(self, other: "Column") -> "Column":
+        """Merge the following column into this one, and return this one."""
         self._add_rates(*other.rates)
         self.seconds += other.seconds
         self.statuses += other.statuses
@@ -66,22 +69,26 @@ class Column:
 
 @dataclass
 class Excerpt:
+    """About 10 s of the signal at several stages of the pipeline, with the beats that were found in it."""
+
     times_s: Floats
     raw: Floats
     wave: Floats
     slope: Floats
-    edges: list[tuple[float, float]]  # time and score of each upstroke
+    edges: list[tuple[float, float]]  # These are the time and the score of each upstroke (the steep rise of a pulse).
     threshold: float
     plateaus_s: list[tuple[float, float]]
     beats: list[Beat]
 
 
 class ReportRecorder(Default):
+    """The default method, extended to collect the data for the report's figures as it runs."""
+
     def __init__(self, rate_hz: float | None, jit: bool) -> None:
         super().__init__(rate_hz, jit)
         self.columns = [Column()]
         self.excerpts: dict[str, Excerpt] = {}
-        # summed over the variability records
+        # The spectra of the intervals are summed over the variability records, and `spectra` counts them.
         self.density = np.zeros(BINS)
         self.spectra = 0
         self.density_hz = np.linspace(0, 0.5, BINS)
@@ -90,7 +97,8 @@ class ReportRecorder(Default):
         self._steady_s = 0
         self._beats = deque[Beat](maxlen=KEPT_BEATS)
         self._rejected_s = -math.inf
-        self.pairs_ms: list[tuple[float, float]] = []  # of successive intervals, taken evenly from the whole recording
+        # These pairs of successive intervals are taken evenly from the whole recording.
+        self.pairs_ms: list[tuple[float, float]] = []
         self._pairs_seen = 0
         self._pair_stride = 1
         self._interval_ms: float | None = None
@@ -114,6 +122,7 @@ class ReportRecorder(Default):
         return records
 
     def _note(self, records: list[Record], ended: bool = False) -> list[Record]:
+        """Collect what the report needs from these records, and return them unchanged."""
         power = np.asarray(self.pipeline.stages.spectrum.power)
         latest = None
         for record in records:
@@ -156,6 +165,7 @@ class ReportRecorder(Default):
         self._rejected_s = self._rejected_s if beat.accepted else beat.elapsed_s
 
     def _open_column(self) -> Column:
+        """Return the column for the next reading. If there are too many columns, merge them in pairs first."""
         if self.columns[-1].seconds == self._width_s:
             if len(self.columns) == MOST_COLUMNS:
                 self.columns = [a.absorb(b) for a, b in zip(self.columns[::2], self.columns[1::2], strict=True)]
@@ -164,6 +174,7 @@ class ReportRecorder(Default):
         return self.columns[-1]
 
     def _keep_excerpts(self, reading: Reading) -> None:
+        """Save an excerpt the first time that the signal is steady, has a rejected beat, or is clipped."""
         stages = self.pipeline.stages
         plateau = stages.clipping.last
         wanted = {
@@ -176,6 +187,7 @@ class ReportRecorder(Default):
             self.excerpts[title] = self._excerpt()
 
     def _excerpt(self) -> Excerpt:
+        """Copy the latest signal out of the pipeline's history, and correct its times for the filters' delay."""
         stages = self.pipeline.stages
         history = stages.history
         delay = stages.reporter.delay
@@ -196,7 +208,10 @@ class ReportRecorder(Default):
 
 
 def _plateaus(raw: Floats) -> set[tuple[int, int]]:
-    """The clipping stage remembers only its latest, so it is run again over the excerpt."""
+    """Return the first and last index of each plateau, which is where the signal is clipped flat.
+
+    The clipping stage remembers only its latest plateau, so it is run again over the excerpt.
+    """
     state = new_state(clipping.Clipping)
     history = new_state(History)
     found = set()

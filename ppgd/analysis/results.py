@@ -1,4 +1,4 @@
-"""Writes what `ppgd analyze` found into a folder of its own for each recording."""
+"""Writes the results of `ppgd analyze` into a separate folder for each recording."""
 
 import json
 import os
@@ -20,16 +20,17 @@ REPORT = "report.html"
 
 
 def path_text(path: Path) -> str:
+    """Return a path as text, with any undecodable bytes replaced."""
     return os.fsencode(path).decode(errors="replace")
 
 
 def name_of(path: Path) -> str | None:
-    """Return what a summary calls this file. Standard input has no name."""
+    """Return the name that a summary gives this file: its absolute path, or None for standard input."""
     return None if str(path) == "-" else path_text(path.absolute())
 
 
 def folders_for(out: Path, paths: list[Path]) -> list[Path | None]:
-    """Give each file `out/stem`, or `out/stem-2` and so on if that holds anything but this very file's results."""
+    """Choose each file's folder: `out/stem`, or `out/stem-2` and so on if that holds anything but its own results."""
     owners: dict[Path, str | int] = {}
     found: list[Path | None] = []
     for place, path in enumerate(paths):
@@ -48,6 +49,7 @@ def _stem(path: Path) -> str:
 
 
 def _is_free(folder: Path, file: str | None) -> bool:
+    """Return whether the folder is missing, is empty, or holds earlier results of the same file."""
     try:
         return bool(json.loads((folder / SUMMARY).read_bytes())["file"] == file) and file is not None
     except (OSError, ValueError, KeyError, TypeError):
@@ -55,6 +57,8 @@ def _is_free(folder: Path, file: str | None) -> bool:
 
 
 class Results:
+    """Writes one recording's records, intervals and summary into a folder."""
+
     def __init__(self, folder: Path, intervals: bool) -> None:
         self.folder = folder
         self._intervals = IntervalFiles(folder) if intervals else None
@@ -74,7 +78,7 @@ class Results:
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
     def outdates(self, earlier: Path) -> list[str]:
-        """The files there that are not made again, though the results have changed."""
+        """Return the files in `earlier` that are out of date: the summary changed, but they were not made again."""
         if (earlier / SUMMARY).exists() and (earlier / SUMMARY).read_bytes() == (self.folder / SUMMARY).read_bytes():
             return []
         return [name for name in (INTERVALS, REPORT) if (earlier / name).exists() and not (self.folder / name).exists()]
@@ -82,7 +86,10 @@ class Results:
 
 @contextmanager
 def writing(folder: Path, intervals: bool) -> Iterator[Results]:
-    """The files appear only once they are whole, so that a failure leaves earlier results as they were."""
+    """Yield a Results that writes to a temporary folder, and move its files into `folder` on success.
+
+    A failure therefore leaves earlier results as they were.
+    """
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".ppgd-", dir=folder.parent) as draft:
         yield Results(Path(draft), intervals)

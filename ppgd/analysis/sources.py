@@ -1,4 +1,4 @@
-"""Opens what `analyze` is given by name: a file, standard input, or the daemon's folder of logs."""
+"""Opens the input that `analyze` is given by name: a file, standard input, or the daemon's folder of logs."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -16,16 +16,19 @@ from ppgd.recordings.recording import Recording
 from ppgd.sinks.logs import archive
 
 ROWS_PER_BLOCK = 20_000
-DAY_MARGIN = timedelta(days=2)  # a rotated log is named after its first day, in a zone that may not be the user's
+# A margin is needed because a rotated log is named after its first day, in a time zone that may not be the user's.
+DAY_MARGIN = timedelta(days=2)
 
 
 class Period(NamedTuple):
-    """A time with no zone is on the clock where the samples were logged."""
+    """The range of time to read. A limit with no time zone means the local time where the samples were logged."""
 
     since: datetime | None = None
     until: datetime | None = None
 
     def holds(self, moment: datetime) -> bool:
+        """Return whether `moment` is within the period. `since` is included, and `until` is not."""
+
         def beside(limit: datetime) -> datetime:
             return moment.replace(tzinfo=moment.tzinfo or limit.tzinfo) if limit.tzinfo else moment.replace(tzinfo=None)
 
@@ -34,20 +37,21 @@ class Period(NamedTuple):
         return not (is_early or is_late)
 
     def is_near(self, day: date) -> bool:
+        """Return whether a log that is named after `day` could hold samples from the period."""
         is_early = self.since and self.since.date() - day > DAY_MARGIN
         is_late = self.until and day - self.until.date() > DAY_MARGIN
         return not (is_early or is_late)
 
 
 def is_folder(path: Path) -> bool:
-    with suppress(OSError):  # opening it will say what is wrong
+    with suppress(OSError):  # Opening the path will report the error later.
         return str(path) != "-" and path.is_dir()
     return False
 
 
 @contextmanager
 def opened(path: Path, hints: Hints, period: Period) -> Iterator[tuple[Recording, Callable[[], float] | None]]:
-    """Yield the recording, and if possible a function that tells what share of it has been read."""
+    """Yield the recording and a function that returns the fraction read so far, or None if that is unknown."""
     if is_folder(path):
         yield _read_logs(path, hints, period), None
     elif any(period):
@@ -84,7 +88,7 @@ def _may_hold(path: Path, period: Period) -> bool:
 
 
 def _rows_within(path: Path, period: Period, notes: list[str]) -> Iterator[str]:
-    """Only the first row of each second has a time, so the others go with it."""
+    """Yield a log's rows within the period. Only the first row of each second has a time, and the rest follow it."""
     is_within = not any(period)
     for line in archive.all_lines(path, lambda why: notes.append(f"{path.name} cannot be read whole ({why})")):
         if line[:1].isdigit():

@@ -13,7 +13,8 @@ from ppgd.records import Summary
 
 Row = dict[str, object]
 COLUMNS = (*dict.fromkeys(["file", "segment", "folder", "error", *Summary.__struct_fields__]),)
-# A spreadsheet takes these for the start of a formula. In some countries it starts a new cell at each semicolon.
+# A spreadsheet treats these characters as the start of a formula. In some countries it also starts a new cell at each
+# semicolon.
 _FORMULA = re.compile(r"(^|;)(?=\s*[-+=@])(?!-?[\d.]+$)")
 
 
@@ -37,6 +38,7 @@ def write(out: Path, rows: list[Row]) -> Path:
 
 
 def _is_ours(path: Path) -> bool:
+    """Return whether the file starts with this table's header."""
     start = ",".join(COLUMNS[:5]).encode()
     try:
         with path.open("rb") as file:
@@ -46,4 +48,5 @@ def _is_ours(path: Path) -> bool:
 
 
 def _inert(value: object) -> object:
+    """Make text safe for a spreadsheet: keep it on one line, and put an apostrophe before what looks like a formula."""
     return _FORMULA.sub(r"\1'", re.sub(r"[\r\n\t]", " ", value)) if isinstance(value, str) else value

@@ -2,7 +2,7 @@
 
 from ppgd.records import Summary
 
-SHORTEST_S = 10  # a first rate takes up to 8 s of signal
+SHORTEST_S = 10  # A shorter recording is called too short, since the first rate needs up to 8 s of signal.
 
 
 def describe(name: str, summaries: list[Summary]) -> list[str]:
@@ -17,7 +17,7 @@ def describe(name: str, summaries: list[Summary]) -> list[str]:
 
 
 def compare(name: str, summaries: list[Summary]) -> list[str]:
-    """Set the results of several methods side by side."""
+    """Return the lines of a table that compares the results of several methods."""
     lines = [f"{name}:", f"  {'method':16}{'BPM':>7}{'beats':>7}{'coverage':>10}{'RMSSD ms':>10}{'frames dropped':>16}"]
     for each in summaries:
         bpm, rmssd = (f"{value:.1f}" if value else "-" for value in (each.mean_bpm, each.rmssd_ms))

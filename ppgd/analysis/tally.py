@@ -10,12 +10,15 @@ from ppgd.records import Beat, Breathing, Measurement, Reading, Record, Summary
 
 
 class Tally:
+    """The running totals from which one summary is made."""
+
     def __init__(self, phase: str | None = None) -> None:
         self.variability: dict[str, Any] = {}
         self._phase = phase
-        self._start_s: float | None = None  # of the first sample
+        self._start_s: float | None = None  # This is the time of the first sample.
         self._end_s = 0.0
-        self._first_reading_s = 0  # the readings are numbered by their second, and a long gap may leave some out
+        # The number of readings is worked out from the first and last second, because a long gap may leave some out.
+        self._first_reading_s = 0
         self._last_reading_s = 0
         self._beats = 0
         self._measurements = 0
@@ -25,7 +28,7 @@ class Tally:
         self._total_breaths = 0.0
 
     def cover(self, start_s: float, end_s: float) -> None:
-        """Take in the time that a block of samples spans."""
+        """Extend the tally's time span to include a block of samples."""
         if self._start_s is None:
             self._start_s = start_s
         self._end_s = end_s

@@ -1,1 +1,1 @@
-"""Subscribers that pass the pulse on to other programs."""
+"""Holds the bridges, which subscribe to the broker and pass a sensor's data on to other programs."""

@@ -25,7 +25,7 @@ RETRY_S = 2.0
 
 
 def relay(broker: Broker, name: str | None, adapter: str | None) -> None:
-    """Serve the named sensor, or else the first that is heard."""
+    """Serve the named sensor over Bluetooth, or else the first sensor that sends a message."""
     asyncio.run(_serve_forever(Listener(broker, name, TOPICS, 2000), f"ppgd {name or ''}".strip(), adapter))
 
 
@@ -45,12 +45,13 @@ async def _serve_forever(listener: Listener, name: str, adapter: str | None) -> 
             faults.report("bluetooth", str(error))
         except TimeoutError:
             faults.report("bluetooth", "BlueZ does not answer: run sudo systemctl restart bluetooth")
-        except (OSError, EOFError):  # the system's bus is absent, or has gone
+        except (OSError, EOFError):  # The system D-Bus is missing, or has stopped.
             faults.report("bluetooth", NOT_RUNNING)
         await asyncio.sleep(RETRY_S)
 
 
 async def _serve(monitor: Monitor, faults: Faults, name: str, adapter: str | None) -> None:
+    """Register with BlueZ, and send the heart rate once a second until something fails."""
     bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
     try:
         peripheral = Peripheral(bus, name)
@@ -67,7 +68,7 @@ async def _serve(monitor: Monitor, faults: Faults, name: str, adapter: str | Non
 
 
 def _follow_one_sensor(listener: Listener, note: Callable[[Message], None]) -> None:
-    """Never change to another sensor, which would be another person's heart."""
+    """Pass on the first sensor's messages. Never switch to another sensor, which would be another person's heart."""
     chosen = None
     for sensor, message in listener:
         if chosen is None:

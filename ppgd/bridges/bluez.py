@@ -22,29 +22,30 @@ PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECTS = "org.freedesktop.DBus.ObjectManager"
 APPLICATION = "/ppgd/gatt"
 ADVERTISEMENT = "/ppgd/advertisement"
+# These are the standard short UUIDs of the Bluetooth services and their characteristics (the values they offer).
 HEART_RATE = "180d"
 MEASUREMENT = "2a37"
 LOCATION = "2a38"
 DEVICE_INFORMATION = "180a"
 MANUFACTURER = "2a29"
-# a body location and an appearance, as the Bluetooth SIG numbers them
+# These are the Bluetooth SIG's codes for a body location and for a device's appearance.
 FINGER = b"\x03"
 HEART_RATE_SENSOR = 0x0340
-# For each service, its characteristics and their fixed values. The one with none is notified.
+# This lists each service's characteristics and their fixed values. The one with None is sent as notifications.
 SERVICES: dict[str, dict[str, bytes | None]] = {
     HEART_RATE: {MEASUREMENT: None, LOCATION: FINGER},
     DEVICE_INFORMATION: {MANUFACTURER: b"ppgd"},
 }
-LONGEST_NAME = 24  # bytes, which an advertisement has room for
+LONGEST_NAME = 24  # An advertisement has room for this many bytes of the name.
 ANSWER_S = 20
 NOT_RUNNING = "BlueZ is not running: run sudo apt install bluez, and sudo systemctl start bluetooth"
 
 
 class Peripheral:
-    """One registration with one run of BlueZ. It ends when its connection to the bus does."""
+    """A heart-rate monitor that is registered with one BlueZ process, until its D-Bus connection closes."""
 
     def __init__(self, bus: MessageBus, name: str) -> None:
-        self.adapter = ""  # its path
+        self.adapter = ""  # This is the adapter's D-Bus path.
         self._bus = bus
         self._bluez = "org.bluez"
         self._clients = 0
@@ -68,7 +69,7 @@ class Peripheral:
         await self._advertise()
 
     async def tend(self) -> None:
-        """Advertise again when a client has left, which some adapters do not do. Raises Failure if all is lost."""
+        """Advertise again after a client leaves, since some adapters do not. Raise Failure if the adapter is lost."""
         objects = await self._bluez_objects()
         adapter = objects.get(self.adapter, {})
         if not (ADAPTER in adapter and adapter[ADAPTER]["Powered"].value):
@@ -82,7 +83,7 @@ class Peripheral:
         self._clients = clients
 
     async def notify(self, value: bytes) -> None:
-        """BlueZ passes the value on to each client that has subscribed."""
+        """Send a value to BlueZ, which passes it on to each client that has subscribed."""
         path = f"{APPLICATION}/{HEART_RATE}/{MEASUREMENT}"
         change = [CHARACTERISTIC, {"Value": Variant("ay", value)}, []]
         # It is addressed to BlueZ alone, so that other users of the bus do not get it.
@@ -98,19 +99,21 @@ class Peripheral:
         return dict((await self._call("/", OBJECTS, "GetManagedObjects"))[0])
 
     async def _call(self, path: str, interface: str, member: str, signature: str = "", *body: object) -> list[Any]:
+        """Call a BlueZ method over D-Bus, and return the body of its reply. An error reply raises Failure."""
         call = Message(self._bluez, path, interface, member, signature=signature, body=list(body))
         reply = await asyncio.wait_for(self._bus.call(call), ANSWER_S)
         if reply.message_type is MessageType.ERROR:
             if (reply.error_name or "").endswith("AccessDenied"):
                 raise Failure("this user may not use Bluetooth: add it to the group bluetooth")
-            if not (reply.sender or "").startswith(":"):  # the bus itself answers for a program that is not there
+            if not (reply.sender or "").startswith(":"):  # The bus itself replies if the program is not running.
                 raise Failure(NOT_RUNNING)
             raise Failure(f"BlueZ refused {member} ({' '.join(map(str, reply.body))}): see journalctl -u bluetooth")
-        # From now on calls go to this very process, so that they fail if BlueZ restarts and forgets the service.
+        # Later calls go to this same process, so that they fail if BlueZ restarts and forgets the service.
         self._bluez = reply.sender or self._bluez
         return list(reply.body)
 
     def _answer(self, call: Message) -> Message | None:
+        """Reply to a D-Bus call from BlueZ, or return None if the message is not handled here."""
         if call.message_type is not MessageType.METHOD_CALL:
             return None
         interfaces = self._objects.get(call.path or "", {})
@@ -125,6 +128,7 @@ class Peripheral:
 
 
 def _gatt_objects() -> dict[str, Interfaces]:
+    """Return the D-Bus objects that describe the services and their characteristics, by path."""
     objects = {}
     for service, characteristics in SERVICES.items():
         path = f"{APPLICATION}/{service}"
@@ -149,7 +153,7 @@ def _advertisement(name: str) -> Interfaces:
 
 
 def _block_on(adapter: str) -> str | None:
-    """Say what to do if the radio is blocked, which BlueZ itself reports only as a failure."""
+    """Return advice if the radio is blocked, or else None. BlueZ itself reports a block only as a general failure."""
     remedies = {"hard": "turn on its switch", "soft": "run sudo rfkill unblock bluetooth"}
     for switch in Path("/sys/class/bluetooth", Path(adapter).name).glob("rfkill*"):
         for kind, remedy in remedies.items():

@@ -1,4 +1,4 @@
-"""Hands a bridge each valid message of the sensors that it serves, through any restart of the broker."""
+"""Gives a bridge each valid message from the sensors that it serves, and reconnects if the broker restarts."""
 
 import queue
 import threading
@@ -14,11 +14,13 @@ from ppgd.faults import Faults
 from ppgd.messages import Message
 
 MOST_WAITING = 2000
-STALE_S = 7.0  # a sketch's blocks may be 6 s apart
-LOOK_S = 0.5
+STALE_S = 7.0  # A sensor counts as silent after this long. A board may send its blocks of samples up to 6 s apart.
+LOOK_S = 0.5  # Silent sensors are looked for this often.
 
 
 class Listener:
+    """An endless iterator over the messages of the named sensor, or of all sensors if there is no name."""
+
     def __init__(self, broker: Broker, name: str | None, topics: Sequence[str], most_sensors: int) -> None:
         self._broker = broker
         self._most = most_sensors
@@ -28,7 +30,7 @@ class Listener:
         self._heard_s: dict[str, float] = {}
 
     def __iter__(self) -> Iterator[tuple[str, Message | None]]:
-        """Each sensor's name with a message, or with None once it has fallen silent."""
+        """Yield a sensor's name with each of its messages, and once with None when it falls silent."""
         threading.Thread(target=self._subscribe_forever, name="broker", daemon=True).start()
         looked_s = 0.0
         while True:
@@ -41,6 +43,7 @@ class Listener:
                     yield name, None
 
     def skip(self, why: str) -> None:
+        """Count and log a message that was skipped."""
         self._faults.mention("message", f"skipped {why} ({self._faults.counts['message'] + 1} so far)")
 
     def _checked(self, topic: str, payload: bytes) -> Iterator[tuple[str, Message]]:

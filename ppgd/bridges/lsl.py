@@ -1,4 +1,7 @@
-"""Lab Streaming Layer: an outlet for each sensor's wave, beats and rate. Samples carry their own times."""
+"""Offers each sensor's wave, beats and rate as Lab Streaming Layer outlets. Each sample carries its own time.
+
+An outlet is the sending end of a stream, and an inlet is the receiving end.
+"""
 
 import math
 import time
@@ -17,18 +20,19 @@ try:
 except RuntimeError:
     raise Failure("pylsl finds no liblsl, which its ARM wheels lack: install that, and set PYLSL_LIB to it") from None
 
-# each outlet takes two ports and a thread
 TOPICS = ("wave", "beat", "reading")
-MOST_SENSORS = 32
+MOST_SENSORS = 32  # The limit is low because each outlet takes two ports and a thread.
 BUFFER_S = 60
 
 
 class Stream(NamedTuple):
+    """The description of one outlet that every sensor gets."""
+
     suffix: str
     kind: str
     label: str
     unit: str
-    rate_hz: float = 0  # irregular
+    rate_hz: float = 0  # A rate of 0 means that the samples come at irregular times.
 
 
 WAVE = Stream("wave", "PPG", "pulse", "a.u.", 100)
@@ -37,11 +41,12 @@ RATE = Stream("rate", "HeartRate", "rate", "bpm", 1)
 
 
 def relay(broker: Broker, name: str | None) -> None:
+    """Pass each message on to its sensor's outlets, and close the outlets of a sensor that falls silent."""
     listener = Listener(broker, name, TOPICS, MOST_SENSORS)
     outlets = dict[str, dict[Stream, Any]]()
     for sensor, message in listener:
         try:
-            if message is None:  # an inlet finds the next outlet again, by its source id
+            if message is None:  # If the sensor returns, an inlet finds the new outlet by its source id.
                 outlets.pop(sensor, None)
                 continue
             at_s = pylsl.local_clock() - time.time() + datetime.fromisoformat(message.time or "").timestamp()
@@ -64,10 +69,10 @@ def _push(outlets: dict[Stream, Any], message: Message, at_s: float) -> None:
 
 
 def _outlet(sensor: str, stream: Stream) -> Any:
-    name = f"ppgd-{quote(sensor, safe='')}-{stream.suffix}"  # inlets put it in queries, between quotes
+    name = f"ppgd-{quote(sensor, safe='')}-{stream.suffix}"  # It is escaped because inlets put it in quotes in queries.
     info = pylsl.StreamInfo(name, stream.kind, 1, stream.rate_hz, "float32", name)
     info.desc().append_child_value("sensor", sensor)
-    if stream.rate_hz:  # or a recorder would spread the samples evenly over the gaps
+    if stream.rate_hz:  # Without this flag, a recorder would spread the samples evenly over the gaps.
         info.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
     channel = info.desc().append_child("channels").append_child("channel")
     channel.append_child_value("label", stream.label).append_child_value("unit", stream.unit)

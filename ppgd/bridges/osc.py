@@ -1,4 +1,4 @@
-"""Open Sound Control over UDP, for Max, Pure Data, TouchDesigner and VRChat."""
+"""Sends a sensor's data by Open Sound Control (OSC) over UDP, for Max, Pure Data, TouchDesigner and VRChat."""
 
 import socket
 from collections.abc import Iterator
@@ -18,8 +18,9 @@ AVATAR = "/avatar/parameters/"
 
 
 def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) -> None:
+    """Send each message on to `host` and `port`. With `vrchat`, set an avatar's parameters instead."""
     try:
-        # Most receivers listen on IPv4 alone, and UDP does not tell when nobody listens.
+        # IPv4 is preferred: most receivers listen only on it, and UDP does not report that nobody is listening.
         found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
         *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
         client = SimpleUDPClient(str(address[0]), port)
@@ -27,7 +28,7 @@ def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) 
         raise Failure(f"cannot send to {host} ({error}): correct --to") from None
     listener = Listener(broker, name, TOPICS, MOST_SENSORS)
     for sensor, message in listener:
-        # Quoted, since a space or a wildcard has a meaning in an address.
+        # The name is escaped, since a space or a wildcard has a special meaning in an OSC address.
         values = _for_an_avatar(message) if vrchat else _values(f"/ppgd/{quote(sensor, safe='')}/", message)
         try:
             for path, value in values:
@@ -37,6 +38,7 @@ def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) 
 
 
 def _values(base: str, message: Message | None) -> Iterator[tuple[str, float]]:
+    """Yield the OSC address and value pairs for a message. None means that the sensor has fallen silent."""
     match message:
         case Reading(bpm=float(bpm)):
             yield from [(base + "bpm", bpm), (base + "pulse", 1)]

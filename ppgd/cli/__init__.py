@@ -1,4 +1,4 @@
-"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+"""Defines the command line. Each command imports what it needs only when it runs, so that `--help` is quick."""
 
 import atexit
 import gc
@@ -29,8 +29,9 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print the 
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from a pool of threads
-    atexit.register(gc.freeze)  # or the exit would spend a tenth of a second on numba's objects
+    """Run the command line, and print an expected failure as a message with no traceback."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here gains from a pool of threads.
+    atexit.register(gc.freeze)  # Otherwise the exit would spend 0.1 s collecting numba's objects.
     try:
         app(prog_name="ppgd")
     except (Failure, OSError) as error:

@@ -1,3 +1,5 @@
+"""Defines `ppgd analyze`, which analyses recordings."""
+
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,11 +14,15 @@ METHODS = (DEFAULT, *PUBLISHED)
 
 
 class Decimal(StrEnum):
+    """The choices for --decimal, which names the file's decimal separator."""
+
     POINT = "point"
     COMMA = "comma"
 
 
 class Dates(StrEnum):
+    """The choices for --dates, which names the order of the day and the month."""
+
     DAY_FIRST = "day-first"
     MONTH_FIRST = "month-first"
 

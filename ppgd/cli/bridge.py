@@ -1,3 +1,5 @@
+"""Defines the `ppgd bridge` commands, which pass a sensor's messages on to other programs."""
+
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
@@ -20,7 +22,7 @@ def osc(
     vrchat: Annotated[bool, Option("--vrchat", help="Set an avatar's HR and isHRConnected instead.")] = False,
     config: options.Config = None,
 ) -> None:
-    """Send the rate and each beat by Open Sound Control."""
+    """Send the heart rate and each beat by Open Sound Control."""
     host, port = options.host_and_port(to, "--to", "127.0.0.1:9000")
     if vrchat and not name:
         raise InputError("an avatar has one heart: give --name with --vrchat")
@@ -31,7 +33,7 @@ def osc(
 
 @bridge.command()
 def lsl(broker: options.Broker = None, name: Sensor = None, config: options.Config = None) -> None:
-    """Offer the wave, the beats and the rate as Lab Streaming Layer outlets."""
+    """Offer the waveform, the beats and the heart rate as Lab Streaming Layer outlets."""
     from ppgd.bridges.lsl import relay
 
     relay(*_prepare(config, broker, name))
@@ -54,6 +56,7 @@ def ble(
 
 
 def _prepare(config: options.Config, broker: options.Broker, name: Sensor) -> tuple["Broker", str | None]:
+    """Set up signals and logging. Return the broker, and the sensor's name if one was given."""
     from ppgd.broker import Broker
     from ppgd.config import load
 

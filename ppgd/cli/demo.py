@@ -1,3 +1,5 @@
+"""Defines `ppgd demo`, which shows ppgd at work without any hardware."""
+
 from typing import Annotated
 
 from typer import Option
@@ -13,7 +15,7 @@ def demo(duration: Annotated[float | None, Option(min=0, metavar="S", help="Stop
 
     try:
         from ppgd.web.server import serve
-    except Failure:  # the web extra is missing
+    except Failure:  # The web extra is not installed, so the demo runs without the page.
         run_demo(duration, None)
     else:
         run_demo(duration, serve)

@@ -1,3 +1,5 @@
+"""Defines `ppgd doctor`, which looks for faults in the set-up."""
+
 from typer import Exit
 
 from ppgd.cli import options
@@ -14,7 +16,7 @@ def doctor(
     broker: options.Broker = None,
     log_dir: options.LogDir = None,
 ) -> None:
-    """Check each link from the port to the logs, and say how to mend what is wrong. Keep a finger on the sensor."""
+    """Check each step from the port to the logs, and say how to fix what is wrong. Keep a finger on the sensor."""
     settings = options.daemon_settings(config, port, baud, rate, column, name, broker, log_dir)
     from ppgd.daemon.doctor import examine
 

@@ -1,3 +1,5 @@
+"""Defines `ppgd filter`, which describes the signal filters."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +16,7 @@ def show_filters(
     ] = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the taps as CSV.")] = None,
 ) -> None:
-    """Show the filters' taps, their ripple, and what quantization does to it."""
+    """Show the filters' taps (coefficients), their ripple, and how quantization changes the ripple."""
     from ppgd.analysis import filters
     from ppgd.config import load
 

@@ -1,3 +1,5 @@
+"""Defines `ppgd history`, which lists the logged measurements."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Options and set-up that several commands share."""
+"""Defines the options and set-up steps that several commands share."""
 
 import logging
 import signal
@@ -31,6 +31,7 @@ LogDir = Annotated[str | None, Option(metavar="DIR", help="The folder for CSV lo
 def daemon_settings(
     config: Config, port: Port, baud: Baud, rate: Rate, column: Column, name: Name, broker: Broker, log_dir: LogDir
 ) -> "Settings":
+    """Load the config file, and override it with the options that were given."""
     from ppgd.config import load
 
     serial = {"serial.port": port, "serial.baud": baud, "serial.rate_hz": rate, "serial.column": column}
@@ -38,6 +39,7 @@ def daemon_settings(
 
 
 def host_and_port(text: str, option: str, example: str) -> tuple[str, int]:
+    """Split HOST:PORT, or raise an InputError that names `option` and shows `example`."""
     host, _, port = text.rpartition(":")
     if not (host and port.isascii() and port.isdecimal() and int(port[:6]) < 65536):
         raise InputError(f"{option} must look like {example}")
@@ -60,6 +62,7 @@ def _moment(text: str | None, option: str, time_of_day: time) -> datetime | None
 
 
 def start_logging() -> None:
+    """Send ppgd's log messages to standard error, or straight to the journal if standard error leads there."""
     from ppgd.sinks.systemd import journal_handler
     from ppgd.sinks.terminal import CLEAR_LINE
 

@@ -1,3 +1,5 @@
+"""Defines `ppgd run`, which starts the daemon."""
+
 import os
 import sys
 
@@ -23,4 +25,4 @@ def run(
     Service(settings).run()
     sys.stderr.write("\n" if sys.stderr.isatty() else "")
     sys.stderr.flush()
-    os._exit(0)  # all is flushed; a thread that is still compiling could crash an orderly exit
+    os._exit(0)  # Everything is flushed, and a thread that is still compiling could crash a normal exit.

@@ -1,3 +1,5 @@
+"""Defines `ppgd simulate`, which imitates a board with a sensor."""
+
 import math
 from contextlib import ExitStack
 from pathlib import Path
@@ -23,7 +25,7 @@ def simulate(
     bad_every: Annotated[float | None, Option(min=0.1, metavar="S", help="Print a bad sample this often.")] = None,
     millis: Annotated[bool, Option("--millis", help="Print the board's own time before each sample.")] = False,
 ) -> None:
-    """Be a stand-in Arduino on a pseudo-terminal, whose name is printed."""
+    """Simulate an Arduino on a pseudo-terminal, and print that port's name."""
     options.exit_on_signals()
     from ppgd.dialects.hints import Hints
     from ppgd.recordings import files

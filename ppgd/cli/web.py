@@ -1,3 +1,5 @@
+"""Defines `ppgd web`, which serves the web page."""
+
 from typing import Annotated
 
 from typer import Option
@@ -10,7 +12,7 @@ def web(
     listen: Annotated[str, Option(metavar="HOST:PORT", help="Where to serve.")] = "127.0.0.1:8080",
     config: options.Config = None,
 ) -> None:
-    """Serve the page: every sensor on the broker live, and the history of this one."""
+    """Serve the web page, with live data from every sensor on the broker and the history of this one."""
     host, port = options.host_and_port(listen, "--listen", "127.0.0.1:8080")
     options.exit_on_signals()
     from ppgd.config import load

@@ -1,1 +1,1 @@
-"""The live page, which is one more subscriber of the broker."""
+"""Serves the live web page, which gets its data from the broker like any other subscriber."""

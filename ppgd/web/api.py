@@ -1,4 +1,4 @@
-"""The routes under /api/: a sensor's history, its labels, and the removal of a sensor that is gone."""
+"""Handles the routes under /api/: a sensor's history, its labels, and the removal of a sensor that is gone."""
 
 import asyncio
 from contextlib import suppress
@@ -19,7 +19,7 @@ from ppgd.web.relay import Relay
 
 
 class Change(Struct, forbid_unknown_fields=True):
-    """A label that a change leaves out stays as it is."""
+    """A request to change the labels of the measurement at `time`. A label that it omits stays as it is."""
 
     time: str
     person: str | UnsetType | None = UNSET
@@ -28,6 +28,8 @@ class Change(Struct, forbid_unknown_fields=True):
 
 
 class Api:
+    """The request handlers for the routes under /api/."""
+
     def __init__(self, config: Config, relay: Relay) -> None:
         self._config = config
         self._relay = relay
@@ -56,7 +58,7 @@ class Api:
         return web.Response(text=text, content_type="text/csv", headers=headers)
 
     async def _overview(self, request: web.Request) -> web.Response:
-        """One person's trends and newest measurements. By default, the person is the one who measured last."""
+        """Return one person's trends and newest measurements. By default, it is the person who measured last."""
         entries, problems = await self._history(request)
         last_person = next((entry.person for entry in reversed(entries) if not entry.hidden), None)
         person = request.query.get("person", last_person) or None
@@ -81,6 +83,7 @@ class Api:
         )
 
     async def _label(self, request: web.Request) -> web.Response:
+        """Apply a Change to one measurement's labels, and save them."""
         body = await request.read()
         async with self._saving:
             entries = (await self._history(request)).entries
@@ -100,6 +103,7 @@ class Api:
         return _json(label)
 
     async def _remove(self, request: web.Request) -> web.Response:
+        """Remove a sensor that has stopped sending, by clearing its retained messages on the broker."""
         name = request.query.get("sensor", "")
         if not (sensor := self._relay.fleet.sensors.get(name)):
             raise web.HTTPNotFound(text="There is no such sensor.")

@@ -1,4 +1,4 @@
-"""Keeps clients that never speak, or never read, from using up the server."""
+"""Closes connections that send nothing or read nothing, so that they cannot use up the server's resources."""
 
 import asyncio
 import socket
@@ -7,17 +7,23 @@ import time
 from aiohttp import web
 
 MOST_CONNECTIONS = 256
-PATIENCE_S = 20  # for a request to arrive, and for what was sent to be read
-SEND_BUFFER_BYTES = 1 << 16  # the kernel would hold megabytes for a client that does not read
-LOOK_S = 0.5
+PATIENCE_S = 20  # A client has this long to send a request, and to read what was sent to it.
+SEND_BUFFER_BYTES = 1 << 16  # Without a limit, the kernel would hold megabytes for a client that does not read.
+LOOK_S = 0.5  # The connections are checked this often.
 
 
 class Connections:
+    """Tracks when each connection was last active, and closes those that are idle or over the limit."""
+
     def __init__(self) -> None:
-        self._active_s: dict[asyncio.BaseTransport, float] = {}  # when each was first seen, or last answered
+        # This holds the time when each connection was first seen, or was last answered.
+        self._active_s: dict[asyncio.BaseTransport, float] = {}
 
     async def note_answer(self, request: web.Request, response: web.StreamResponse) -> None:
-        """A stream of events is never idle: the relay and the kernel end one that is not read."""
+        """Mark a connection as active when it is answered, and limit its send buffer.
+
+        An event stream never counts as idle. The relay and the kernel close one that is not being read.
+        """
         if transport := request.transport:
             is_stream = response.content_type == "text/event-stream"
             self._active_s[transport] = float("inf") if is_stream else time.monotonic()

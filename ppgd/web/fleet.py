@@ -1,4 +1,4 @@
-"""What the broker says of every sensor, checked and cut down to what the page needs."""
+"""Keeps the state of every sensor on the broker, validated and reduced to what the page needs."""
 
 import time
 from collections import deque
@@ -13,21 +13,22 @@ from ppgd.web.stopwatch import Stopwatch
 RETAINED = ("measurement", "health", "availability")
 TOPICS = ("reading", "beat", "wave", "breathing", "hrv", *RETAINED)
 MOST_SENSORS = 2000
-# two minutes of beats at the fastest
 TREND_S = 300
-MOST_BEATS = 480
-SILENT_S = 3.0  # with no reading for so long, the page offers to remove a sensor
+MOST_BEATS = 480  # This is two minutes of beats at the fastest heart rate.
+SILENT_S = 3.0  # After this long with no reading, the page offers to remove a sensor.
 Event = dict[str, Any]
 
 
 @dataclass
 class Sensor:
+    """The recent readings, beats and results of one sensor."""
+
     online: bool = False
     trend: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=TREND_S))
     intervals: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=MOST_BEATS))
-    beat_s: float = 0.0  # when the last of them came
+    beat_s: float = 0.0  # This is when the latest beat arrived.
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
-    hrv: Hrv | None = None  # of the present measurement
+    hrv: Hrv | None = None  # It belongs to the current measurement.
     measurement: Measurement | None = None
     problem: str | None = None
 
@@ -36,12 +37,13 @@ class Sensor:
         return self.online and bool(self.trend) and time.monotonic() - self.trend[-1][0] < SILENT_S
 
     def take(self, message: Message) -> None:
+        """Update the sensor's state from one message."""
         if isinstance(message, Reading):
             self.online = True
             self.trend.append((time.monotonic(), message.bpm))
             self.stopwatch.add(message)
         elif isinstance(message, Beat):
-            if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # its daemon has started again
+            if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # Its daemon has restarted.
                 self.intervals.clear()
             self.intervals.append((message.elapsed_s, message.interval_ms))
             self.beat_s = time.monotonic()
@@ -57,13 +59,15 @@ class Sensor:
 
 
 class Fleet:
+    """All the known sensors, by name."""
+
     def __init__(self) -> None:
         self.sensors: dict[str, Sensor] = {}
 
     def take(self, topic: str, payload: bytes, retained: bool) -> Event | None:
-        """The event for the page, or None if the message is not a sound and current one."""
+        """Apply one MQTT message. Return the event for the page, or None if the message is invalid or out of date."""
         name, kind = split_topic(topic)
-        if kind == "availability" and not payload:  # its retained message was cleared
+        if kind == "availability" and not payload:  # An empty payload means that the retained message was cleared.
             return {"kind": "gone", "name": name} if self.sensors.pop(name, None) else None
         message = decode(kind, payload) if kind in TOPICS and kind != "availability" else None
         is_current = (message or kind == "availability") and (kind in RETAINED or not retained)
@@ -77,7 +81,7 @@ class Fleet:
         return {"kind": kind, "name": name, "measured_s": sensor.stopwatch.seconds, **msgspec.to_builtins(message)}
 
     def snapshot(self) -> list[Event]:
-        """For a page that has just connected. It holds no current rate: that comes with the next reading."""
+        """Return each sensor's state for a newly connected page. The current rate comes only with the next reading."""
         now_s = time.monotonic()
         return [
             {
@@ -96,6 +100,7 @@ class Fleet:
         ]
 
     def _has_room_for(self, name: str) -> bool:
+        """Return whether this sensor can be kept. If the fleet is full, drop an offline sensor to make room."""
         if name not in self.sensors and len(self.sensors) >= MOST_SENSORS:
             self.sensors.pop(next((old for old, sensor in self.sensors.items() if not sensor.online), ""), None)
         return name in self.sensors or len(self.sensors) < MOST_SENSORS

@@ -13,8 +13,11 @@ LIVE_ONLY = "History needs a password on a network. Run install.sh --lan, or set
 
 
 class Guard:
+    """Checks each request's host name, password and origin before the request is handled."""
+
     def __init__(self, password: str | None, listen_name: str) -> None:
-        self.is_local = True  # whether only this machine can connect, which is known once the server listens
+        # This says whether only this machine can connect. The server sets it when it starts to listen.
+        self.is_local = True
         self._password = password
         self._local_names = {"localhost", listen_name.lower()}
 
@@ -60,7 +63,10 @@ def _given_password(request: web.Request) -> bytes:
 
 
 def _is_from_another_site(request: web.Request) -> bool:
-    """A browser sends one of these headers with every change, and no page can forge them. A script sends neither."""
+    """Return whether a browser sent this request on behalf of another site.
+
+    A browser sends one of these two headers with every change, and no page can forge them. A script sends neither.
+    """
     if site := request.headers.get("Sec-Fetch-Site"):
         return site != "same-origin"
     origin = request.headers.get("Origin")

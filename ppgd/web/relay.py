@@ -16,12 +16,14 @@ from ppgd.faults import Faults
 from ppgd.web.fleet import RETAINED, TOPICS, Event, Fleet
 
 BATCH_S = 0.1
-MOST_MESSAGES = 20_000  # waiting for the next batch
-MOST_BATCHES = 20  # waiting for one page, which is cut off rather than shown old news
+MOST_MESSAGES = 20_000  # At most this many messages wait for the next batch.
+MOST_BATCHES = 20  # A page that falls this far behind is disconnected, so that it is not shown old data.
 MOST_PAGES = 64
 
 
 class Relay:
+    """Subscribes to every sensor, and sends the resulting events to each open page in batches."""
+
     def __init__(self, broker: Broker) -> None:
         self.fleet = Fleet()
         self._broker = broker
@@ -49,6 +51,7 @@ class Relay:
                     page.put_nowait(batch)
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
+        """Send one page the current state, and then each new batch until it disconnects."""
         if len(self._pages) >= MOST_PAGES or not request.transport:
             raise web.HTTPServiceUnavailable(text=f"{MOST_PAGES} pages are open already.")
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
@@ -65,13 +68,13 @@ class Relay:
         return response
 
     def forget(self, name: str) -> None:
-        """Clear what the broker retains of a sensor, which removes it from every page. Blocks, and raises Failure."""
+        """Clear a sensor's retained messages, which removes it from every page. This blocks, and may raise Failure."""
         connection = self._broker.connect(Session())
         try:
             for topic in RETAINED:
                 connection.client.publish(f"ppgd/{name}/{topic}", b"", qos=1, retain=True).wait_for_publish(2)
         except RuntimeError:
-            pass  # the broker has hung up, so the receipts are missing
+            pass  # The broker closed the connection. The check below finds the confirmations missing.
         connection.close(politely=True)
         if sum(not reason.is_failure for _, reason in connection.receipts) < len(RETAINED):
             raise Failure(f"{self._broker} does not let this page publish on ppgd/{name}/: check its ACL")

@@ -1,4 +1,4 @@
-"""Serves the page. It listens to the broker as any other subscriber does, and only reads the logs."""
+"""Serves the web page. The server subscribes to the broker like any other client, and never writes to the logs."""
 
 import asyncio
 import logging
@@ -21,7 +21,7 @@ with needing("web"):
 
 log = logging.getLogger(__name__)
 
-PAGES = {"index.html": "/", "overlay.html": "/overlay"}  # every other file is served under its own name
+PAGES = {"index.html": "/", "overlay.html": "/overlay"}  # Every other file is served under its own name.
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:",
@@ -31,7 +31,7 @@ HEADERS = {
 
 
 async def serve(config: Config, host: str, port: int, notice: str = "") -> asyncio.Future[tuple[None, None]]:
-    """Return once the server is listening, with the work that goes on. The page shows `notice` above the history."""
+    """Start the server, and return the future of its background tasks. The page shows `notice` above the history."""
     relay = Relay(Broker(config.mqtt))
     guard = Guard(config.web.password(), host)
     connections = Connections()
@@ -48,7 +48,8 @@ async def serve(config: Config, host: str, port: int, notice: str = "") -> async
     app = web.Application(middlewares=[guard.check], client_max_size=16_000)
     app.add_routes([*_files(), web.get("/about", about), web.get("/events", relay.stream), *api.routes()])
     app.on_response_prepare.extend([add_headers, connections.note_answer])
-    quiet = logging.Logger("requests", logging.CRITICAL)  # aiohttp would log a malformed request, password and all
+    # aiohttp would log a malformed request, including its password.
+    quiet = logging.Logger("requests", logging.CRITICAL)
     runner = web.AppRunner(app, access_log=None, logger=quiet)
     await runner.setup()
     try:
@@ -72,6 +73,8 @@ def serve_forever(config: Config, host: str, port: int) -> None:
 
 
 def _files() -> list[web.RouteDef]:
+    """Return a route for each of the page's static files."""
+
     def route(name: str, text: str) -> web.RouteDef:
         async def respond(_: web.Request) -> web.Response:
             return web.Response(text=text, content_type=TYPES[name.rpartition(".")[2]])

@@ -1,4 +1,4 @@
-"""Ways to analyse a recording: the default pipeline, and the papers' methods as published, for comparison."""
+"""Holds the ways to analyse a recording: the default pipeline and, for comparison, methods from published papers."""
 
 DEFAULT = "default"
 PUBLISHED = ("fractional", "moving-average", "adaptive-window", "stft", "butterworth-fft", "savgol-fft")

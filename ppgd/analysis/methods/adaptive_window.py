@@ -1,9 +1,12 @@
-"""Tun (2021): a peak is the maximum of a window around it, which is half as wide as the last interval.
+"""Finds beats with the adaptive window of Tun (2021).
+
+A peak is a sample that is the maximum of a window around it. The window's width is half of the last beat interval.
 
 Departures from the paper, besides those in tun.py:
-- It gives no first width and no limits. The window starts as for 60 BPM, and never grows past that, since a
+- The paper gives no first width and no limits. The window starts at its width for 60 BPM and never exceeds it, since a
   missed beat would otherwise widen it and make it miss more.
-- The width is taken as the reach on each side. As the whole width, it admits every second wave, and then shrinks.
+- The window extends by that width on each side. If that were its whole width, it would accept each pulse's second
+  wave (the smaller bump after the main peak) as a beat, and would then shrink.
 """
 
 import numpy as np

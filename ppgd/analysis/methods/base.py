@@ -1,4 +1,4 @@
-"""What `analyze` needs of a method, and the default one."""
+"""Defines the interface that `analyze` needs from a method, and the default method."""
 
 from abc import ABC, abstractmethod
 
@@ -11,11 +11,13 @@ from ppgd.records import Record
 
 
 class Method(ABC):
+    """A way to analyse a recording. Call `feed` for each block and then `finish`; both return new records."""
+
     name: str
-    # Known after `finish`:
-    variability: dict[str, float | str]  # the figures that are known, or the reason why none is
-    mean_bpm: float | None = None  # if the method has its own way to average
-    frames_dropped: int | None = None  # if it has its own test of contact
+    # The attributes below are known only after `finish`.
+    variability: dict[str, float | str]  # It holds the figures that are known, or the reason why there are none.
+    mean_bpm: float | None = None  # It is set if the method has its own way to average the rate.
+    frames_dropped: int | None = None  # It is set if the method has its own test for finger contact.
     notes: tuple[str, ...] = ()
 
     @abstractmethod
@@ -26,12 +28,15 @@ class Method(ABC):
 
 
 class Default(Method):
+    """The method that runs the daemon's own pipeline."""
+
     name = DEFAULT
 
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
         self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None, all_records=True)
-        self.pipeline.rate_hz = rate_hz or self.pipeline.rate_hz  # just outside the limits, the true one keeps time
-        self._earlier: variability.Means | None = None  # the means at the end of the last phase
+        # If the true rate is just outside the supported range, it is still used to time the samples.
+        self.pipeline.rate_hz = rate_hz or self.pipeline.rate_hz
+        self._earlier: variability.Means | None = None  # These were the means at the end of the previous phase.
 
     def feed(self, block: Block) -> list[Record]:
         return self.pipeline.feed(block.values, block.elapsed_s)

@@ -1,4 +1,7 @@
-"""Chatterjee and Roy (2018), with their second-order Butterworth band-pass. chatterjee.py lists the departures."""
+"""Finds the heart rate as Chatterjee and Roy (2018) do, with their second-order Butterworth band-pass filter.
+
+chatterjee.py lists the departures from the paper.
+"""
 
 from scipy.signal import butter, sosfilt
 

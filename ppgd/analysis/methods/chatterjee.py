@@ -1,9 +1,11 @@
-"""The steps that the two methods of Chatterjee and Roy (2018) share: the touch-error gate and the windowed FFTs.
+"""Holds the steps that the two methods of Chatterjee and Roy (2018) share: the touch-error gate and the windowed FFTs.
+
+The gate drops each frame whose red level shows that the finger is not properly on the camera.
 
 Departures from the paper:
 - The gate applies only to a camera's frames, and keeps red levels of 200 to 250, which suit the authors' phone.
-- A window is as long in time as 128 frames are at 28 a second, and the frame rate is not rounded.
-- Its bins are 13 BPM apart, so the peak is interpolated.
+- A window lasts as long as 128 frames do at 28 frames a second, and the frame rate is not rounded.
+- The FFT's bins are 13 BPM apart, so the peak is interpolated.
 - Windows cover the whole recording. The paper's loop stops halfway.
 """
 
@@ -21,6 +23,7 @@ SETTLING_S = 1
 
 
 def rates(signal: Signal, filtered: Callable[[Floats], Floats]) -> Rates:
+    """Drop the frames with poor contact, apply `filtered`, and return the strongest frequency in each window."""
     values, rate_hz, red = signal
     kept = np.arange(len(values)) if red is None else np.flatnonzero((red >= TOUCH_RANGE[0]) & (red <= TOUCH_RANGE[1]))
     dropped = len(values) - len(kept)

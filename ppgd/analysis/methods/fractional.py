@@ -1,9 +1,13 @@
-"""Ferdi and Abdelliche (2025): differentiate, rectify, square, threshold, then take the signal's maximum.
+"""Finds beats with the fractional-order differentiator of Ferdi and Abdelliche (2025).
+
+The signal is differentiated, negative slopes are set to zero, and the result is squared. Where that exceeds a
+threshold, the signal's maximum just afterwards is taken as a beat.
 
 Departures from the paper:
-- The differentiator reaches 0.1 s each way at any rate. That has the paper's upper cut-off, which its M = 31 has not.
+- The differentiator spans 0.1 s on each side at any sample rate. That gives the upper cut-off that the paper states,
+  which the paper's own M = 31 does not.
 - The paper gives no threshold. This one is a tenth of the 95th percentile.
-- Every sample is tested against it, not windows of 100 ms.
+- Every sample is tested against the threshold. The paper tests windows of 100 ms.
 """
 
 import numpy as np
@@ -12,8 +16,8 @@ from ppgd.analysis.methods.published import Peaks, Signal
 from ppgd.dsp.wave.differentiator import coefficients
 
 REACH_S = 0.1
-SEARCH_S = 0.3
-REFRACTORY_S = 0.4
+SEARCH_S = 0.3  # The peak is looked for within this time after the threshold is crossed.
+REFRACTORY_S = 0.4  # After one crossing, further ones are ignored for this long.
 
 
 def find(signal: Signal) -> Peaks:

@@ -1,10 +1,15 @@
-"""Tun (2021): a peak in each stretch above the moving average, which is raised in steps until the rhythm is steadiest.
+"""Finds beats with the moving average of Tun (2021).
+
+Each run of samples above the moving average gives one peak. The average is raised in steps, and the step that gives
+the steadiest rhythm is kept. That is the one with the lowest SDSD, the standard deviation of the differences between
+successive intervals.
 
 Departures from the paper, besides those in tun.py:
-- It gives neither the steps nor the plausible rates. These are percentages of the signal's mean height above its
-  lowest value, and 40 to 180 BPM.
-- SDSD is taken relative to the mean interval. As it stands, it favours whatever finds the most peaks.
-- It gives no rule for outliers. A peak is rejected if its interval is off the mean by over 30% and over 300 ms.
+- The paper gives neither the steps nor the plausible rates. Here the steps are percentages of the signal's mean height
+  above its lowest value, and the rates are 40 to 180 BPM.
+- SDSD is taken relative to the mean interval. Plain SDSD favours whichever step finds the most peaks.
+- The paper gives no rule for outliers. A peak is rejected if its interval differs from the mean by over 30% and over
+  300 ms.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""Runs a published method. Each sees the whole recording at once, evenly spaced at its own rate, with gaps bridged."""
+"""Runs a method from a published paper.
+
+Each method's module has a `find` function, which takes a Signal and returns Peaks or Rates.
+"""
 
 from importlib import import_module
 from typing import NamedTuple
@@ -15,29 +18,37 @@ from ppgd.recordings.recording import Block
 from ppgd.records import Beat, Reading, Record, Status
 
 Floats = NDArray[np.float64]
-SHORTEST_S = 5
-WINDOW_S = 8
+SHORTEST_S = 5  # A shorter recording gets no rate.
+WINDOW_S = 8  # A reading's rate comes from the beats in this many seconds before it.
 
 
 class Signal(NamedTuple):
-    values: Floats  # with the pulse upwards, if that is known
+    """A whole recording, evenly spaced at its own sample rate, with its gaps filled by interpolation."""
+
+    values: Floats  # The pulses point upwards, if their direction is known.
     rate_hz: float
-    red: Floats | None  # a camera's red level in each frame
+    red: Floats | None  # For a camera's recording, this is the red level of each frame.
 
 
 class Peaks(NamedTuple):
+    """The beats that a method found. If `accepted` is None, all of them are accepted."""
+
     times_s: Floats
     accepted: NDArray[np.bool_] | None = None
 
 
 class Rates(NamedTuple):
-    ends_s: Floats  # of each window
+    """The heart rates that a spectral method found, one for each window."""
+
+    ends_s: Floats  # These are the times at which the windows end.
     bpm: Floats
     mean_bpm: float | None
     frames_dropped: int | None = None
 
 
 class Published(Method):
+    """Collects a whole recording, runs the named method on it, and turns the result into records."""
+
     def __init__(self, name: str, rate_hz: float | None) -> None:
         if name not in PUBLISHED:
             raise InputError(f"there is no method {name!r}: choose from {', '.join((DEFAULT, *PUBLISHED))}")
@@ -105,7 +116,7 @@ class Published(Method):
 
 
 def _reading(second: int, by_beats: float | None, by_spectrum: float | None) -> Reading:
-    """The papers do not judge the signal, so quality is 1 wherever they give a rate."""
+    """Make a reading. The papers do not judge the signal, so its quality is 1 whenever there is a rate."""
     by_beats = by_beats and round(by_beats, 1)
     by_spectrum = by_spectrum and round(by_spectrum, 1)
     bpm = by_beats or by_spectrum

@@ -1,4 +1,4 @@
-"""Chatterjee and Roy (2018), with the Savitzky-Golay filter that they compare against.
+"""Finds the heart rate as Chatterjee and Roy (2018) do, with the Savitzky-Golay filter that they compare against.
 
 Departures from the paper, besides those in chatterjee.py:
 - The filter is of order 2 over 0.3 s. The paper's spans the whole recording, which would leave no pulse.

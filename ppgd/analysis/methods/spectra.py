@@ -1,4 +1,4 @@
-"""The strongest frequency in each of a row of Hann windows, which the three spectral methods share."""
+"""Finds the strongest frequency in each of a series of Hann windows. The three spectral methods share this step."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from ppgd.dsp.kernels.maths import vertex
 
 
 def strongest(values: Floats, rate_hz: float, length: int, band_hz: tuple[float, float]) -> tuple[NDArray[Any], Floats]:
-    """For windows of `length` samples, one a second: where each ends, and its interpolated peak in BPM."""
+    """Return the end index and the interpolated peak, in BPM, of windows of `length` samples, one second apart."""
     starts = np.arange(0, len(values) - length + 1, rate_hz).astype(int)
     hz = np.fft.rfftfreq(length, 1 / rate_hz)
     band = np.flatnonzero((hz >= band_hz[0]) & (hz <= band_hz[1]))

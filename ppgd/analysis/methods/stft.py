@@ -1,7 +1,7 @@
-"""Tun (2021): the strongest frequency from 0.8 to 3 Hz in a short-time Fourier transform.
+"""Finds the heart rate as Tun (2021) does: the strongest frequency from 0.8 to 3 Hz in a short-time Fourier transform.
 
 Departures from the paper, besides those in tun.py:
-- It gives no window. This one is a Hann window of 8 s, moved by 1 s, and the peak is interpolated.
+- The paper gives no window. This one is a Hann window of 8 s, moved by 1 s, and the peak is interpolated.
 """
 
 from ppgd.analysis.methods import spectra, tun

@@ -1,10 +1,10 @@
-"""The steps that the three methods of Tun (2021) share: clip repair, the low-pass FIR and curve-fitted peaks.
+"""Holds the steps that the three methods of Tun (2021) share: clipping repair, a low-pass FIR filter and peak fitting.
 
 Departures from the paper:
 - The FIR is designed for the recording's rate, with the same cut-off and length in time, and is centred. It is left
   out below 50 Hz, where it would remove nothing.
-- A plateau is a run within 1% of the signal's range from its top. The paper gives no figure.
-- The curve is a parabola through three samples.
+- A plateau (a clipped peak) is a run of samples in the top 1% of the signal's range. The paper gives no figure.
+- The curve that is fitted to a peak is a parabola through three samples.
 """
 
 import numpy as np
@@ -21,6 +21,7 @@ PLATEAU_RANGE_S = (0.04, 0.4)
 
 
 def clean(values: Floats, rate_hz: float) -> Floats:
+    """Repair the clipped peaks, and then apply the low-pass filter."""
     values = repair_clipping(values, rate_hz)
     if rate_hz < 50:
         return values
@@ -29,6 +30,7 @@ def clean(values: Floats, rate_hz: float) -> Floats:
 
 
 def repair_clipping(values: Floats, rate_hz: float) -> Floats:
+    """Return a copy in which each plateau is replaced by a cubic spline through the samples on both sides of it."""
     repaired = values.copy()
     flank = max(2, round(FLANK_S * rate_hz))
     for start, end in runs(values > values.max() - np.ptp(values) / 100):
@@ -42,9 +44,10 @@ def repair_clipping(values: Floats, rate_hz: float) -> Floats:
 
 
 def runs(flags: ArrayLike) -> list[list[int]]:
-    """The start and end of each stretch of true values."""
+    """Return the start and the end (exclusive) of each run of true values."""
     return list(np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist())
 
 
 def fitted(values: Floats, peaks: list[int], rate_hz: float) -> Floats:
+    """Return each peak's time in seconds, refined with a parabola through the peak and its two neighbours."""
     return np.array([(i + vertex(*values[i - 1 : i + 2])) / rate_hz for i in peaks if 0 < i < len(values) - 1])
