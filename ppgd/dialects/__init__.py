@@ -1,1 +1,1 @@
-"""From lines to samples and their times, for ports and files alike."""
+"""Turns lines of text from a port or a file into samples. A dialect is one way of printing samples as lines."""

@@ -1,4 +1,4 @@
-"""Reads a block of valid table rows at once. It gives the same numbers as reading them one by one, or else None."""
+"""Parses a block of valid table rows in one call. It gives the same numbers as parsing line by line, or else None."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,12 +11,12 @@ from ppgd.dialects.stamps import StampReader, seconds_at
 
 Floats = NDArray[np.float64]
 Letters = NDArray[np.uint8]
-FEWEST_LINES = 64  # from which it is the faster way
-LARGEST = 1e18  # a larger number is damage, and is left to the slower way
+FEWEST_LINES = 64  # From this many lines on, parsing the whole block is faster.
+LARGEST = 1e18  # A larger number means a damaged line, which is left to the line-by-line parser.
 LONGEST_CELL = 48
 MOST_DIGITS = 15
 MOST_DECIMALS = 9
-ORDINARY = bytes(range(32, 127)).translate(None, b'"#') + b"\t\n"  # neither damage, nor a quote or a comment
+ORDINARY = bytes(range(32, 127)).translate(None, b'"#') + b"\t\n"  # all but damaged bytes, quotes and comment marks
 ZERO, NEWLINE = b"0\n"
 
 
@@ -28,7 +28,7 @@ def suits(layout: Layout, columns: list[Column]) -> bool:
 def read(lines: list[str], layout: Layout, columns: list[Column]) -> Floats | None:
     if len(lines) < FEWEST_LINES:
         return _short_numbers(lines) if layout.width == 1 else None
-    text = "\n".join([" " * LONGEST_CELL, *lines, " " * LONGEST_CELL]).encode()  # with room to look past any cell
+    text = "\n".join([" " * LONGEST_CELL, *lines, " " * LONGEST_CELL]).encode()  # The padding allows reads past a cell.
     if text.translate(None, ORDINARY):
         return None
     letters = np.frombuffer(text, np.uint8)
@@ -44,7 +44,7 @@ def read(lines: list[str], layout: Layout, columns: list[Column]) -> Floats | No
 
 
 def _short_numbers(lines: list[str]) -> Floats | None:
-    """Most sketches print bare whole numbers, and a port delivers only a few lines at a time."""
+    """Parse lines of one whole number each. Most boards print these, and a port delivers only a few at a time."""
     text = "".join(lines)
     is_plain = text.isascii() and text.isdigit() and all(lines) and max(map(len, lines)) < 18
     return np.array([[float(line)] for line in lines]) if is_plain else None
@@ -55,7 +55,7 @@ def _column(letters: Letters, starts: NDArray[np.intp], ends: NDArray[np.intp], 
     width = int(lengths.max())
     if not (lengths.all() and width < LONGEST_CELL):
         raise ValueError("a cell is empty or too long")
-    if not stamps and width <= MOST_DIGITS:  # whole numbers are summed from their digits, several times as fast
+    if not stamps and width <= MOST_DIGITS:  # Summing the digits of whole numbers is several times faster.
         digits = [(letters[ends - place] - ZERO) * (place <= lengths) for place in range(1, width + 1)]
         if max(each.max() for each in digits) < 10:
             return np.asarray(sum(each * 10.0**power for power, each in enumerate(digits)))
@@ -69,7 +69,7 @@ def _column(letters: Letters, starts: NDArray[np.intp], ends: NDArray[np.intp], 
 
 
 def _times(letters: Letters, reader: StampReader) -> Floats:
-    """Only the seconds are read from each stamp. All else in it is read once, for each run of stamps that share it."""
+    """Return the timestamps as seconds. The part outside the seconds is parsed once for each run that shares it."""
     cells = letters.view(f"S{letters.shape[1]}").ravel()
     at = seconds_at(cells[0].decode())
     if at is None:

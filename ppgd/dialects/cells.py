@@ -1,4 +1,4 @@
-"""Reads one cell as a number, with or without a unit."""
+"""Reads one cell (the text of one field in one line) as a number, with or without a unit."""
 
 import math
 import re
@@ -12,12 +12,12 @@ HUGE = 1e30
 _NUMBER = re.compile(NUMBER, re.ASCII)
 _GROUPED = re.compile(r"([-+\u2212]?[1-9]\d{0,2}(([,. '\xa0\u202f])\d{3})(?:\3\d{3})*)((?!\3)[.,]\d+)?", re.ASCII)
 _MEASURE = re.compile(rf"({NUMBER})[ \xa0\u202f]?([muµμn]?(?:[sVA]|sec)|min|%|°[CF]|(?i:bpm|lx|lsb|counts?|a\.?u\.?))")
-_STOPWATCH = re.compile(r"(\d{1,4}):([0-5]\d\.\d+)")  # minutes and seconds, as a spreadsheet shows a fine time
+_STOPWATCH = re.compile(r"(\d{1,4}):([0-5]\d\.\d+)")  # minutes:seconds, as a spreadsheet shows a precise time
 LONGEST_PHASE = 100  # characters
 
 
 class PhaseReader:
-    """Reads any text as a number that stands for it, so that it can travel beside the samples."""
+    """A reader that gives each name of an experiment's phase a number, so that it fits in the array of samples."""
 
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
@@ -41,7 +41,7 @@ def is_number(cell: str) -> bool:
 
 
 def number_reader(cells: Sequence[str]) -> Callable[[str], float]:
-    """1,020 is taken to have a thousands mark only beside numbers such as 980, or where it cannot be a decimal."""
+    """Return a reader that takes 1,020 as 1020 only beside numbers like 980, or where it cannot be a decimal."""
     grouped = [cell for cell in map(bare, cells) if _GROUPED.fullmatch(cell)]
     plain = [cell for cell in map(bare, cells) if _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)]
     hundreds = any(len(cell) == 3 for cell in plain) and all(re.fullmatch(r"-?\d{1,3}", cell) for cell in plain)
@@ -55,13 +55,13 @@ def _to_grouped(cell: str) -> float:
 
 
 def unit_of(cell: str) -> str:
-    """Without its prefix, and empty if the cell is not a number with a unit."""
+    """Return the cell's unit without its prefix (V for mV), or "" if the cell is not a number with a unit."""
     match = _MEASURE.fullmatch(bare(cell))
     return _scale(match[2])[1] if match else "s" if _STOPWATCH.fullmatch(bare(cell)) else ""
 
 
 def to_measure(cell: str) -> float:
-    """In the unit without its prefix, since a meter may change between mV and V."""
+    """Return the cell's value in the unit without its prefix, since a meter may switch between mV and V."""
     if match := _STOPWATCH.fullmatch(bare(cell)):
         return 60 * int(match[1]) + float(match[2])
     return to_number(match[1]) * _scale(match[2])[0] if (match := _MEASURE.fullmatch(bare(cell))) else math.nan

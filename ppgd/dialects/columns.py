@@ -1,4 +1,4 @@
-"""Tells which fields could be the waveform, and which is the time of each, by name and by behaviour."""
+"""Decides from names and values which columns could be the pulse waveform, and which column is the time of each."""
 
 import re
 from collections.abc import Callable
@@ -13,14 +13,13 @@ from ppgd.dialects.cells import to_number
 from ppgd.dialects.stamps import StampReader
 from ppgd.errors import InputError
 
-# Names only put the columns in order, and the signal then decides. Infrared is an oximeter's cleaner channel.
+# Names only rank the columns, and the signal then decides. Infrared (IR) is a pulse oximeter's cleaner channel.
 SIGNAL_NAMES = (
     {"ppg", "pleth", "plethysmogram", "bvp", "ir", "infrared"},
     {"pulse", "signal", "wave", "waveform", "sensor", "raw", "adc", "analog", "red", "green"},
 )
-# the ranks that follow those
-UNNAMED = len(SIGNAL_NAMES)
-OTHERWISE_NAMED = len(SIGNAL_NAMES) + 1
+UNNAMED = len(SIGNAL_NAMES)  # the rank of a name that is not known as a signal, a result or motion
+OTHERWISE_NAMED = len(SIGNAL_NAMES) + 1  # the rank of a name that suggests a result or a motion sensor
 RESULT_NAMES = {"bpm", "rate", "heartrate", "ibi", "rr", "spo", "oxygen", "temp", "temperature", "avg"}
 RESULT_NAMES |= {"valid", "hrvalid", "confidence", "status", "threshold", "thresh"}
 MOTION_NAMES = {"acc", "accel", "accelerometer", "accx", "accy", "accz", "ax", "ay", "az", "gyro", "gx", "gy", "gz"}
@@ -33,15 +32,13 @@ UNIT_NAMES = {
     1e-9: {"ns", "nanoseconds"},
     60.0: {"min", "mins", "minutes"},
 }
-# a rate lies in this range, and moves less than this in a hundred rows
-RESULT_BPM = (25, 250)
-RESULT_SWING = 30
-SMOOTH = 0.2  # the least correlation between one step of a wave and the next. A series of results has none
-SELDOM = 1 / 30  # of a clock's steps go back, at a restart or a torn line
-# most steps of a count are within this share of their median. No pulse rises so evenly
-EVEN = 0.25
+RESULT_BPM = (25, 250)  # A heart rate that the board has already calculated (a "result") lies in this range.
+RESULT_SWING = 30  # Such a rate usually moves by no more than this many BPM in a hundred rows.
+SMOOTH = 0.2  # Consecutive steps of a wave have at least this correlation. Those of a series of results have none.
+SELDOM = 1 / 30  # Up to this share of a clock's steps may go backwards, at a restart or a damaged line.
+EVEN = 0.25  # Most steps of a counter are within this share of their median. No pulse wave rises so evenly.
 MOSTLY = 0.85
-FRACTION_RANGES = (1, 1e3, 1e6, 1e9)  # of the part of a time that is under a second, in each unit
+FRACTION_RANGES = (1, 1e3, 1e6, 1e9)  # one second in s, ms, µs and ns: where a time's fraction wraps around
 
 
 class NoWaveform(InputError):
@@ -50,11 +47,13 @@ class NoWaveform(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One field of the input, with the values from its first rows that show what it holds."""
+
     index: int
     label: str
-    values: NDArray[np.float64]  # of the first rows; NaN where there is no number
+    values: NDArray[np.float64]  # from the first rows; NaN where there is no number
     read: Callable[[str], float] = to_number
-    unit: str = ""  # that its cells state
+    unit: str = ""  # the unit written in its cells, if any
 
     @property
     def name(self) -> str:
@@ -66,7 +65,7 @@ class Column:
 
     @cached_property
     def words(self) -> set[str]:
-        """The words of its name and its unit. A lone letter is a unit only at the end, as in `time_s`."""
+        """Return the words of the name and the unit. A lone "s" counts as a unit only at the end, as in `time_s`."""
         found = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", f"{self.label} {self.unit}").lower())
         return {word for word in found if word != "s" or word == found[-1]}
 
@@ -97,19 +96,19 @@ class Column:
 
     @property
     def even_step(self) -> float:
-        """The step by which it mostly rises, as a counter or a clock does, or else 0."""
+        """Return the step by which the column usually rises, as a counter or a clock does, or 0 if it has none."""
         step = float(np.median(self.steps)) if len(self.steps) else 0.0
         return step if step > 0 and np.mean(abs(self.steps - step) < EVEN * step) > MOSTLY else 0.0
 
     @property
     def is_fraction(self) -> bool:
-        """Whether it holds the part of a time that is under a second, and so keeps starting again."""
+        """Return whether the column holds the part of a time that is under a second, and so keeps wrapping around."""
         top = self.numbers.max(initial=0)
         return any(MOSTLY * size < top < size and np.any(self.steps < -size / 2) for size in FRACTION_RANGES)
 
     @property
     def is_result(self) -> bool:
-        """Whether it is named as a rate or the like, and behaves as one. HeartPy's files call the raw signal `hr`."""
+        """Return whether both name and values suggest a result, like BPM. HeartPy's files call the raw wave `hr`."""
         if not self.words & (RESULT_NAMES | {"hr", "heart"}) or len(self.steps) < 2:
             return bool(self.words & RESULT_NAMES)
         swing = np.median([np.ptp(self.numbers[i : i + 100]) for i in range(0, len(self.numbers), 100)])
@@ -120,7 +119,7 @@ class Column:
 
     @property
     def rank(self) -> int:
-        """The lower it is, the more the name suggests a pulse wave."""
+        """Return the rank of the column's name. The lower it is, the more the name suggests a pulse wave."""
         if self.words & (RESULT_NAMES | MOTION_NAMES):
             return OTHERWISE_NAMED
         return next((rank for rank, names in enumerate(SIGNAL_NAMES) if self.words & names), UNNAMED)
@@ -131,7 +130,7 @@ class Column:
 
     @property
     def motion(self) -> float:
-        """The usual step, so that a field which changes once a beat has next to none."""
+        """Return a measure of the usual step. It is near 0 for a field that changes only once a beat."""
         return float(np.quantile(abs(self.steps), 0.75)) + self.liveliness if len(self.steps) else 0.0
 
 
@@ -154,7 +153,7 @@ def pick_signals(columns: list[Column], wanted: str | None) -> list[Column]:
 
 
 def without_motion(columns: list[Column]) -> list[Column]:
-    """Walking has a rhythm too, so a motion sensor never stands in for another column."""
+    """Remove the columns of motion sensors, unless there are no others. Walking has a rhythm too, like a pulse."""
     return [c for c in columns if not c.words & MOTION_NAMES] or columns
 
 
@@ -172,14 +171,14 @@ def pick_time(columns: list[Column], signal: Column) -> Column | None:
     named = [c for c in others if c.is_named_time and c.liveliness and not (c.even_step == 1 and c.unit_s is None)]
     unnamed = [c for c in others if not c.label and c.only_rises and c.even_step != 1 and c.liveliness > 0.2]
     times = named + unnamed
-    # A signal's own time shares a word with it, or else starts its group of columns.
+    # A signal's own time column shares a word with its name, or else starts its group of columns.
     own = [c for c in times if c.words & signal.words] or _heading(times, columns, signal)
-    # The board's own clock is finer than the host's stamps.
+    # Prefer the time that changes most often: the board's own clock is finer than the host's timestamps.
     return max(own or times, key=lambda c: (round(c.liveliness, 1), bool(c.stamps)), default=None)
 
 
 def _heading(times: list[Column], columns: list[Column], signal: Column) -> list[Column]:
-    """The times that stand nearest before the signal, if there are others before some other signal."""
+    """Return the nearest time columns before the signal, if each group of signals follows its own time columns."""
     groups = [list(group) for is_time, group in groupby(columns, times.__contains__) if is_time]
     before = [group for group in groups if group[0].index < signal.index]
     leads_each = len(groups) > 1 and groups[-1][-1] is not columns[-1]

@@ -24,7 +24,7 @@ TELLING_ROWS = 50
 
 
 def detect(lines: list[str], hints: Hints) -> list[Dialect]:
-    """A dialect for each field that could be the waveform, the likeliest first."""
+    """Return a dialect for each field that could be the waveform, the likeliest first."""
     if hints.dialect == sketch.NAME or (hints.dialect is None and sketch.speaks_it(lines)):
         return [sketch.Sketch(lines)]
     form = as_they_are if hints.dialect or hints.decimal_comma else find_form(lines)
@@ -41,7 +41,7 @@ def detect(lines: list[str], hints: Hints) -> list[Dialect]:
             errors.append(error)
     if not found:
         raise errors[0] if errors else NoWaveform("it holds no lines of numbers")
-    # A field that has not moved yet may come to life, but it is the first to be left out if there are too many.
+    # A field that has been constant so far may change later, but it is the first to be left out if there are too many.
     return [*sorted(found, key=lambda fields: (not fields.signals[0].liveliness, fields.rank))[:MOST_COLUMNS]]
 
 
@@ -55,7 +55,7 @@ def _layouts(lines: list[str], hints: Hints) -> list[Layout]:
 
 
 def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], hints: Hints) -> list[Fields]:
-    """`title` holds the words that tell this shape of line from the others, and so are part of each field's name."""
+    """Return a dialect for each possible signal. `title` has the words that mark this layout, to prefix each name."""
     header = layout.header(lines)
     start = lines.index(header) + 1 if header else 0
     matches = (layout.pattern.fullmatch(line) for line in lines[start:] if line[0] != "#")
@@ -101,7 +101,7 @@ def _camera_channels(columns: list[Column]) -> list[Column]:
 
 
 def _are_decimals(lines: list[str]) -> bool:
-    """Whether lines like `2,48` are one number and not two."""
+    """Return whether lines like `2,48` are one number with a decimal comma, and not two numbers."""
     pairs = [match.groups() for line in lines if (match := re.fullmatch(r"\s*(-?\d{1,9}),(\d{1,18})\s*", line))]
     if len(pairs) < max(3, len(lines) / 2) or Layout("{},{}").header(lines):
         return False
@@ -110,7 +110,7 @@ def _are_decimals(lines: list[str]) -> bool:
         return False
     if any(re.match(r"0\d", digits) for _, digits in pairs) or not part.any():
         return True
-    # A fraction wraps round whenever the whole part moves. A column of its own does not.
+    # A fraction wraps around whenever the whole part changes. A separate column does not.
     moved = np.diff(whole) != 0
     if moved.sum() > 5 and np.median(abs(np.diff(part))[moved]) > np.ptp(part) / 4:
         doubt = f"{','.join(pairs[0])!r} could be one number or two"

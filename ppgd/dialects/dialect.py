@@ -1,4 +1,4 @@
-"""Turns lines into samples. A spoilt sample line becomes NaN, and so keeps its place in time."""
+"""Turns lines into samples. A damaged sample line becomes NaN, so that it keeps its place in time."""
 
 import math
 import re
@@ -20,12 +20,12 @@ REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost",
 
 
 class Rows(NamedTuple):
-    values: NDArray[np.float64]  # one column for each signal, and then one for the phase if that is wanted
+    values: NDArray[np.float64]  # one column for each signal, then one for the experiment's phase if asked for
     stamps: NDArray[np.float64] | None = None  # in the time column's own unit
 
 
 class Surroundings(NamedTuple):
-    """What stands beside the rows."""
+    """A description of the lines that are not samples: the header, what is above it, and other kinds of line."""
 
     header: str
     lines_above: int
@@ -33,22 +33,25 @@ class Surroundings(NamedTuple):
 
 
 class Dialect(Protocol):
+    """A parser that turns one format of line into samples, and counts the lines that it drops by reason."""
+
     name: str
     column: str
-    rank: int  # of the column's name
-    rate_hz: float | None  # if the stream states it
+    rank: int  # The lower it is, the more the column's name suggests a pulse wave.
+    rate_hz: float | None  # None unless the stream states its sample rate
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows: ...
 
 
 def damage(line: str) -> str | None:
+    """Return "too_long" or "garbled" if the line is damaged in that way, and otherwise None."""
     if line == ENDLESS:
         return "too_long"
     return "garbled" if "\ufffd" in line or re.search(r"[\x00-\x08\x0b-\x1f\x7f]", line) else None
 
 
 class Fields:
-    """The dialect of any layout, given which of its fields to read."""
+    """A dialect that reads the chosen fields from lines of any layout."""
 
     rate_hz: float | None = None
 
@@ -112,7 +115,7 @@ class Fields:
         return line == self._header or not line.strip(" \t,;|\xa0")
 
     def _is_text(self, line: str) -> bool:
-        """A banner, a comment or another kind of line, which never was a sample."""
+        """Return whether the line never was a sample, but is a banner, a comment or another kind of line."""
         if shape(line) in self._other_shapes:
             return True
         body = re.sub(r"^\[?[\d\-/.: T]{8,}(\] *|-> )", "", line).lstrip()

@@ -1,4 +1,4 @@
-"""Lines that must be rewritten before a layout fits them: hexadecimal, and several samples on each."""
+"""Rewrites lines that hold hexadecimal numbers, or several samples each, as one decimal sample on each line."""
 
 import re
 from collections import Counter
@@ -10,10 +10,10 @@ import numpy as np
 from ppgd.dialects.cells import HUGE, POINTED
 
 Form = Callable[[list[str]], list[str]]
-MOST = 0.8  # of the lines
+MOST = 0.8  # A form applies if more than this share of the lines have it.
 TELLING_LINES = 200
-CLOSER = 0.75  # neighbouring samples are so much closer than those a line apart
-HEX_LETTERS = 4  # different ones at the end of a field: a unit has one, and a prefix is at the start
+CLOSER = 0.75  # In one signal, steps between neighbours are under this share of the steps between lines.
+HEX_LETTERS = 4  # A field that ends in this many different letters is hex. A unit gives one, and a prefix none.
 _HEX = re.compile(r"(?<![\w.])(?<!\d:)(0[xX])?([0-9A-Fa-f]{1,8})(?![\w.:=])")
 _NUMBER = re.compile(POINTED, re.ASCII)
 _RUN = re.compile(rf"(?<![\w.:])(?>{POINTED})(?:[,;\s]++(?>{POINTED})(?![\w:]))+", re.ASCII)
@@ -35,7 +35,7 @@ def as_they_are(lines: list[str]) -> list[str]:
 
 
 def runs_along(rows: Sequence[Sequence[float]]) -> bool:
-    """Whether each row goes on from the one before, as one signal does, rather than holding one sample of several."""
+    """Return whether the rows are consecutive pieces of one signal, and not one sample each of several signals."""
     rows = [row for row in rows if len(row) > 1 and max(map(abs, row)) < HUGE]
     if len(rows) < 3:
         return False
@@ -51,7 +51,7 @@ def _spread(lines: list[str]) -> list[str]:
 
 
 def _longest_run(line: str) -> list[str]:
-    """Of numbers with nothing but delimiters between them."""
+    """Return the longest run of numbers in the line that have only delimiters between them."""
     return max(map(_NUMBER.findall, _RUN.findall(line)), key=len, default=[])
 
 

@@ -1,4 +1,4 @@
-"""What the user has settled about an input, so that it need not be detected."""
+"""Holds what the user has specified about an input, so that it need not be detected."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ class Hints:
     dialect: str | None = None
     decimal_comma: bool | None = None
     dates: DateOrder | None = None
-    jitter_s: float = 0.0  # a delay up to this is never a stall of the board
+    jitter_s: float = 0.0  # A delay up to this long is never taken to mean that the board stopped sampling.
     by: str | None = None  # the column that names the phases of an experiment
 
 

@@ -22,11 +22,11 @@ MOST_COLUMNS = 64
 FIELD = "{}"
 DELIMITERS = "\t;,|"
 TOO_WIDE = f"the limit is {MOST_COLUMNS}: keep the time and the signal, and transpose signals that lie in rows"
-TELLING_LINES = 500  # at each end
-VARYING = 1.02  # a smaller difference is a torn line or two
+TELLING_LINES = 500  # This many lines at each end of the input are examined.
+VARYING = 1.02  # A label on this many times more lines than any template is not explained by a damaged line or two.
 MOST_ABOVE = 200  # lines of titles and settings above the header
 _LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
-MOST_SHAPES = 12  # of line, which take turns
+MOST_SHAPES = 12  # Up to this many kinds of line may take turns.
 _LABELLED = re.compile(rf'\b((?:[^\W\d]\w{{0,30}} ){{0,3}}[^\W\d]\w{{0,30}})"? ?[:=] *"?(?:{POINTED}|null)')
 _TABLE = re.compile(rf"(\[?\{{\}}(?:\] *| -> ))?\{{\}}(?:([{DELIMITERS}])\{{\}}(?:\2\{{\}})*)?")
 
@@ -48,7 +48,7 @@ class Layout:
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
-        """Matches a whole line, with one group for each field."""
+        """Return a pattern that matches a whole line, with one group for each field."""
         texts = self.template.split(FIELD)
         table = _TABLE.fullmatch(self.template)
         if table and self.delimiter:
@@ -59,22 +59,22 @@ class Layout:
             stray_note = rf'(?:(?<=[{mark} ])"?[^\W\d].*)?'
             return re.compile(f"{logger}{mark.join(cells)}[{mark} ]*{stray_note}")
         gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
-        # A field never gives characters back to the next, or a line that does not fit would be tried in countless ways.
-        # It may give back only a final point or comma, for a template that has one there.
+        # Fields do not backtrack, or a line that does not fit would be tried in a huge number of ways.
+        # A field may give up only a final point or comma, where the template has one after it.
         token = f"(?>{_token(self.decimal_comma)}|(?i:nan))"
         ends_early = (r"\.", ",")
         fields = "".join(f"({token}{'|[-+]?[0-9]++' * gap.startswith(ends_early)}){gap}" for gap in gaps[1:])
         return re.compile(rf'[\s"]*{gaps[0]}{fields}[\s",;]*', re.ASCII)
 
     def labels(self, header: str) -> list[str]:
-        """The name of each field: from the words before it, or from the header."""
+        """Return the name of each field, from the words before it or else from the header."""
         words = [re.findall(r"[^\W\d_][\w ]*", text) for text in self.template.split(FIELD)[:-1]]
         if any(words):
             return [found[-1].strip() if found else "" for found in words]
         return self._names(header) or [""] * self.width
 
     def header(self, lines: list[str]) -> str:
-        """The names above the main run of rows. Units may stand under them, and a title or settings above."""
+        """Return the line of names above the main rows, or "". Units may be under it, and a title or settings above."""
         top = lines[: min(MOST_ABOVE, max(4, len(lines) // 10))]
         rows = [self.is_row(line) for line in top]
         titled = [i for i in range(1, len(top)) if rows[i] and not rows[i - 1] and self._fills(top[i - 1])]
@@ -84,7 +84,7 @@ class Layout:
         return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
 
     def other_shapes(self, lines: list[str]) -> set[str]:
-        """Of the lines that do not fit, and are too common to be damage."""
+        """Return the shapes of the lines that do not fit this layout, but are too common to be damaged lines."""
         shapes = Counter(shape(line) for line in lines if not self.pattern.fullmatch(line))
         return {each for each, count in shapes.items() if count > max(2, len(lines) / 10) and each.strip(DELIMITERS)}
 
@@ -93,7 +93,7 @@ class Layout:
         return match is not None and any(_is_datum(cell or "") for cell in match.groups())
 
     def _fills(self, line: str) -> bool:
-        """Whether it names at least two fields, as no stray note does."""
+        """Return whether the line names at least two fields, which a header does and a note does not."""
         return bool(self.delimiter) and sum(map(bool, self._names(line) or [])) > 1 and not self._has_data(line)
 
     def _has_data(self, line: str) -> bool:
@@ -102,7 +102,7 @@ class Layout:
 
     def _names(self, line: str) -> list[str] | None:
         line = line.lstrip("#% ")
-        if self.delimiter:  # rows may end in a delimiter where the header does not
+        if self.delimiter:  # Rows may end in a delimiter although the header does not.
             match = self.pattern.fullmatch(line) or self.pattern.fullmatch(line + self.delimiter)
             cells = list(match.groups()) if match else []
         else:
@@ -116,7 +116,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Labelled(Layout):
-    """Fields that are found by their labels, wherever they stand. One that a line lacks is None."""
+    """A layout whose fields are found by their labels, in any order. A field that a line lacks is None."""
 
     keys: tuple[str, ...] = ()
 
@@ -124,7 +124,7 @@ class Labelled(Layout):
     def pattern(self) -> re.Pattern[str]:
         logger = rf"(?:\[?({STAMP})(?:\] *| -> ))?"
         value = rf'"? ?[:=] *"?({STAMP}|{POINTED}|null|(?i:nan))(?![\w.])'
-        whole = r"(?=[^{]*+(?:$|.*\}))"  # an object that is cut short may have lost digits
+        whole = r"(?=[^{]*+(?:$|.*\}))"  # A JSON object that is cut short may have lost digits.
         return re.compile(logger + whole + "".join(rf"(?=.*?\b{key}{value}|)" for key in self.keys) + ".*")
 
     def labels(self, header: str) -> list[str]:
@@ -135,19 +135,20 @@ class Labelled(Layout):
 
 
 def shape(line: str) -> str:
+    """Return the line without its numbers and spaces, so that lines of one kind compare equal."""
     return re.sub(r"[-+.\d\s]+", "", line)
 
 
 def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:
-    """The layouts that many of the lines have, the commonest first."""
+    """Return the layouts that many of the lines have, the most common first."""
     lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
-    del lines[TELLING_LINES:-TELLING_LINES]  # whole runs, since kinds of line may take turns
+    del lines[TELLING_LINES:-TELLING_LINES]  # Keep consecutive lines, since kinds of line may take turns.
     table = _find_table(lines, bool(decimal_comma))
     if table and not _are_objects(lines):
         return [table]
     comma = bool(decimal_comma) or sum(bool(re.search(r"\d,\d+(\s|\"|$)", line)) for line in lines) > len(lines) / 2
     token = re.compile(_token(comma))
-    name = re.compile(r"\b[A-Za-z]+\d\b(?=\"?\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are not fields
+    name = re.compile(r"\b[A-Za-z]+\d\b(?=\"?\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are names, not values.
     templates = Counter(_template(line, token, name) for line in lines if line.replace("\t", "").isprintable())
     top = max(templates.values(), default=0)
     enough = max(top / 2, len(lines) / (MOST_SHAPES + 1))
@@ -159,14 +160,14 @@ def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[La
     if common and templates:
         commonest = max(templates, key=templates.__getitem__)
         ends_in_value = re.search(r'\w"? ?[:=] *"?\{\}(?!.*\{\})', commonest)
-        # Where a label is on more lines than any one shape is, the other fields come and go.
+        # If a label is on more lines than any one template is, then some fields are only on some lines.
         if _are_objects(lines) or (ends_in_value and max(keys.values()) > VARYING * top):
             return [Labelled(commonest, keys=common)]
     return [Layout(text, comma) for text in shapes]
 
 
 def _count_keys(lines: list[str], enough: float) -> Counter[str]:
-    """Count the lines that have each label. A label is one word, unless it takes more to tell two apart."""
+    """Count the lines that have each label. A label is one word, unless more are needed to distinguish two labels."""
     labels = [_LABELLED.findall(line) for line in lines]
     counts = Counter(label for line in labels for label in line)
     endings = Counter(label.split()[-1] for label, count in counts.items() if count >= enough)
@@ -175,7 +176,7 @@ def _count_keys(lines: list[str], enough: float) -> Counter[str]:
 
 
 def _is_common(line: str, lines: list[str]) -> bool:
-    """Whether it is one of a run of messages with a number, such as `Calibrating 512`, and so no header."""
+    """Return whether the line is one of several messages with a number, like `Calibrating 512`, and not a header."""
     at = lines.index(line)
     return (
         bool(re.search(r"\d", line)) and sum(shape(each) == shape(line) for each in lines[max(0, at - 2) : at + 3]) > 2
@@ -208,7 +209,7 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
             if width > MOST_COLUMNS:
                 raise InputError(f"it has {width} columns, and {TOO_WIDE}")
             if mark == "," and all(re.fullmatch(r"[\d,]+(\s+[\d,]+)+", row.strip()) for row in rows[-20:]):
-                return None  # spaces between numbers with decimal commas
+                return None  # These are numbers with decimal commas, separated by spaces.
             return Layout(prefix[0][0] + mark.join([FIELD] * width), comma_stamps=comma_stamps and mark == ",")
     return None
 

@@ -1,19 +1,19 @@
-"""Cuts a stream of bytes into lines of bounded length, however the bytes are chunked."""
+"""Splits a stream of bytes into lines of limited length. The result does not depend on how the bytes are chunked."""
 
 import codecs
 import re
 
 LONGEST_LINE = 4096
-ENDLESS = "\0endless"  # stands in for a line that was too long
+ENDLESS = "\0endless"  # This marker replaces a line that was too long.
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
 class Splitter:
-    """Any of CR, LF and CRLF ends a line. Empty lines and a terminal's colour codes are left out."""
+    """A decoder that ends a line at CR, LF or CRLF. It leaves out empty lines and a terminal's colour codes."""
 
     def __init__(self, encoding: str = "utf-8", separator: str = "\r") -> None:
         self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
-        self.separator = separator  # one more thing that ends a line
+        self.separator = separator  # This character also ends a line.
         self._rest = ""
 
     def feed(self, data: bytes, last: bool = False) -> list[str]:
@@ -31,7 +31,7 @@ class Splitter:
 
 
 def row_separator(text: str, fewest: int) -> str:
-    """Return what stands between the samples, if they are all in one row, and otherwise a line end."""
+    """Return the character between the samples if they are all in one row, and otherwise a line end."""
     lines = [line for line in text.splitlines() if re.search(r"\d", line)]
     marks = [mark for mark in "\t;, " if sum(line.count(mark) >= fewest for line in lines) == 1]
     return marks[0] if marks and len(lines) <= 3 else "\r"

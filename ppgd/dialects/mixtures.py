@@ -1,4 +1,4 @@
-"""Refuses a column that is not one sample of one signal on each row, which would give a wrong rate or none."""
+"""Rejects a column that mixes several signals, or holds only part of one. It would give a wrong rate or none."""
 
 import re
 from collections.abc import Sequence
@@ -14,10 +14,9 @@ from ppgd.errors import InputError
 FEWEST_ROWS = 40
 MOST_TURNS = 8
 MOST_TAGS = 32
-CLOSER = 4  # times: a signal is so much closer to its own last sample than to another signal's
-# hum at half the sample rate alternates too, but about one level and with one pulse
-APART = 10
-UNEQUAL = 1.3
+CLOSER = 4  # A sample is this many times closer to the last one of its own signal than to one of another signal.
+APART = 10  # Mains hum at half the sample rate also alternates, but its levels are fewer standard deviations apart.
+UNEQUAL = 1.3  # With hum, both halves carry the same pulse, so their mean steps do not differ by this factor.
 _TAG = re.compile(r"[A-Za-z][\w%]{0,15}")
 
 
@@ -32,6 +31,7 @@ def refuse_tags(cells: Sequence[str]) -> None:
 
 
 def refuse_turns(column: Column) -> None:
+    """Raise InputError if the values of several signals take turns in the column."""
     values = column.numbers
     if len(values) < FEWEST_ROWS:
         return

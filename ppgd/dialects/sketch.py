@@ -1,4 +1,4 @@
-"""The dialect of ppgd's own sketch, deploy/arduino/ppgd_sensor.
+"""Parses the lines of ppgd's own sketch (Arduino program), deploy/arduino/ppgd_sensor.
 
     # ppgd version=1 rate_hz=100 bits=10
     1234,508*D0
@@ -18,12 +18,11 @@ NAME = "ppgd"
 BANNER = re.compile(r"# ppgd version=\d+ rate_hz=(\d{1,4}) bits=\d+")
 LINE = re.compile(r"(?:.*(?:\] | -> ))?((\d{1,10}),(\d{1,5}))\*([0-9A-F]{2})", re.ASCII)
 LONGEST_GAP = 3000  # samples; a longer loss is shortened to this
-# Gaps are paid for by good lines, so that a counter which keeps leaping cannot make millions of samples out of few.
-# samples; no interval spans a gap of the first length
-GAP_PER_LINE = 20
-MOST_SAVED = 10 * LONGEST_GAP
-RESETS = "resets"  # counted beside the dropped lines
-RESET_GAP = 200  # samples: about what the bootloader takes
+# Good lines earn an allowance for gaps, so a counter that keeps jumping cannot turn a few lines into millions of NaNs.
+GAP_PER_LINE = 20  # samples earned by each good line. No interval between beats is measured across a gap this long.
+MOST_SAVED = 10 * LONGEST_GAP  # samples; the largest allowance
+RESETS = "resets"  # Board resets are counted under this key, together with the dropped lines.
+RESET_GAP = 200  # samples; the bootloader takes about this long after a reset
 
 
 def crc8(text: str) -> int:

@@ -1,4 +1,4 @@
-"""Reads dates and times of day, in the spellings that loggers and spreadsheets use."""
+"""Reads timestamps ("stamps"): dates and times of day, in the formats that loggers and spreadsheets use."""
 
 import math
 import re
@@ -17,12 +17,12 @@ _WEEKDAY = r"(?i:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 _NAMED_DATE = rf"{_WEEKDAY}(?:\d{{1,4}}\.?[-/ ]{_MONTH}[-/ ]|{_MONTH} {{1,2}}\d\d?,? )\d{{1,4}}"
 _DATE = rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|{_NAMED_DATE})(?:T|,? +)"
 _ZONE = r" ?(?:Z|UTC|GMT|[-+]\d\d:?\d\d)"
-_FRACTION = r'\.\d+|,\d{3,}(?=[;\t\] "]+\S)'  # a comma is a decimal one only if something else ends the field
+_FRACTION = r'\.\d+|,\d{3,}(?=[;\t\] "]+\S)'  # A comma is decimal only if another mark ends the field.
 STAMP = rf"(?:{_DATE})?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
 _PARTS = re.compile(rf"({_DATE})?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?", re.ASCII)
-_EITHER_WAY = re.compile(r"\d\d?[-/]\d\d?[-/]")  # dots are always day-first
+_EITHER_WAY = re.compile(r"\d\d?[-/]\d\d?[-/]")  # A date with dots is always day-first.
 DAY_S = 86_400
-YEARS = range(1900, 3000)  # any other is a placeholder, and too near the calendar's ends to calculate with
+YEARS = range(1900, 3000)  # Any other year is a placeholder, and too near the calendar's ends to calculate with.
 
 
 def is_stamp(cell: str) -> bool:
@@ -30,13 +30,13 @@ def is_stamp(cell: str) -> bool:
 
 
 def seconds_at(cell: str) -> int | None:
-    """Where a stamp's seconds start."""
+    """Return the index at which the seconds start in a timestamp, or None if the cell is not a timestamp."""
     match = _PARTS.fullmatch(cell)
     return match.start(4) if match else None
 
 
 class StampReader:
-    """Gives seconds since 1970 if the dates can be read with certainty, and otherwise since the first midnight."""
+    """A reader that gives seconds since 1970 if the dates are certain, and otherwise since the first midnight."""
 
     def __init__(self, examples: Iterable[str], order: DateOrder | None = None) -> None:
         found = [match for text in examples if (match := _PARTS.fullmatch(bare(text)))]
@@ -71,7 +71,7 @@ class StampReader:
         return datetime.combine(day, time(hour, int(minutes)), _zone(zone)).timestamp() if day else math.nan
 
     def _days_to(self, text: str) -> int:
-        """Dates that could be either way round are taken to move on by the fewer days."""
+        """Return the days since the first date. If day and month could be swapped, assume the smaller step."""
         pairs = [(_date(self._last_date, order), _date(text, order)) for order in ORDERS]
         self._days += min(((new - old).days for old, new in pairs if old and new), key=abs, default=0)
         self._last_date = text or self._last_date

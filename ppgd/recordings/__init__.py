@@ -1,1 +1,1 @@
-"""From a file of any kind to blocks of timed samples."""
+"""Reads a file of any supported format into blocks of samples with their times."""

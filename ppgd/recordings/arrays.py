@@ -1,4 +1,4 @@
-"""Reads the named arrays that a container holds. Arrays of one length make a table, which is read as text would be."""
+"""Finds the pulse among the named arrays of a file. Arrays of equal length form a table, which is read as text."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,13 +22,14 @@ from ppgd.recordings.text import read_lines
 from ppgd.recordings.workbook import ROWS_PER_BLOCK, cell_text
 
 Named = tuple[str, Any]  # a name, and a number or a sequence
-FEWEST_SAMPLES = 16  # a shorter array holds settings
+FEWEST_SAMPLES = 16  # A shorter array is taken to hold settings, not samples.
 MOST_TABLES = 8
-LONGEST_NAME = 30  # characters, which is what a header line allows
+LONGEST_NAME = 30  # characters. A header line allows no more for each name.
 _RATE = re.compile(r"(?i)(?<![a-z])(fs|sr|srate|sfreq|hz|sampl(e|ing).?(rate|freq[a-z]*))(?![a-z])|^(rate|freq[a-z]*)$")
 
 
 def from_array(samples: ArrayLike, rate_hz: float | None) -> Recording:
+    """Return a recording of evenly spaced samples, from a one-dimensional array and its sample rate."""
     try:
         values = np.asarray(samples, dtype=np.float64)
     except (TypeError, ValueError):
@@ -58,7 +59,7 @@ def read_arrays(contents: Iterable[Named], hints: Hints, dialect: str) -> Record
         except InputError as error:
             errors.append(showing(f"the arrays {shown([', '.join(name or '?' for name, _ in table)])}", error))
             if not (found or hints.column or isinstance(error, NoWaveform)):
-                break  # rather than read some other array in place of the likeliest
+                break  # The likeliest array failed. Report that, rather than read another array.
     if not found:
         raise errors[0] if errors else InputError(f"it holds no array of {FEWEST_SAMPLES} numbers or more")
     recording = choose(found)
@@ -67,7 +68,7 @@ def read_arrays(contents: Iterable[Named], hints: Hints, dialect: str) -> Record
 
 
 def read_table(columns: list[Named], hints: Hints, rate_hz: float | None = None) -> Recording:
-    """Read columns of equal length."""
+    """Read columns of equal length as a recording, by turning them into tab-separated lines."""
     if len(columns) > MOST_COLUMNS:
         raise InputError(f"it has {len(columns)} columns, and {TOO_WIDE}")
     names = [re.sub(r"[\s:=]+", " " if len(columns) > 1 else "_", name.strip())[-LONGEST_NAME:] for name, _ in columns]
@@ -78,7 +79,10 @@ def read_table(columns: list[Named], hints: Hints, rate_hz: float | None = None)
 
 
 def split_rows(name: str, rows: Sequence[Sequence[Any]]) -> Iterator[Named]:
-    """Tell whether the rows are pieces of one signal, one signal each, or one sample each of several signals."""
+    """Yield the signals in a matrix, each with a name.
+
+    The rows may be pieces of one signal, one signal each, or one sample each of several signals.
+    """
     widths = {len(row) for row in rows}
     try:
         is_one_signal = runs_along([list(map(float, row)) for row in rows[:TELLING_LINES]])
@@ -102,7 +106,7 @@ def _likeliest(table: list[Named]) -> Column:
 
 
 def _rate_for(signal: Column, rates: dict[str, float]) -> float | None:
-    """Of several rates, take the one whose name has most in common with the signal's, if there is only one such."""
+    """Return the rate whose name shares the most words with the signal's name, or None if no single rate does."""
     shared = {name: len(Column(0, name, np.empty(0)).words & signal.words) for name in rates}
     nearest = {rates[name] for name in rates if shared[name] == max(shared.values())}
     return float(nearest.pop()) if len(nearest) == 1 else None

@@ -13,8 +13,8 @@ from ppgd.errors import InputError, needing, readable_as
 from ppgd.recordings.arrays import Named, from_array, read_arrays, split_rows
 from ppgd.recordings.recording import Recording
 
-MOST_BYTES = 400_000_000  # of arrays that must be unpacked into memory
-NUMBERS = "biuf"  # numpy's kinds of them
+MOST_BYTES = 400_000_000  # This limits the arrays that must be unpacked into memory.
+NUMBERS = "biuf"  # numpy's kind codes for booleans, signed and unsigned integers, and floats
 
 
 def is_numpy_archive(path: Path) -> bool:
@@ -52,7 +52,7 @@ def read_matlab(path: Path, start: bytes, hints: Hints) -> Recording:
 
 
 def _read_hdf5(path: Path, hints: Hints) -> Recording:
-    """From version 7.3 on, a MATLAB file is HDF5."""
+    """Read a MATLAB file of version 7.3 or later, which is in the HDF5 format."""
     with needing("analysis"):
         import h5py
 
@@ -68,7 +68,7 @@ def _read_hdf5(path: Path, hints: Hints) -> Recording:
         if {"signal.pleth.y", "param.samplingrate.pleth"} <= arrays.keys() and hints.column is None:
             rate_hz = hints.rate_hz or arrays["param.samplingrate.pleth"][()].item()
             recording = from_array(arrays["signal.pleth.y"][()].ravel(), rate_hz)
-            # as earlier releases name them
+            # These names match what earlier releases report for a file from the CapnoBase data set.
             recording.dialect = "capnobase"
             recording.column = "pleth"
             return recording
@@ -82,7 +82,7 @@ def _check_size(size: int) -> None:
 
 
 def _contents(name: str, value: Any) -> Iterator[Named]:
-    """Yield each vector and each single number under its path."""
+    """Yield each vector and each single number, named by its path in the file."""
     if isinstance(value, np.ndarray) and value.dtype.names:
         value = {key: value[key] for key in value.dtype.names}
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):

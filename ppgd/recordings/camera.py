@@ -1,6 +1,7 @@
-"""A fingertip on a phone's camera: finds the colour with the clearest pulse, and the frames with contact.
+"""Reads a fingertip on a phone's camera: finds the colour with the clearest pulse, and the frames with contact.
 
-Cameras balance their colours in any way, so what contact looks like is learnt from the frames that show a pulse.
+Cameras balance their colours in different ways, so the colour of a fingertip is learnt from the frames that show a
+pulse.
 """
 
 from collections.abc import Iterator
@@ -17,15 +18,17 @@ from ppgd.recordings.recording import LOST_CONTACT, Block, Recording, supported
 from ppgd.records import Reading
 
 Floats = NDArray[np.float64]
-CHANNELS = ("R", "G", "B")  # red has the most light, so it wins a near tie
-# seconds with a rate in one colour, and frames in all
-TRIAL_RATES = 120
-MOST_TRIAL_FRAMES = 100_000
-OTHER_HUE = 0.3  # the share of the light that has changed colour: pressure and white balance move less
+CHANNELS = ("R", "G", "B")  # Red has the most light, so it comes first and wins a near tie.
+TRIAL_RATES = 120  # The trial ends once one colour has given a heart rate for this many seconds,
+MOST_TRIAL_FRAMES = 100_000  # or after this many frames.
+OTHER_HUE = 0.3  # Contact is lost if this share of the light changes colour. Pressure and white balance change less.
 
 
 def choose_channel(frames: Recording) -> Recording:
-    """`frames` has a red, green and blue level for each sample. The result has one of them."""
+    """Return a recording of only the colour with the clearest pulse, with NaN where the finger is off the lens.
+
+    `frames` has a red, a green and a blue level for each sample.
+    """
     blocks = iter(frames.blocks)
     trial = list[Block]()
     rate_hz = supported(frames.rate_hz or 0)
@@ -55,11 +58,12 @@ def choose_channel(frames: Recording) -> Recording:
 
 
 def _hue(colours: Floats) -> Floats:
-    """Each colour's share of the light."""
+    """Return each colour's share of the light."""
     return np.asarray(colours / np.maximum(abs(colours).sum(axis=-1, keepdims=True), 1e-9))
 
 
 def _hue_during(blocks: list[Block], readings: list[Reading], rate_hz: float) -> Floats:
+    """Return the typical hue of the frames in the seconds of these readings."""
     colours = np.concatenate([block.values for block in blocks])
     stamped = [block.elapsed_s for block in blocks if block.elapsed_s is not None]
     times_s = np.concatenate(stamped) if stamped else np.arange(len(colours)) / rate_hz

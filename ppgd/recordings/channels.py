@@ -1,4 +1,4 @@
-"""Takes the pulse from a file of labelled channels, each sampled at its own rate."""
+"""Picks the pulse from a file of labelled channels, each of which has its own sample rate."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -18,14 +18,17 @@ SAMPLES_PER_BLOCK = 1 << 16
 
 
 class Channel(NamedTuple):
+    """One signal in a file, with functions that read any part of it."""
+
     label: str
     rate_hz: float
     length: int
-    read: Callable[[int, int], NDArray[np.float64]]  # from one sample up to another
-    times_s: Callable[[int, int], NDArray[np.float64]] | None = None  # likewise, if there are gaps
+    read: Callable[[int, int], NDArray[np.float64]]  # returns the samples from a start index up to an end index
+    times_s: Callable[[int, int], NDArray[np.float64]] | None = None  # returns their times, if there are gaps
 
 
 def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | None = None) -> Recording:
+    """Return a recording of the channel that the user named, or else of the one with the clearest pulse."""
     columns = [Column(index, " ".join(each.label.split()), np.empty(0)) for index, each in enumerate(channels)]
     wanted = without_motion(columns) if hints.column is None else pick_signals(columns, hints.column)
     found: list[Recording] = []
@@ -45,7 +48,7 @@ def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | N
 
 
 def _blocks(channel: Channel, slowing: float) -> Iterator[Block]:
-    """`slowing` is 1 unless the user has overridden the channel's rate."""
+    """Yield the channel in blocks. `slowing` scales the times, and is 1 unless the user has overridden the rate."""
     for start in range(0, channel.length, SAMPLES_PER_BLOCK):
         end = min(start + SAMPLES_PER_BLOCK, channel.length)
         yield Block(channel.read(start, end), channel.times_s(start, end) * slowing if channel.times_s else None)

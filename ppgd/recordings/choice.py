@@ -1,4 +1,4 @@
-"""Lets the signal choose among columns: each is tried in a pipeline of its own, and the clearest pulse is taken."""
+"""Chooses the column with the clearest pulse, by running each candidate through a pipeline of its own."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -12,20 +12,19 @@ from ppgd.recordings.gaps import Shortener
 from ppgd.recordings.recording import Block, Recording, supported
 from ppgd.records import Reading
 
-CLEARER = 1.05  # times the merit of a likelier column, to be taken in its place
-RIVAL = 0.5  # of the best merit: a weaker pulse elsewhere is no reason to ask
-OTHER_RATE = 0.1
-ENOUGH_RATES = 30
-FAIR_SHARE = 0.25  # of the most rates in any column: with so many, a column with a likelier name is preferred
-FEW_LEVELS = 8  # a flag or a packet size has no more, and even the noise of a sensor at rest has
-# the last over all columns, once each has had the shortest try
-ROUND_S = 10
-SHORTEST_S = 60
-MOST_SAMPLES = 1_000_000
+CLEARER = 1.05  # A column needs over this many times the merit of a likelier column to be chosen instead.
+RIVAL = 0.5  # A different pulse with under this share of the best merit is no reason to ask the user to choose.
+OTHER_RATE = 0.1  # Heart rates that differ by more than this share are different pulses.
+ENOUGH_RATES = 30  # This many readings with a heart rate are enough to show a pulse.
+FAIR_SHARE = 0.25  # A likelier name is preferred if its column has this share of the most heart rates in any column.
+FEW_LEVELS = 8  # A flag or a packet size has at most this many values. Even an idle sensor's noise has more.
+ROUND_S = 10  # The columns take turns, each with this many seconds of signal.
+SHORTEST_S = 60  # Each column is tried for at least this long, unless the choice is settled sooner.
+MOST_SAMPLES = 1_000_000  # After that, the trials stop at this many samples over all columns.
 
 
 class Trial:
-    """Runs one column through a pipeline, and keeps the readings that have a rate."""
+    """A test run of one column through a pipeline. It keeps the readings that have a heart rate."""
 
     def __init__(self, name: str, rate_hz: float, jit: bool, rank: int = 0) -> None:
         self.name = name
@@ -33,7 +32,7 @@ class Trial:
         self.rated: list[Reading] = []
         self._levels: set[float] = set()  # the values seen, until there are more than a few
         self._pipeline = OpenPipeline(supported(rate_hz), jit=jit)
-        self.elapsed_s = 0  # of the latest reading
+        self.elapsed_s = 0  # the time of the latest reading
 
     def feed(self, block: Block) -> None:
         if self.has_few_levels:
@@ -48,7 +47,7 @@ class Trial:
 
     @property
     def gone_s(self) -> int:
-        """For how long there has been no pulse."""
+        """Return for how many seconds there has been no pulse."""
         return self._pipeline.stages.vitals.gone_s
 
     @property
@@ -57,6 +56,7 @@ class Trial:
 
     @property
     def merit(self) -> float:
+        """Return the summed quality of the readings with a heart rate. A longer or clearer pulse scores higher."""
         return sum(reading.quality for reading in self.rated)
 
     @property
@@ -65,16 +65,16 @@ class Trial:
 
 
 def clearest(trials: Sequence[Trial]) -> int:
-    """They come with the likeliest first."""
+    """Return the index of the trial with the clearest pulse. Pass the likeliest first, since it wins a near tie."""
     top = max(trial.merit for trial in trials)
     return next(i for i, trial in enumerate(trials) if CLEARER * trial.merit >= top)
 
 
 def contenders(trials: Sequence[Trial]) -> list[Trial]:
-    """Return those with the likeliest name among the ones that show a pulse, or among all if none does.
+    """Return the trials with the likeliest name among those that show a pulse, or among all if none does.
 
-    A column of few levels can repeat at a heart's pace by chance, so it loses to a finer one that has a pulse or as
-    likely a name. It is not refused, since some pulse sensors have only two levels.
+    A column with few distinct values can repeat at a heart's pace by chance. So it loses to a column with more values
+    that has a pulse, or a name at least as likely. It is not rejected, since some pulse sensors have only two levels.
     """
     fine = [trial for trial in trials if not trial.has_few_levels]
     left = [t for t in trials if t in fine or not any(other.rated or other.rank <= t.rank for other in fine)]
@@ -84,9 +84,9 @@ def contenders(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def verdict(trials: Sequence[Trial]) -> tuple[int, str | None]:
-    """Return the place of the one to read, and a note unless its name was the likeliest of all.
+    """Return the index of the trial to read, and a note for the user unless its name was the likeliest of all.
 
-    Raises InputError if two that are named alike show different pulses.
+    Raise InputError if two columns with equally likely names show different pulses.
     """
     rivals = contenders(trials)
     best = rivals[clearest(rivals)]
@@ -105,7 +105,7 @@ def verdict(trials: Sequence[Trial]) -> tuple[int, str | None]:
 
 
 def choose(recordings: Sequence[Recording]) -> Recording:
-    """Each is one column of a file, the likeliest first."""
+    """Return the recording with the clearest pulse. Each is one column of a file, and the likeliest comes first."""
     if len(recordings) == 1:
         return recordings[0]
     jit = not compiler.is_cold()
@@ -127,13 +127,13 @@ def choose(recordings: Sequence[Recording]) -> Recording:
 
 
 def _is_settled(trials: Sequence[Trial]) -> bool:
-    """Whether a column has shown its pulse for long enough, and none with a likelier name may yet show one."""
+    """Return whether a column has shown a pulse for long enough, and no other column has a likelier name."""
     leader = max(contenders(trials), key=lambda trial: len(trial.rated))
     return len(leader.rated) >= ENOUGH_RATES and all(trial.rank >= leader.rank for trial in trials)
 
 
 def _rounds(recording: Recording) -> Iterator[Block]:
-    """The recording's start in short blocks, which stay there to be read again."""
+    """Yield the recording's start in short blocks, and keep them in the recording so that they can be read again."""
     blocks = iter(recording.blocks)
     seen = list[Block]()
     size = round(ROUND_S * (recording.rate_hz or 1))

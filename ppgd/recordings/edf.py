@@ -1,4 +1,4 @@
-"""Reads EDF and EDF+, through edfio."""
+"""Reads EDF and EDF+ (the European Data Format for medical signals) with the edfio library."""
 
 import re
 import warnings
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from edfio import EdfSignal
 
 START = re.compile(rb"0 {7}[^\r\n]{160}\d\d.\d\d.\d\d", re.DOTALL)  # the version, two names, and the date
-# in the header
+# These are the byte positions of fields in the header.
 KIND = slice(192, 197)
 RECORDS = slice(236, 244)
 SIGNALS = slice(252, 256)
 ANNOTATIONS = b"EDF Annotations"
-OVERSTATED = 10  # times: a recording that was cut short holds more of what its header claims
+OVERSTATED = 10  # Even if a recording was cut short, its header claims at most this many times the records it holds.
 
 
 def read_edf(path: Path, header: bytes, hints: Hints) -> Recording:
@@ -41,7 +41,7 @@ def read_edf(path: Path, header: bytes, hints: Hints) -> Recording:
         onsets_s = _onsets_s(path, held, edf.data_record_duration) if header[KIND] == b"EDF+D" else None
         channels = [_channel(signal, held, onsets_s) for signal in edf.signals]
         began_s = None
-        with suppress(ValueError):  # an anonymous recording has no date
+        with suppress(ValueError):  # An anonymous recording has no date.
             began_s = datetime.combine(edf.startdate, edf.starttime).timestamp()
     recording = pick(channels, hints, "edf", began_s)
     if claimed > held:
@@ -50,7 +50,10 @@ def read_edf(path: Path, header: bytes, hints: Hints) -> Recording:
 
 
 def _onsets_s(path: Path, records: int, record_s: float) -> NDArray[np.float64]:
-    """When each record of a file with gaps starts. Each says so at the start of its first annotation signal."""
+    """Return when each record of a file with gaps (EDF+D) starts, in seconds from the first record.
+
+    Each record states its time at the start of its first annotation signal.
+    """
     with path.open("rb") as file:
         count = int(file.read(256)[SIGNALS])
         fields = file.read(256 * count)

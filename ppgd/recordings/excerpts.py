@@ -1,4 +1,4 @@
-"""Says what arrived, for the start of a refusal, and names what is not text."""
+"""Quotes a little of the input for an error message, and rejects input that is not text."""
 
 import re
 from collections.abc import Sequence
@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from ppgd.dialects.lines import ENDLESS
 from ppgd.errors import InputError
 
-LONGEST = 48  # characters of each line
+LONGEST = 48  # characters quoted from each line
 ADVICE = "flash deploy/arduino/ppgd_sensor, or the PulseSensor library's GettingStartedProject"
 BINARY = "these are binary frames, which ppgd cannot read: print the samples as text"
-NOT_TEXT = 0.2  # the share of stray characters in each part of a binary file. Line noise spoils far fewer
+NOT_TEXT = 0.2  # Over this share of each quarter of a binary file is not text. Noise on a port damages far less.
 _STRAY = re.compile("[\0-\x08\x0e-\x1a\x1c-\x1f\ufffd]")
-_SECRET = re.compile(r"(?i)(pass|pwd|psk|secret|token|key).*", re.DOTALL)  # boards print their Wi-Fi settings
-_FIRMATA = re.compile(rb"(?:[\xe0-\xef][\0-\x7f][\0-\x1f]){12}|\xf9[\0-\x0f]{2}\xf0\x79")  # samples, or its greeting
+_SECRET = re.compile(r"(?i)(pass|pwd|psk|secret|token|key).*", re.DOTALL)  # Boards print their Wi-Fi settings.
+_FIRMATA = re.compile(rb"(?:[\xe0-\xef][\0-\x7f][\0-\x1f]){12}|\xf9[\0-\x0f]{2}\xf0\x79")  # samples, or the greeting
 
 
 def shown(lines: Sequence[str]) -> str:
-    """The first line and one from the middle, safe for a terminal or a journal."""
+    """Return the first line and one from the middle, quoted so that they are safe for a terminal or a journal."""
     lines = [line for line in lines if line.strip() and line != ENDLESS]
     return " and ".join(dict.fromkeys(_quoted(line) for line in lines[:1] + lines[len(lines) // 2 :][:1]))
 
@@ -26,16 +26,18 @@ def shown_bytes(data: bytes) -> str:
 
 
 def showing(arrived: str, error: InputError) -> InputError:
+    """Return the error with a description of what arrived, if there is one, at the start of its message."""
     return InputError(f"got {arrived}: {error}") if arrived else error
 
 
 def refuse_firmata(data: bytes) -> None:
+    """Raise InputError if the data is Firmata, a binary protocol for controlling Arduino boards."""
     if _FIRMATA.search(data):
         raise InputError(f"that is Firmata's binary protocol, which ppgd does not speak: {ADVICE}")
 
 
 def refuse_binary(text: str) -> None:
-    text = re.sub("\0{16,}", "", text)  # a power cut leaves long runs of NUL in a file of text
+    text = re.sub("\0{16,}", "", text)  # A power cut leaves long runs of NUL in a text file.
     size = len(text) // 4
     if size and all(len(_STRAY.findall(text, i * size, (i + 1) * size)) > NOT_TEXT * size for i in range(4)):
         raise InputError(f"it is not text. If it came from a port at the right baud rate, {BINARY}")

@@ -1,4 +1,4 @@
-"""Opens a recording of any kind, which it tells by its first bytes."""
+"""Opens a recording of any format, and recognises the format from the first bytes."""
 
 import gzip
 import re
@@ -31,7 +31,7 @@ PICKLE = re.compile(rb"\x80[\x02-\x05]")
 
 
 def open_input(path: Path) -> BufferedReader:
-    """`-` is standard input."""
+    """Open a file to read its bytes. The path `-` means standard input."""
     try:
         return open(0, "rb", closefd=False) if str(path) == "-" else path.open("rb")
     except OSError as error:
@@ -40,7 +40,7 @@ def open_input(path: Path) -> BufferedReader:
 
 @contextmanager
 def reading(file: BufferedReader, hints: Hints) -> Iterator[Recording]:
-    """The recording in an open file. Its blocks must be read inside the `with`."""
+    """Yield the recording in an open file. Its blocks must be read inside the `with` statement."""
     start = file.peek(START_BYTES)
     path = _path_of(file)
     try:
@@ -68,7 +68,7 @@ def _path_of(file: BufferedReader) -> Path:
 
 
 def _reader(file: BufferedReader, path: Path, start: bytes, hints: Hints) -> Callable[[], Recording] | None:
-    """For each format that is not text."""
+    """Return a function that reads the file if it is in a supported format other than text, and otherwise None."""
     formats: list[tuple[object, Callable[[], Recording]]] = [
         (wfdb_record.is_record(path), lambda: wfdb_record.read_record(path, hints)),
         (edf.START.match(start), lambda: edf.read_edf(path, start, hints)),

@@ -1,4 +1,4 @@
-"""Cuts the middle out of long gaps, in which nothing happens, so that a file of many days costs only its samples."""
+"""Cuts the middle out of long gaps, so that the work on a file of many days depends only on its number of samples."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,23 +9,27 @@ import numpy as np
 from ppgd.dsp.vitals import breathing, variability
 from ppgd.recordings.recording import Block
 
-KEPT_S = 120  # of a gap's start, by when every stage has come to rest
-STEP_S = math.lcm(variability.EVERY_S, breathing.EVERY_S)  # time is cut in these, so that records keep their places
+KEPT_S = 120  # This much of a gap's start is kept. By then every stage of the pipeline has settled.
+STEP_S = math.lcm(variability.EVERY_S, breathing.EVERY_S)  # Cuts are multiples of this, so records stay on schedule.
 
 
 class Cut(NamedTuple):
-    at_s: int  # on the shortened time
+    """A span of time that was removed from a gap."""
+
+    at_s: int  # where the cut is, in the shortened time
     length_s: int
 
 
 class Shortener:
+    """A filter that shortens the long gaps between samples, and reports each cut to `note`."""
+
     def __init__(self, note: Callable[[Cut], object] = lambda _: None) -> None:
         self._note = note
         self._cut_s = 0
         self._last_s = 0.0
 
     def pieces(self, block: Block) -> Iterator[Block]:
-        """The block on the shortened time, split at each cut."""
+        """Yield the block with its times shortened, split at each cut."""
         if block.elapsed_s is None or not len(block.values):
             yield block
             return

@@ -1,4 +1,4 @@
-"""Reads JSON of any nesting: one document, or one on each line."""
+"""Reads a recording from JSON of any nesting, either as one document or as one document on each line."""
 
 import json
 import re
@@ -17,12 +17,15 @@ from ppgd.recordings.recording import Recording
 
 START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)*(\{\s*"|\[\s*(null|NaN|-?[\d.eE+-]+)\s*,)')
 _HOLDS_LIST = re.compile(r'\{.*":\s*\[')
-MOST_BYTES = 50_000_000  # a document is held whole, in about ten times its size
-COMMON = 0.25  # of the records: a key in fewer is no column
+MOST_BYTES = 50_000_000  # A document is held in memory whole, where it takes about ten times its size.
+COMMON = 0.25  # A key must be in this share of the records to count as a column.
 
 
 def read_json(data: bytes, hints: Hints) -> Recording | None:
-    """Return None if it is better read as text: lines of plain values, or a document that is damaged or too large."""
+    """Return the recording, or None if the data is better read as text.
+
+    That is so for lines of plain values, and for a document that is damaged or too large.
+    """
     document = _parse(data) if len(data) <= MOST_BYTES else None
     if document is None:
         return None
@@ -50,7 +53,7 @@ def _parse(data: bytes) -> Any:
 
 
 def _contents(name: str, value: Any) -> Iterator[Named]:
-    """Yield each list and each single number under its path. A list of records gives a list for each key."""
+    """Yield each list and each single number, named by its path. A list of records gives a list for each key."""
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _contents(f"{name}.{key}"[-200:].lstrip("."), item)
@@ -68,4 +71,4 @@ def _contents(name: str, value: Any) -> Iterator[Named]:
     else:
         yield name, value
         if value and isinstance(value[0], int | float) and value.count(value[0]) == len(value):
-            yield name, value[0]  # a setting that each record repeats
+            yield name, value[0]  # A value that every record repeats may be a setting.

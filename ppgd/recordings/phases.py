@@ -18,7 +18,7 @@ def split(blocks: Iterable[Block], column: Column) -> Iterator[Block]:
         names = list(column.read.numbers)
         signals = block.values[:, :-1]
         numbers = block.values[:, -1]
-        # A row with no sample may be torn, so it stays in the phase before it.
+        # A row with no sample may be damaged, so it stays in the phase before it.
         known = np.flatnonzero(np.isfinite(signals[:, 0]) & np.isfinite(numbers))
         starts = known[np.diff(numbers[known], prepend=-1) != 0].tolist()
         block = block._replace(values=signals[:, 0] if signals.shape[1] == 1 else signals)

@@ -1,4 +1,4 @@
-"""The sample rate, and perhaps the start, that a file states above its samples."""
+"""Reads the sample rate and the start time that a file may state above its samples."""
 
 import re
 from itertools import pairwise
@@ -16,19 +16,22 @@ _RATE = re.compile(
 
 
 class Preamble(NamedTuple):
+    """The facts that a file states above its samples."""
+
     rate_hz: float | None = None
     began_s: float | None = None
-    lines: int = 0  # that look like samples, and are not
+    lines: int = 0  # the number of lines at the top that look like samples but are not
 
 
 def read(lines: list[str]) -> Preamble:
+    """Return what the first lines state. The result is empty if they state nothing."""
     for line in lines[:MOST_ABOVE]:
-        if match := _RATE.search(line):  # as OpenSignals and BioSPPy write it
+        if match := _RATE.search(line):  # OpenSignals and BioSPPy state the rate in this way.
             return Preamble(to_number(match[2]) * (1000 if "k" in (match[1] or match[3] or "").lower() else 1))
     stamps = StampReader(lines[:1])
     if (
         len(lines) > 2
-    ):  # the start can stand alone in the first row, in UTC, and the rate in the second, as Empatica's do
+    ):  # As in Empatica's files, the first row may hold only the start time in UTC, and the second the rate.
         began_s = stamps(lines[0] + "Z") if stamps.dated else to_number(lines[0])
         second, *samples = map(to_number, lines[1:MOST_ABOVE])
         if EPOCH_RANGE_S[0] < began_s < EPOCH_RANGE_S[1] and abs(samples[0]) < EPOCH_RANGE_S[0] > abs(second):
@@ -37,7 +40,7 @@ def read(lines: list[str]) -> Preamble:
 
 
 def _is_rate(number: float, samples: list[float]) -> bool:
-    """Whether a number could be a sample rate, and could not be the sample before these."""
+    """Return whether a number could be a sample rate, and could not be the sample before these."""
     largest_step = max((abs(b - a) for a, b in pairwise(samples) if abs(b - a) >= 0), default=0)
     is_only_whole = number.is_integer() and sum(each.is_integer() for each in samples) < len(samples) / 2
     return 0 < number <= MAX_RATE_HZ and (is_only_whole or abs(number - samples[0]) > largest_step)

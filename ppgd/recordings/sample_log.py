@@ -1,10 +1,10 @@
-"""The daemon's raw log, `samples.csv`. It holds the very times that the pipeline was given.
+"""Formats and reads the daemon's raw log, `samples.csv`. It holds exactly the times that the pipeline was given.
 
     time,elapsed_s,value
     2026-03-04T10:00:00.012+01:00,12.0,508
     ,12.01,515
 
-To spare the SD card, only the first sample of each second has a `time`.
+To reduce writes to the SD card, only the first sample of each second has a `time`.
 """
 
 import math
@@ -19,11 +19,13 @@ from ppgd.recordings.recording import Block, Recording, checked_rate
 
 HEADER = "time,elapsed_s,value"
 DECIMALS = 4
-GAP_RANGE_S = (3, 1e9)  # what a restart becomes, whatever the wall clock did meanwhile
-LEAP_S = 86_400  # a run that leaps further is taken for a new one
+GAP_RANGE_S = (3, 1e9)  # The gap at a restart is kept within this range, whatever the wall clock did meanwhile.
+LEAP_S = 86_400  # A larger jump in `elapsed_s` is taken as the start of a new run.
 
 
 class Formatter:
+    """A formatter that turns samples into rows of the log, and leaves out those that are NaN."""
+
     def __init__(self) -> None:
         self._second = -1
 
@@ -38,7 +40,7 @@ class Formatter:
 
 
 def read(head: list[str], blocks: Iterator[list[str]]) -> Recording | None:
-    """None if it only has the same header."""
+    """Return the log as a recording, or None if the file has the same header but is not such a log."""
     recording = Recording(dialect="samples.csv", column="value")
     rows = list(_rows(head, Recording()))
     if len(rows) < max(2, len(head) / 2):
@@ -65,7 +67,10 @@ def _rows(lines: list[str], recording: Recording) -> Iterator[tuple[datetime | N
 
 
 def _join_runs(blocks: Iterator[list[str]], recording: Recording, origin_s: float, last_s: float) -> Iterator[Block]:
-    """Later runs are moved by whole seconds, so that their samples meet the grid as they did live."""
+    """Yield all runs of the daemon as blocks on one time axis.
+
+    Later runs are moved by whole seconds, so that their samples meet the pipeline's 100 Hz grid as they did live.
+    """
     shift_s = -recording.start_s
     for lines in blocks:
         rows = []

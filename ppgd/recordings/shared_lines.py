@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Iterator
 
-MOST_AHEAD = 3  # blocks: a reader that needs more to keep up with the others has run out of lines that it can use
+MOST_AHEAD = 3  # blocks. A reader that gets further ahead of the others has run out of lines that it can use.
 
 
 class SharedLines:
+    """A source of blocks of lines that queues each block for every reader. Readers are numbered from 0."""
+
     def __init__(self, blocks: Iterator[list[str]], readers: int) -> None:
         self._blocks = blocks
         self._waiting = {reader: deque[list[str]]() for reader in range(readers)}
@@ -15,10 +17,11 @@ class SharedLines:
         return reader in self._waiting
 
     def dismiss(self, reader: int) -> None:
+        """Stop keeping lines for this reader."""
         self._waiting.pop(reader, None)
 
     def blocks_for(self, reader: int) -> Iterator[list[str]]:
-        """Ends early, and dismisses the reader, if it gets too far ahead."""
+        """Yield the blocks for one reader. If it gets too far ahead of the others, dismiss it and stop early."""
         while (own := self._waiting.get(reader)) is not None:
             if own:
                 yield own.popleft()

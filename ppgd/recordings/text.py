@@ -25,7 +25,7 @@ from ppgd.recordings.timing.pace import agree, disagree
 from ppgd.recordings.timing.timeline import Timeline
 
 BLOCK_BYTES = 1 << 18
-NOMINAL = 0.1  # a loop can fall this far short of the rate that it was written for
+NOMINAL = 0.1  # A board's sampling loop can run slower than its intended rate by this share.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -36,7 +36,7 @@ MARKS = (
 
 
 def read_text(file: IO[bytes], hints: Hints, taken: bytes = b"") -> Recording:
-    """`taken` is what has already been read from the file."""
+    """Read a text file as a recording. `taken` holds the bytes that have already been read from the file."""
     pieces = _pieces(file, taken)
     encoding, data = _encoding(next(pieces, b""))
     start = data.decode(encoding, "replace")
@@ -57,6 +57,7 @@ def read_text(file: IO[bytes], hints: Hints, taken: bytes = b"") -> Recording:
 
 
 def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Preamble | None = None) -> Recording:
+    """Detect the format of the lines, and return a recording of the column with the clearest pulse."""
     first = next(blocks, [])
     stated = stated or preamble.read(first)
     head = first[stated.lines : MOST_LINES]
@@ -67,7 +68,7 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Pream
         raise InputError(f"its lines are over {LONGEST_LINE} characters long. If those are columns, {TOO_WIDE}")
     if len(head) < 2 and not re.search(
         r"(^|[,;\t])\W*\d|\ufffd|\0|\w \w+ \w", "".join(head)
-    ):  # at most a header, and no sentence
+    ):  # There is at most a header, and it is not a sentence.
         return Recording(notes=["it holds no samples"])
     if head[0] == sample_log.HEADER and hints.by is None and (own := sample_log.read(head, blocks)):
         return own
@@ -82,7 +83,7 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Pream
             errors.append(error)
             shared.dismiss(reader)
     if errors and all(dialects[reader].rank > dialects[0].rank for reader in found) and 0 not in found:
-        raise errors[0]  # rather than read some other column in place of the likeliest
+        raise errors[0]  # The likeliest column failed. Report that, rather than read a less likely column.
     while candidates := {reader: each for reader, each in found.items() if shared.is_reading(reader)}:
         chosen = choose(list(candidates.values()))
         if any(each is chosen and shared.is_reading(reader) for reader, each in candidates.items()):
@@ -111,11 +112,12 @@ def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stat
 
 
 def _are_results(values: NDArray[np.float64]) -> bool:
+    """Return whether the values have so few levels that they look like calculated results, not a waveform."""
     return len(values) > FEWEST_ROWS and 1 < len(np.unique(values)) <= FEW_LEVELS
 
 
 def _timeline(fields: Fields, given_hz: float | None, stated_hz: float | None, recording: Recording) -> Timeline | None:
-    """Weigh the time column against the rate that the user gives, or that the file states."""
+    """Return a timeline for the time column, or None if there is none or a given or stated rate overrides it."""
     if fields.time is None:
         return None
     timeline = Timeline(fields.time, fields.signals[0])
@@ -143,7 +145,7 @@ def _timeline(fields: Fields, given_hz: float | None, stated_hz: float | None, r
 def _evenly_spaced(tables: Iterator[Rows]) -> Iterator[Block]:
     started = False
     for values, _ in tables:
-        if not started:  # time starts at the first sample, not at a spoilt title
+        if not started:  # Time starts at the first sample, not at a damaged title line.
             values = values[np.logical_or.accumulate(np.isfinite(values[:, 0]))]
         if len(values):
             started = True
@@ -164,7 +166,7 @@ def _line_blocks(pieces: Iterator[bytes], data: bytes, splitter: Splitter) -> It
 
 
 def _encoding(data: bytes) -> tuple[str, bytes]:
-    """The encoding, and the data without its byte-order mark."""
+    """Return the encoding, and the data without its byte-order mark."""
     for mark, name in MARKS:
         if data.startswith(mark):
             return name, data[len(mark) :]
@@ -172,7 +174,7 @@ def _encoding(data: bytes) -> tuple[str, bytes]:
     odd = data[1:2000:2].count(0)
     if max(even, odd) > max(len(data[:2000]) / 3, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le", data
-    # An accent between letters is from a legacy code page. Any other stray byte is line noise.
+    # Invalid UTF-8 between letters is an accent from a legacy code page. Any other invalid byte is noise on the port.
     start = data[:1000].decode("utf-8", "replace")
     accented = re.search(r"[A-Za-z(]\ufffd+[A-Za-z]", start) or start.count("\ufffd") >= start.count("\n") > 9
     return "latin-1" if accented else "utf-8", data

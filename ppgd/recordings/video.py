@@ -12,7 +12,7 @@ from ppgd.recordings.recording import Block, Recording, checked_rate
 from ppgd.recordings.timing.timeline import LONGEST_S
 
 FRAMES_PER_BLOCK = 300
-THUMBNAIL = 96  # pixels a side: enough that rounding averages out
+THUMBNAIL = 96  # Frames are shrunk to this many pixels a side, which is enough for rounding errors to average out.
 
 
 def read_video(file: IO[bytes]) -> Recording:
@@ -34,6 +34,7 @@ def _blocks(frames: Iterator[list[float]]) -> Iterator[Block]:
 
 
 def _frames(file: IO[bytes], recording: Recording) -> Iterator[list[float]]:
+    """Yield, for each frame, its time in seconds and its mean red, green and blue levels."""
     with needing("analysis"):
         import av
 

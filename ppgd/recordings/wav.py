@@ -1,4 +1,4 @@
-"""Reads a pulse that was recorded with a sound card."""
+"""Reads a WAV file of a pulse that was recorded with a sound card."""
 
 import math
 import warnings
@@ -15,7 +15,7 @@ from ppgd.errors import readable_as
 from ppgd.recordings.channels import Channel, pick
 from ppgd.recordings.recording import Recording
 
-REDUCED_HZ = 1000  # faster audio is averaged down to about this
+REDUCED_HZ = 1000  # Audio that is too fast for the pipeline is averaged down to about this rate.
 
 
 def read_wav(path: Path, hints: Hints) -> Recording:
@@ -24,7 +24,7 @@ def read_wav(path: Path, hints: Hints) -> Recording:
     with readable_as("WAV"), warnings.catch_warnings(action="ignore"):
         try:
             rate_hz, samples = wavfile.read(path, mmap=True)
-        except ValueError:  # 24-bit samples cannot be mapped, and neither can a file that was cut short
+        except ValueError:  # Neither 24-bit samples nor a file that was cut short can be memory-mapped.
             rate_hz, samples = wavfile.read(path)
     rate_hz = hints.rate_hz if hints.rate_hz and MAX_RATE_HZ < hints.rate_hz < math.inf else rate_hz
     group = math.ceil(rate_hz / REDUCED_HZ) if rate_hz > MAX_RATE_HZ else 1

@@ -1,4 +1,4 @@
-"""Reads a WFDB record, as PhysioNet publishes them, through its own library."""
+"""Reads a WFDB record, the format in which PhysioNet publishes medical signals, with the wfdb library."""
 
 import math
 from functools import partial
@@ -27,7 +27,7 @@ def read_record(path: Path, hints: Hints) -> Recording:
 
     if path.with_suffix(".hea").stat().st_size > MOST_HEADER_BYTES:
         raise InputError("its WFDB header is over the limit of 1 MB")
-    name = str(path.absolute().with_suffix(""))  # a path, which the library cannot take for a URL
+    name = str(path.absolute().with_suffix(""))  # The library cannot mistake an absolute path for a URL.
     with readable_as("a WFDB record"):
         header = wfdb.rdheader(name, rd_segments=True)
         if (header.sig_len or 0) > MOST_SAMPLES:
@@ -44,14 +44,14 @@ def read_record(path: Path, hints: Hints) -> Recording:
 
 
 def _signals(header: Any) -> list[tuple[str, int]]:
-    """Each signal's name, and its samples in one frame. A record of several segments has those in its first."""
+    """Return each signal's name and its samples per frame. A record of several segments has these in its first."""
     layout = next(filter(None, getattr(header, "segments", None) or [header]))
     per_frame = dict(zip(layout.sig_name or [], layout.samps_per_frame or [], strict=False))
     return [(label or "", per_frame.get(label) or 1) for label in header.sig_name or []]
 
 
 def _read(wfdb: Any, name: str, index: int, per_frame: int, sized: bool, start: int, end: int) -> NDArray[np.float64]:
-    """The library counts in frames, and reads to the end if the header states no length."""
+    """Return part of one signal. The library counts in frames, and reads to the end if the header has no length."""
     first, skipped = divmod(start, per_frame)
     last = math.ceil(end / per_frame) if sized else None
     with readable_as("a WFDB record"):

@@ -1,4 +1,4 @@
-"""Reads an Excel workbook through openpyxl, as the text that its first usable sheet would be saved as."""
+"""Reads an Excel workbook with openpyxl. The first usable sheet is turned into lines, and read like a text file."""
 
 import warnings
 import zipfile
@@ -15,10 +15,10 @@ from ppgd.recordings import excerpts
 from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_lines
 
-# unpacked; only a sheet is read bit by bit
+# These limit the unpacked size. Sheets may be larger, since only they are read a piece at a time.
 MOST_SHEET_BYTES = 500_000_000
 MOST_OTHER_BYTES = 20_000_000
-MOST_PACKING = 100  # times: real sheets pack to about a tenth
+MOST_PACKING = 100  # This is the highest compression ratio allowed. Real sheets compress to about a tenth.
 MOST_ROWS = 1 << 20
 MOST_SHEETS = 20
 ROWS_PER_BLOCK = 5000
@@ -51,6 +51,7 @@ def read_workbook(file: IO[bytes], hints: Hints) -> Recording:
 
 
 def _check_sizes(parts: list[zipfile.ZipInfo]) -> None:
+    """Raise InputError if the zip archive is not a workbook, or would be too large when unpacked."""
     if not any(part.filename.startswith("xl/") for part in parts):
         raise InputError("it is a zip archive, and no Excel workbook: unpack it, or save the recording as CSV")
     sheets = sum(part.file_size for part in parts if part.filename.startswith("xl/worksheets/"))
@@ -83,6 +84,7 @@ def _line_blocks(sheet: Any) -> Iterator[list[str]]:
 
 
 def cell_text(value: object) -> str:
+    """Return a cell's value as text that fits in one field of a tab-separated line."""
     if isinstance(value, int | float):
         return str(value)
     if isinstance(value, datetime | time):

@@ -1,1 +1,1 @@
-"""Gives samples their times, from a time column or from when they arrived. Files and ports share it."""
+"""Gives samples their times, from a time column or from when they arrived. It serves both files and ports."""

@@ -1,4 +1,4 @@
-"""Reads a time column as the seconds from each sample to the next, through wraps, restarts and torn stamps."""
+"""Reads a time column as the seconds between samples, allowing for counter overflow, restarts and damaged stamps."""
 
 import math
 
@@ -11,17 +11,18 @@ from ppgd.errors import InputError
 
 Floats = NDArray[np.float64]
 UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-POSSIBLE_HZ = (5, 4000)  # sample rates, with a margin: only 800 apart, so that at most one unit fits
+POSSIBLE_HZ = (5, 4000)  # Sample rates, with a margin. The ends differ by under 1000 times, so at most one unit fits.
 COUNTER_RANGES = (2**16, 2**32)
-TORN_S = 0.3  # a stamp so far from both its neighbours is torn
-RESTART_S = 1.0  # a step further back is a restart, and a smaller one is jitter
-PAUSE = 5  # times the long steps: a longer one is no part of the period
-# of the period, and of the steps: more steps so short show stamps of arrival
-RUSHED = 0.3
-MOST_RUSHED = 0.05
+TORN_S = 0.3  # A timestamp this far from both its neighbours is damaged.
+RESTART_S = 1.0  # A larger step backwards is a restart, and a smaller one is jitter.
+PAUSE = 5  # A step over this many times the longer ordinary steps is a pause, and does not count towards the period.
+RUSHED = 0.3  # A step under this share of the period is too short to be the time between two samples.
+MOST_RUSHED = 0.05  # If more than this share of steps are that short, the stamps are arrival times.
 
 
 class BoardTime:
+    """A reader of one time column that finds its unit and sample rate, and turns its stamps into steps in seconds."""
+
     def __init__(self, column: Column, period: float | None = None) -> None:
         """`period` is the mean step between samples in the column's own unit, if the caller knows it better."""
         if np.sum(column.steps < 0) > np.sum(column.steps > 0):
@@ -33,10 +34,10 @@ class BoardTime:
         self.shows_arrivals = bool(np.mean(steps < RUSHED * period) > MOST_RUSHED)
         self._is_time_of_day = column.stamps is not None and not column.stamps.dated
         self._previous = column.numbers[1]  # the last stamp, or a neighbour for the first
-        self._last = math.nan  # the last valid one
+        self._last = math.nan  # the last valid stamp
 
     def valid(self, stamps: Floats) -> NDArray[np.bool_]:
-        """Which stamps fit in with a neighbour. One that has lost or gained digits is far from both."""
+        """Return which stamps are near a neighbour. A stamp that has lost or gained digits is far from both."""
         valid = np.isfinite(stamps)
         if valid.any():
             steps = abs(np.diff(stamps[valid], prepend=self._previous, append=np.inf))
@@ -46,7 +47,7 @@ class BoardTime:
         return valid
 
     def steps_s(self, stamps: Floats) -> Floats:
-        """The seconds up to each of these valid stamps from the one before. It is NaN where the board restarted."""
+        """Return the seconds to each of these valid stamps from the one before, or NaN where the board restarted."""
         steps = np.diff(stamps, prepend=stamps[0] if math.isnan(self._last) else self._last)
         self._last = stamps[-1]
         for i in np.flatnonzero(steps * self.unit_s < -RESTART_S):
@@ -54,13 +55,14 @@ class BoardTime:
         return steps * self.unit_s
 
     def _unwrapped(self, step: float) -> float:
+        """Return the true step if the time passed midnight or the counter overflowed, and otherwise NaN."""
         if self._is_time_of_day:
             return step + DAY_S if step < -DAY_S / 2 else math.nan
         return next((step + size for size in COUNTER_RANGES if 0 < (step + size) * self.unit_s < RESTART_S), math.nan)
 
 
 def _period(steps: Floats) -> float:
-    """The mean step, leaving out pauses."""
+    """Return the mean step, leaving out pauses."""
     moving = steps[steps > 0]
     if not len(moving):
         raise InputError("its time column never advances: remove that column, and give --rate")

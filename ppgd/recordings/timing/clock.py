@@ -1,10 +1,11 @@
 """Gives samples their times, from their count, the board's own times if it prints any, and when they arrived.
 
-Lines come in bursts, so an arrival time is never a sample's time. Samples follow each other by one period, or by the
-board's own steps. Arrivals only measure that period, and show where the board did not sample. A late delivery is held
-until the count either catches up, or shows that it never will. In that case the missing time is left as a hole.
+Lines come in bursts, so an arrival time is never a sample's time. Samples are spaced by one period, or by the board's
+own time steps. Arrival times are used only to measure that period, and to find stalls: times when the board did not
+sample. A delivery (the samples from one read) that comes late is held until it is clear whether the count of samples
+catches up. If it does not, the board stalled, and the missing time is left as a gap.
 
-The clock does no I/O and reads no time itself. It serves ports, and files whose stamps are arrival times.
+The clock does no I/O and reads no time itself. It serves ports, and files whose timestamps are arrival times.
 """
 
 import math
@@ -19,21 +20,23 @@ from ppgd.recordings.timing.deliveries import Deliveries
 from ppgd.recordings.timing.pace import agree, least_tolerance_s
 
 Floats = NDArray[np.float64]
-PATIENCE_S = 0.6  # a delay that has not shrunk for so long is a stall
-READ_S = 0.2  # the longest that a port gathers lines for one delivery
-CATCHING_UP = 0.25  # of the time that passes: a delay that shrinks more slowly is a stall, and then a faster board
-CREEP = 0.015  # of the time that passes: lateness that changes no faster is only drift
-EARLY_S = 0.1  # samples that come so much too soon show that the board has sped up
-UNSURE_S = 0.05  # the hole that marks a change of rate, so that no interval across it counts as normal
-SAME_UNIT = 0.08  # the board's times are in the unit that they seem to be, if arrivals agree this well
-LONGEST_HOLD_S = 20.0  # three of the slowest blocks
-DECIMALS = 2  # of a stall, so that samples at 100 Hz stay on the pipeline's grid
+PATIENCE_S = 0.6  # A delay that has not shrunk for this long is a stall.
+READ_S = 0.2  # A port gathers lines for at most this long to make one delivery.
+CATCHING_UP = 0.25  # seconds per second. A delay that shrinks more slowly is a stall followed by a faster board.
+CREEP = 0.015  # seconds per second. Lateness that changes no faster than this is only clock drift.
+EARLY_S = 0.1  # Samples that arrive this much too early show that the board has sped up.
+UNSURE_S = 0.05  # A gap this long marks a change of rate, so that no beat interval across it counts as normal.
+SAME_UNIT = 0.08  # The unit guessed for the board's times is right if the arrivals agree with it within this share.
+LONGEST_HOLD_S = 20.0  # Samples wait this long for a known rate. It allows for three of the slowest blocks.
+DECIMALS = 2  # A stall's length is rounded to this many decimals, so that 100 Hz samples stay on the pipeline's grid.
 
 
 class Timed(NamedTuple):
+    """A block of samples that have been given their times."""
+
     values: Floats
-    times_s: Floats  # from the first sample
-    moment_s: float  # when the last one was taken, on the clock of the arrivals
+    times_s: Floats  # seconds since the first sample of the stream
+    moment_s: float  # when the last sample was taken, on the clock that times the arrivals
 
 
 def joined(blocks: list[Timed]) -> Timed:
@@ -47,22 +50,24 @@ class _Batch(NamedTuple):
     values: Floats
     counts: Floats  # periods from the start to each sample
     arrived_s: float
-    end: float  # the last of those
+    end: float  # the last of `counts`
 
 
 class Clock:
+    """A clock that takes deliveries of samples, and returns the samples once their times are known."""
+
     def __init__(self, stated_hz: float | None = None, board_hz: float | None = None, jitter_s: float = 0.0) -> None:
         """`board_hz` is the rate that the board's own times seem to show."""
         self.stated_hz = stated_hz
-        self.untimed = 0  # samples that were given up
+        self.untimed = 0  # the number of samples dropped because they could not be timed
         self._board_hz = board_hz
         self._jitter_s = jitter_s
         self.deliveries = Deliveries(board_hz or stated_hz, jitter_s)
         self._held = deque[_Batch]()
-        self._count = 0.0  # of the newest sample
-        self._last: _Batch | None = None  # the latest that has its times
-        self._time_s = 0.0  # of that batch's last sample
-        self._moment_s = math.nan  # of the same sample; unknown at the start and after a change of rate
+        self._count = 0.0  # periods from the start to the newest sample
+        self._last: _Batch | None = None  # the latest batch that has been given its times
+        self._time_s = 0.0  # the elapsed time of that batch's last sample
+        self._moment_s = math.nan  # that sample's time on the arrival clock; NaN at first and after a rate change
 
     @property
     def measured_hz(self) -> float | None:
@@ -71,7 +76,7 @@ class Clock:
 
     @property
     def rate_hz(self) -> float | None:
-        """The rate in use. While it is unknown, samples are held."""
+        """Return the sample rate in use, or None while it is unknown. Until it is known, samples are held."""
         measured_hz = self.measured_hz
         if self._board_hz and measured_hz and agree(measured_hz, self._board_hz, SAME_UNIT):
             measured_hz = self._board_hz
@@ -82,7 +87,10 @@ class Clock:
         return sum(len(batch.values) for batch in self._held)
 
     def add(self, values: Floats, arrived_s: float, steps_s: Floats | None = None) -> list[Timed]:
-        """Take a delivery, with the board's time from each sample to the next. Returns what can now be timed."""
+        """Take a delivery, and return the samples that can now be timed.
+
+        `steps_s` holds the time from each sample to the next by the board's own clock, if it prints one.
+        """
         if steps_s is not None and self._board_hz:
             counts = self._count + np.cumsum(steps_s) * self._board_hz
         else:
@@ -95,7 +103,7 @@ class Clock:
         return self._release(PATIENCE_S)
 
     def flush(self, fallback_hz: float | None = None) -> list[Timed]:
-        """No more will come. Returns what is held, unless there is no rate to time it by."""
+        """Return the held samples at the end of the input. Drop them if there is no rate to time them by."""
         self.stated_hz = self.rate_hz or fallback_hz
         timed = self._release(0.0)
         self.untimed += self.held
@@ -106,9 +114,10 @@ class Clock:
         return self.deliveries.are_spliced or now_s - batch.arrived_s > LONGEST_HOLD_S
 
     def _release(self, patience_s: float) -> list[Timed]:
+        """Time and return the held batches, up to the first that must still wait."""
         timed = []
         while self._held and (rate_hz := self.rate_hz):
-            # A stated rate is trusted even if the line is slower, so stalls are judged by the line's own pace.
+            # A stated rate is trusted even if samples arrive more slowly, so stalls are judged by the arrival rate.
             line_s = 1 / min(rate_hz, self.measured_hz or rate_hz)
             pace = self.deliveries.pace
             tolerance_s = max(self._jitter_s, least_tolerance_s(line_s), pace.tolerance_s if pace else 0.0)
@@ -130,7 +139,7 @@ class Clock:
         return timed
 
     def _lateness(self, line_s: float) -> list[float]:
-        """Of each held batch: by how much it arrived later than its last sample was due."""
+        """Return, for each held batch, how long after its last sample was due it arrived."""
         first = self._held[0]
         count = self._last.end if self._last else first.counts[0]
         late_s = [batch.arrived_s - (batch.end - count) * line_s for batch in self._held]
@@ -139,7 +148,7 @@ class Clock:
         return [each - self._moment_s for each in late_s]
 
     def _may_catch_up(self, late_s: list[float], tolerance_s: float, patience_s: float) -> bool:
-        """Whether the delay is new, or has lately been shrinking as fast as a link's backlog does."""
+        """Return whether the delay is new, or has recently shrunk as fast as it does when a link clears its backlog."""
         ages_s = [self._held[-1].arrived_s - batch.arrived_s for batch in self._held]
         lasting_s = min(late_s) + tolerance_s / 2
         return not any(
@@ -153,6 +162,7 @@ class Clock:
         self._moment_s = math.nan
 
     def _place(self, rate_hz: float, line_s: float, stall_s: float, late_s: float) -> Timed:
+        """Give the oldest held batch its times, with a gap of `stall_s` where the wave is most likely broken."""
         batch = self._held.popleft()
         periods = batch.counts - (self._last.end if self._last else batch.counts[0])
         times_s = self._time_s + periods / (self._board_hz if self._board_hz and self.stated_hz else rate_hz)

@@ -1,4 +1,4 @@
-"""The last half minute of a board's deliveries, and the pace that they show."""
+"""Measures a board's sample period from its deliveries (the samples from each read) in the last half minute."""
 
 import math
 from collections import deque
@@ -10,30 +10,31 @@ from ppgd.recordings.timing import splices
 from ppgd.recordings.timing.pace import ENOUGH_S, QUIET_S, Pace, agree, measure
 
 Floats = NDArray[np.float64]
-STALE_S = 0.5  # the first deliveries hold whatever had been buffered
-MARK_S = 0.15  # deliveries that are closer count as one
+STALE_S = 0.5  # Deliveries are not measured for this long at the start, since they hold whatever had been buffered.
+MARK_S = 0.15  # Deliveries that are closer together than this count as one.
 WINDOW_S = 30.0
-REMEASURE = 0.1  # of the time that the pace rests on, after which it is measured again
-SOON_S = 0.75
-FEWEST_RECENT = 12  # deliveries that can show a new pace
-ERRORS = 2.0  # times its tolerance: the most by which the time of those can be misjudged
-# of so many silences, this share with a splice shows a board that does not sample in them
-SEAMS = 8
-SPLICED = 0.25
-WAVES = 8  # deliveries that are kept to compare a seam with
+REMEASURE = 0.1  # The pace is measured again after this share of the time span that it was measured over.
+SOON_S = 0.75  # After a stall, the next measurement is due at most this long after the last.
+FEWEST_RECENT = 12  # It takes this many deliveries to show a new pace.
+ERRORS = 2.0  # The time span of those deliveries can be wrong by up to this many times their tolerance.
+SEAMS = 8  # This many recent silences are checked for a splice, which is a jump in the wave.
+SPLICED = 0.25  # If this share of them have a splice, the board does not sample while it is silent.
+WAVES = 8  # This many deliveries are kept, to compare a possible splice with the wave before it.
 
 
 class Deliveries:
+    """A record of recent deliveries that keeps their pace (the sample period and its tolerance) up to date."""
+
     def __init__(self, expected_hz: float | None, jitter_s: float) -> None:
         self.pace: Pace | None = None
-        self.are_spliced = False  # they come in blocks with samples missing between them, so they show no pace
+        self.are_spliced = False  # True if samples are missing between blocks, so that no pace can be measured.
         self._expected_s = 1 / expected_hz if expected_hz else None
         self._jitter_s = jitter_s
         self._marks = deque[tuple[float, float]]()  # an arrival time, and the count of samples by then
         self._first_s = math.inf
         self._due_s = -math.inf
         self._measured_s = -math.inf
-        self._waves = deque[Floats](maxlen=WAVES)  # since the last silence
+        self._waves = deque[Floats](maxlen=WAVES)  # the deliveries since the last silence
         self._seams = deque[bool](maxlen=SEAMS)  # whether the wave was spliced at each silence
         self._last_s = math.inf
 
@@ -46,6 +47,7 @@ class Deliveries:
         return float(np.diff([at_s for at_s, _ in self._marks]).max(initial=0))
 
     def note(self, values: Floats, count: float, arrived_s: float) -> None:
+        """Record a delivery, and measure the pace again if that is due. `count` is the number of periods so far."""
         if arrived_s - self._last_s > QUIET_S:
             self._seams.append(splices.lies_between(np.concatenate(self._waves), values))
             self._waves.clear()
@@ -59,7 +61,7 @@ class Deliveries:
                 self._measure()
 
     def measure_soon(self) -> None:
-        """Call after a stall, since a board that has slowed down seems to stall all the time."""
+        """Measure again soon. Call this after a stall, since a board that has slowed down seems to keep stalling."""
         self._due_s = min(self._due_s, self._measured_s + SOON_S)
 
     def forget(self) -> None:
@@ -91,6 +93,6 @@ class Deliveries:
         self._due_s = self._last_s + REMEASURE * self.span_s if pace else -math.inf
 
     def _has_changed(self, pace: Pace, lately: Pace) -> bool:
-        """Whether the new pace differs by more than a change in the link's delay could explain."""
+        """Return whether the new pace differs by more than a change in the link's delay could explain."""
         unsure_s = ERRORS * max(lately.tolerance_s, self._jitter_s)
         return not agree(lately.period_s, pace.period_s, unsure_s / ENOUGH_S)

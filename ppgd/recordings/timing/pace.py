@@ -1,8 +1,9 @@
-"""Measures a board's sample period from how many samples had arrived by when.
+"""Measures a board's sample period from how many samples had arrived at each moment.
 
-A delivery's lateness is its arrival time less the time that the samples so far should have taken. A slow link raises
-it for a while, and a stall raises it for good. So the lowest lateness that is still to come rises only at stalls, and
-the period is the slope that is left when those are taken out.
+A delivery's lateness is its arrival time minus the time that the samples so far should have taken. A slow link raises
+the lateness for a while, but a stall (a time when the board does not sample) raises it permanently. So the minimum of
+all later lateness values rises only at stalls. With the stalls taken out, the period is the slope of arrival time
+against sample count.
 """
 
 from typing import NamedTuple
@@ -11,41 +12,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-QUIET_S = 0.4  # a longer wait between two deliveries is a silence
-ENOUGH_S = 3.0  # of deliveries, to measure by
-BASELINE_S = 6.0  # of each slope: short enough that one unnoticed stall spoils few of them
-USB_S = 0.02  # a USB adapter holds bytes back for up to 16 ms
-SCATTERS = 3.5  # times the median change of lateness: a link's jitter stays under it
-# times the lateness that most deliveries later make up: the same
-CATCH_UPS = 1.5
-MOST = 0.8
-ROUNDS = 3  # the period and the stalls are each found from the other
-DISAGREEMENT = 0.03  # a board's own clock is never off by as much
+QUIET_S = 0.4  # A longer wait between two deliveries counts as a silence.
+ENOUGH_S = 3.0  # A measurement needs deliveries that span this long.
+BASELINE_S = 6.0  # Each slope spans this long. It is short enough that one unnoticed stall affects few slopes.
+USB_S = 0.02  # A USB adapter holds bytes back for up to 16 ms.
+SCATTERS = 3.5  # A link's jitter stays under this many times the median change in lateness.
+CATCH_UPS = 1.5  # The jitter also stays under this many times the lateness that most deliveries later recover.
+MOST = 0.8  # This quantile stands for "most deliveries" above.
+ROUNDS = 3  # The period and the stalls are each found from the other, so the fit is repeated.
+DISAGREEMENT = 0.03  # A board's own clock is never wrong by this share.
 
 
 class Pace(NamedTuple):
-    period_s: float  # while the board is sampling
-    tolerance_s: float  # a lasting delay that is longer is a stall
-    in_blocks: bool = False  # the board is taken to sample on while it is silent
+    """A measured sample period, with the delay that still counts as jitter."""
+
+    period_s: float  # the time between samples while the board is sampling
+    tolerance_s: float  # A lasting delay that is longer than this is a stall.
+    in_blocks: bool = False  # True if the board prints in blocks, and is assumed to keep sampling between them.
 
 
 def measure(arrivals_s: Floats, counts: Floats, expected_s: float | None = None) -> Pace | None:
-    """None if there is too little to go by. `expected_s` is the period that the user or the board gives, if any."""
+    """Return the pace, or None if there is too little data.
+
+    `expected_s` is the period that the user or the board gives, if any.
+    """
     pace = _fit(arrivals_s, counts)
     waits_s = np.diff(arrivals_s)
     silent = waits_s > QUIET_S
     if not pace or waits_s[silent].sum() < waits_s.sum() / 2 or (expected_s and agree(pace.period_s, expected_s)):
         return pace
-    # The line is mostly silent, so its pace within a block is only that of the printing.
+    # The link is mostly silent, so the pace within a block is only the speed of printing. Use the ends of the blocks.
     ends = np.append(np.flatnonzero(silent), len(silent))
     sizes = np.diff(counts[ends])
     if not silent.all() and (len(sizes) < 2 or sizes[-1] < sizes[-2]):
-        ends = ends[:-1]  # the last block may not be whole
+        ends = ends[:-1]  # The last block may be incomplete.
     pace = _fit(arrivals_s[ends], counts[ends])
     return pace and pace._replace(in_blocks=True)
 
 
 def least_tolerance_s(period_s: float) -> float:
+    """Return the smallest tolerance for delay. It allows for a USB adapter and half a sample period."""
     return USB_S + period_s / 2
 
 
@@ -54,6 +60,7 @@ def agree(one: float, other: float, within: float = DISAGREEMENT) -> bool:
 
 
 def disagree(stated_hz: float | None, measured_hz: float | None) -> bool:
+    """Return whether both rates are known, and differ by more than a clock's error could explain."""
     return bool(stated_hz and measured_hz and not agree(measured_hz, stated_hz))
 
 
@@ -76,5 +83,5 @@ def _fit(arrivals_s: Floats, counts: Floats) -> Pace | None:
 
 
 def _quantile(values: Floats, share: float = 0.5) -> float:
-    """On so few values, sorting is many times faster than numpy's own."""
+    """Return a quantile by sorting, which is many times faster than np.quantile for so few values."""
     return float(np.sort(values)[int(share * len(values))])

@@ -1,21 +1,22 @@
-"""Finds where a wave has been spliced: two neighbouring samples that were not taken one after the other."""
+"""Finds splices in a wave: places where two neighbouring samples were not taken one directly after the other."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-STANDS_OUT = 1.2  # times the largest jolt elsewhere
-SIZEABLE = 0.1  # of the wave's range
-FEWEST = 10  # samples that show what the wave is like
+STANDS_OUT = 1.2  # The jolt (sudden change of slope) at a splice is over this many times the largest jolt elsewhere.
+SIZEABLE = 0.1  # It is also over this share of the wave's range.
+FEWEST = 10  # It takes this many samples to show what the wave is like.
 
 
 def likeliest(before: Floats, values: Floats) -> int:
-    """The index of the sample in `values` that follows on least well from the one before it."""
+    """Return the index of the sample in `values` that is most likely to come just after a splice."""
     jolts = _jolts(np.concatenate([before[-2:], values]))[-len(values) :]
     return int(np.argmax(jolts)) + len(values) - len(jolts) if len(jolts) else 0
 
 
 def lies_between(before: Floats, after: Floats) -> bool:
+    """Return whether there is a splice between the end of `before` and the start of `after`."""
     wave = _signal(np.concatenate([before, after]))
     if len(before) < FEWEST or not np.isfinite(wave).any():
         return False
@@ -26,12 +27,12 @@ def lies_between(before: Floats, after: Floats) -> bool:
 
 
 def _signal(values: Floats) -> Floats:
-    """Of samples with several columns, the first is the signal."""
+    """Return the signal, which is the first column if the samples have several."""
     return values if values.ndim == 1 else values[:, 0]
 
 
 def _jolts(wave: Floats) -> Floats:
-    """How far each step is from the mean of the steps on either side."""
+    """Return how far each step is from the mean of the steps on either side."""
     steps = np.diff(_signal(wave))
     padded = np.concatenate([steps[1:2], steps, steps[-2:-1]]) if len(steps) > 1 else np.zeros(len(steps) + 2)
     return np.nan_to_num(abs(steps - (padded[:-2] + padded[2:]) / 2))

@@ -18,17 +18,21 @@ from ppgd.recordings.timing.clock import Clock, Timed
 from ppgd.recordings.timing.deliveries import MARK_S
 
 Floats = NDArray[np.float64]
-LONGEST_S = 200 * 365 * DAY_S  # beyond any recording, and within what a date can say
-RESTART_GAP_S = 1.0  # put where the clock went backwards
+LONGEST_S = 200 * 365 * DAY_S  # This is longer than any recording, but still within the range of a date.
+RESTART_GAP_S = 1.0  # A gap this long is inserted where the clock went backwards.
 EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
 FEWEST_BURSTS = 5
-BREAK = 2.0  # times the usual change from one sample to the next: an unbroken wave changes less over a pause
-INSTANT = 200  # a board that seems to be awake for under one part in so many is only being logged in bursts
-SLEW = 0.002  # of the time that passes: how fast `time` may move against `elapsed_s`, to follow arrival stamps
+BREAK = 2.0  # Across a pause, an unbroken wave changes by at most this many times its usual step between samples.
+INSTANT = 200  # If the pauses are this many times longer than the bursts, the board is not asleep but logged in bursts.
+SLEW = 0.002  # seconds per second. `time` may move this fast against `elapsed_s`, to follow arrival stamps.
 
 
 class Timeline:
-    """Even or uneven stamps are taken as they are. Stamps that come in bursts are arrivals, and go to the clock."""
+    """A converter from a time column to the times of the samples.
+
+    Even or uneven timestamps are used as they are. Timestamps that come in bursts are arrival times, so a `Clock` works
+    out the samples' times from them.
+    """
 
     def __init__(self, column: Column, signal: Column) -> None:
         self._column = column
@@ -43,6 +47,7 @@ class Timeline:
                 self.rate_hz = 1 / found.period_s
 
     def check_unit(self) -> None:
+        """Raise InputError if the column states no unit, and no usual unit gives a possible sample rate."""
         column = self._column
         if not (column.stamps or column.unit_s or POSSIBLE_HZ[0] < self.rate_hz < POSSIBLE_HZ[1]):
             raise InputError(
@@ -51,12 +56,13 @@ class Timeline:
             )
 
     def blocks(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[Block]:
+        """Yield the rows as blocks of timed samples, and count the dropped ones in `dropped`."""
         stamped = self._as_stamped(tables, dropped)
         for values, elapsed_s, origin_s in self._by_clock(stamped, dropped) if self._stamps.shows_arrivals else stamped:
             yield Block(values, elapsed_s, origin_s if self._dated else None)
 
     def _as_stamped(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Yields values, their elapsed seconds, and for each the time at which those would have been 0."""
+        """Yield the values, their elapsed seconds, and for each value its timestamp minus its elapsed seconds."""
         steady_s = np.zeros(1)
         for values, stamps in tables:
             assert stamps is not None
@@ -74,8 +80,9 @@ class Timeline:
     def _by_clock(
         self, stamped: Iterator[tuple[Floats, Floats, Floats]], dropped: Counter[str]
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the same as `_as_stamped`, but treat the timestamps as arrival times and let a clock time the rows."""
         clock = Clock()
-        offset_s: float | None = None  # of the arrivals from the elapsed time
+        offset_s: float | None = None  # the arrival time minus the elapsed time
         for timed, arrivals_s, origin_s in self._delivered(clock, stamped):
             origins_s = []
             for _, times_s, moment_s in timed:
@@ -93,7 +100,7 @@ class Timeline:
     def _delivered(
         self, clock: Clock, stamped: Iterator[tuple[Floats, Floats, Floats]]
     ) -> Iterator[tuple[list[Timed], Floats, Floats]]:
-        """Plays the rows to the clock, as a port would have delivered them."""
+        """Feed the rows to the clock as a port would have delivered them, and yield what it has timed."""
         arrivals_s = np.empty(0)
         origin_s = arrivals_s
         for values, arrivals_s, origin_s in stamped:
@@ -124,5 +131,5 @@ def _period_over_bursts(column: Column, signal: Column) -> float | None:
 
 
 def _delivery_ends(arrivals_s: Floats) -> NDArray[np.int64]:
-    """For each read that a port would have made, how many rows had come by then."""
+    """Return, for each read that a port would have made, how many rows had arrived by then."""
     return np.append(np.flatnonzero(np.diff(arrivals_s // MARK_S)) + 1, len(arrivals_s))
