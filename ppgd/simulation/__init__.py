@@ -1,1 +1,1 @@
-"""A finger, a board and a whole installation, with no hardware."""
+"""Simulates a finger, a board and a whole installation, so that ppgd can run with no hardware."""

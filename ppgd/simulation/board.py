@@ -1,4 +1,4 @@
-"""A stand-in Arduino: a pseudo-terminal that prints samples at their own pace."""
+"""Simulates an Arduino with a pseudo-terminal that prints samples in real time."""
 
 import fcntl
 import os
@@ -19,11 +19,13 @@ from ppgd.recordings.recording import Recording
 from ppgd.simulation.sketch import Line, Sketch
 
 STEP_S = 0.02
-TIOCGEXCL = 0x80045440  # which termios lacks
-LINGER_S = 0.5  # closing the terminal throws away what has not been read
+TIOCGEXCL = 0x80045440  # This ioctl asks whether a terminal is in exclusive mode. The termios module lacks it.
+LINGER_S = 0.5  # A replay waits this long at its end, because closing the terminal discards what has not been read.
 
 
 class Board:
+    """A pseudo-terminal that can be opened at `port` like a board's serial port. `link` gives it a fixed path."""
+
     def __init__(self, link: Path | None = None) -> None:
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
@@ -47,15 +49,19 @@ class Board:
         os.close(self._slave)
 
     def play(self, script: Iterable[Line]) -> None:
+        """Write each line of the script to the port at its time."""
         start_s = time.monotonic()
         for at_s, data in script:
             time.sleep(max(0.0, start_s + at_s - time.monotonic()))
-            with suppress(BlockingIOError):  # like a real board, it does not wait for a listener
+            with suppress(BlockingIOError):  # Like a real board, this one does not wait for a reader.
                 os.write(self._master, data)
             self._free_stale_lock()
 
     def _free_stale_lock(self) -> None:
-        """A real port is unlocked when its reader dies. This one is not, since the board holds it open too."""
+        """Take the port out of exclusive mode if its reader has died.
+
+        A real port is unlocked when its reader dies. This one is not, since the board holds it open too.
+        """
         if any(fcntl.ioctl(self._slave, TIOCGEXCL, bytes(4))):
             with suppress(BlockingIOError):
                 fcntl.flock(self._slave, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -64,6 +70,7 @@ class Board:
 
 
 def generated(sketch: Sketch, lift_every_s: float | None = None, lifted_s: float = 10) -> Iterator[Line]:
+    """Yield the sketch's output for ever. If `lift_every_s` is set, lift the finger that often, for `lifted_s`."""
     step_s = max(1, round(STEP_S * sketch.sensor.rate_hz)) / sketch.sensor.rate_hz
     for step in count():
         at_s = step * step_s
@@ -72,6 +79,7 @@ def generated(sketch: Sketch, lift_every_s: float | None = None, lifted_s: float
 
 
 def replayed(recording: Recording) -> Iterator[Line]:
+    """Yield each sample of a recording as a line, with the time at which to print it."""
     played = 0
     for values, elapsed_s, *_ in recording.blocks:
         times = (played + np.arange(len(values))) / (recording.rate_hz or 1) if elapsed_s is None else elapsed_s

@@ -1,4 +1,4 @@
-"""Everything on one machine: a simulated board, an embedded broker, the real daemon and a subscriber."""
+"""Runs the demo on one machine: a simulated board, an embedded MQTT broker, the real daemon and a subscriber."""
 
 import asyncio
 import logging
@@ -27,7 +27,7 @@ from ppgd.simulation.sketch import Sketch
 from ppgd.sinks.terminal import result
 
 HOST = "127.0.0.1"
-# long enough for a breathing rate, and for the measurement to end
+# The finger stays on long enough to give a breathing rate, and off long enough for the measurement to end.
 LIFT_EVERY_S = 70
 LIFTED_S = 20
 TOPICS = ("availability", "bpm", "reading", "hrv", "breathing", "measurement")
@@ -35,6 +35,7 @@ PageServer = Callable[[Config, str, int, str], Coroutine[Any, Any, object]]
 
 
 def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
+    """Run the demo for `duration_s`, or until it is interrupted. Serve the web page too if `serve_page` is given."""
     with ExitStack() as stack:
         loop = asyncio.new_event_loop()
         threading.Thread(target=loop.run_forever, daemon=True).start()
@@ -55,7 +56,7 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
         say(f"  tail -F {logs}/readings.csv")
         say(f"  {sys.executable} -m ppgd history --config {config}    # with simulated weeks")
         if serve_page:
-            with suppress(Failure):  # the demo does without the page
+            with suppress(Failure):  # The demo carries on without the page.
                 web_port = free_port(8080)
                 wait_for(serve_page(settings, HOST, web_port, NOTICE))
                 say(f"  the page: http://{HOST}:{web_port}")
@@ -77,6 +78,7 @@ def run_demo(duration_s: float | None, serve_page: PageServer | None) -> None:
 
 
 def free_port(preferred: int) -> int:
+    """Return the preferred TCP port if it is free, and otherwise any free port."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
@@ -87,7 +89,7 @@ def free_port(preferred: int) -> int:
 
 
 async def _start_broker(port: int) -> None:
-    for name in ("amqtt", "transitions", "asyncio"):  # they warn of every client that leaves
+    for name in ("amqtt", "transitions", "asyncio"):  # These log a warning for every client that disconnects.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with needing("demo"), warnings.catch_warnings(action="ignore"):
         from amqtt.broker import Broker as Embedded
@@ -98,7 +100,11 @@ async def _start_broker(port: int) -> None:
 
 
 def _print(message: MQTTMessage) -> None:
-    """A reading is shown only when it has no rate, to say why, and the others only when they have their figure."""
+    """Print an MQTT message if it is worth showing.
+
+    A reading is shown only when it has no rate, to say why. Variability and breathing records are shown only when they
+    have their figure.
+    """
     unknown = any(b'"%s":null' % key in message.payload for key in (b"bpm", b"rmssd_ms", b"breaths_per_min"))
     if {"reading": unknown, "hrv": not unknown, "breathing": not unknown}.get(message.topic.rpartition("/")[2], True):
         say(f"{message.topic} {message.payload.decode(errors='replace')}")

@@ -1,4 +1,4 @@
-"""A few weeks of made-up mornings, so that the demo has a history to show."""
+"""Makes up a few weeks of morning measurements, so that the demo has a history to show."""
 
 import math
 import random
@@ -16,7 +16,10 @@ NOTICE = "The days before today are simulated, and so is the finger."
 
 
 def write_past(log_folder: Path, labels_folder: Path) -> None:
-    """The figures are near those of the simulated finger, so that its results can be set against them."""
+    """Write a log of made-up measurements, and label each one as simulated.
+
+    The figures are near those of the simulated finger, so that its results can be compared with them.
+    """
     chance = random.Random(0)
     this_morning = datetime.now().replace(hour=7, minute=0)
     mornings = []

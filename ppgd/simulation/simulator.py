@@ -1,4 +1,4 @@
-"""A stand-in for a finger on a pulse sensor, as a 10-bit converter or a raw optical sensor would see it."""
+"""Simulates a finger on a pulse sensor, as a 10-bit converter or a raw optical sensor would see it."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,43 +6,44 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-SYSTOLE_S = 0.16  # from the start of a beat to its peak, at rest
-# counts, with a finger and without
+SYSTOLE_S = 0.16  # The time from the start of a beat to its peak, at rest.
+# These are an optical sensor's levels in converter counts, with a finger and without one.
 OPTICAL_LEVEL = 90_000
 AMBIENT_LEVEL = 1500
-WANDER = ((0.013, 12.0), (0.037, 5.0))  # Hz, and size against the pulse's height
-OPTICAL_BREATH = 0.8  # the same for breathing
+WANDER = ((0.013, 12.0), (0.037, 5.0))  # Each slow drift's frequency in Hz, and its size in pulse heights.
+OPTICAL_BREATH = 0.8  # The size of the drift that breathing adds, in pulse heights.
 
 
 @dataclass
 class Simulator:
-    """Makes samples on demand. `bpm`, `finger` and the rest may be changed between calls to `take`."""
+    """A source of simulated samples. `bpm`, `finger` and the other fields may be changed between calls to `take`."""
 
     bpm: float = 72.0
     rate_hz: float = 100.0
     finger: bool = True
-    height: float = 280.0  # counts
-    second_wave: float = 0.35  # of the height
-    variability: float = 0.03  # of the interval
-    breaths_per_min: float = 15.0  # 0 for a pulse with no breathing in it
-    noise: float = 2.0  # counts
+    height: float = 280.0  # The pulse's height, in converter counts.
+    second_wave: float = 0.35  # The smaller bump after each beat's peak, as a share of the height.
+    variability: float = 0.03  # How much the interval between beats varies, as a share of it.
+    breaths_per_min: float = 15.0  # Use 0 for a pulse with no breathing in it.
+    noise: float = 2.0  # The noise's standard deviation, in converter counts.
     seed: int = 0
-    optical: bool = False  # as a MAX3010x: a large level that wanders, with the pulse downwards
-    peaks_s: list[float] = field(default_factory=list, init=False)  # of the beats that touch the latest block
+    optical: bool = False  # Imitate a MAX3010x sensor: a large level that drifts, with the pulse pointing down.
+    peaks_s: list[float] = field(default_factory=list, init=False)  # The beats' peak times around the latest block.
 
     def __post_init__(self) -> None:
         self._rhythm, self._hiss = (np.random.default_rng([self.seed, stream]) for stream in range(2))
-        self._beats: list[tuple[float, float]] = []  # start, and stretch in time
+        self._beats: list[tuple[float, float]] = []  # Each beat's start time, and the factor that scales its duration.
         self._next_beat_s = -0.3
         self._taken = 0
 
     def take(self, seconds: float) -> NDArray[np.float64]:
+        """Return the samples of the next `seconds`."""
         count = round(seconds * self.rate_hz)
         self._taken += count
         return self.sample(np.arange(self._taken - count, self._taken) / self.rate_hz)
 
     def sample(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The signal at these seconds from the start, which must follow those of the call before."""
+        """Return the signal at these times, in seconds from the start. They must follow those of the previous call."""
         if len(times):
             self._plan_beats(times[0], times[-1] + 1 / self.rate_hz)
         signal = 512 + self._hiss.normal(0, self.noise, len(times))
@@ -56,6 +57,7 @@ class Simulator:
         return np.clip(np.round(signal), 0, 1023)
 
     def _plan_beats(self, start_s: float, end_s: float) -> None:
+        """Schedule beats until a little after `end_s`, and drop those that ended well before `start_s`."""
         self._beats = [beat for beat in self._beats if beat[0] > start_s - 3]
         while self._next_beat_s < end_s + 0.5:
             breath = math.sin(2 * math.pi * self.breaths_per_min / 60 * self._next_beat_s)
@@ -74,4 +76,5 @@ class Simulator:
 
 
 def _bump(age: NDArray[np.float64], rise_s: float, fall_s: float) -> NDArray[np.float64]:
+    """Return a bell curve that peaks at an `age` of 0, with separate widths for its rise and its fall."""
     return np.exp(-0.5 * (age / np.where(age < 0, rise_s, fall_s)) ** 2)

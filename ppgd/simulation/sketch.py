@@ -1,4 +1,4 @@
-"""A stand-in for a hobbyist's sketch, with the faults that real ones have. Its fields may be changed as it runs."""
+"""Simulates a hobbyist's sketch (an Arduino program) that prints samples, with the faults that real ones have."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import numpy as np
 
 from ppgd.simulation.simulator import Simulator
 
-Line = tuple[float, bytes]  # when it is printed, in seconds from the start, and what
+Line = tuple[float, bytes]  # The time of printing, in seconds from the start, and the bytes printed.
 FULL_SCALE = 1023
 HIGH_BIT = 256
 ROUNDING_S = 1e-6
@@ -15,21 +15,24 @@ ROUNDING_S = 1e-6
 
 @dataclass
 class Sketch:
+    """A simulated program that prints one line for each sample. Its fields may be changed while it runs."""
+
     sensor: Simulator = field(default_factory=Simulator)
-    stall_s: float = 0.0  # for which it stops sampling, as when it redraws a display or sleeps
+    stall_s: float = 0.0  # For how long it stops sampling in each stall, as when it redraws a display or sleeps.
     stall_every_s: float = math.inf
-    bad_every_s: float = math.inf  # a zero, full scale, a lost digit and a flipped bit, in turn
-    millis_bits: int = 0  # of the counter that it prints before each sample, or 0 for none
-    booted_s: float = 0.0  # when that counter was 0
+    bad_every_s: float = math.inf  # Bad samples take turns: full scale, a lost digit, a flipped bit and a zero.
+    millis_bits: int = 0  # The width of the millisecond counter printed before each sample, or 0 for no counter.
+    booted_s: float = 0.0  # The time at which that counter was 0.
 
     def __post_init__(self) -> None:
         self._now_s = 0.0
-        self._next_s = 0.0  # when the next sample is due
-        self._stalled_s = 0.0  # when the last stall began
+        self._next_s = 0.0  # When the next sample is due.
+        self._stalled_s = 0.0  # When the last stall began.
         self._spoilt_s = 0.0
         self._spoilt = 0
 
     def run(self, seconds: float) -> list[Line]:
+        """Advance by `seconds`, and return the lines that were printed in that time."""
         self._now_s += seconds
         times_s = []
         while self._next_s < self._now_s - ROUNDING_S:
@@ -42,6 +45,7 @@ class Sketch:
         return [(at_s, self._line(at_s, value)) for at_s, value in zip(times_s, values, strict=True)]
 
     def restart(self, boot_s: float) -> None:
+        """Simulate a reset of the board: print nothing for `boot_s`, then start the counter again from 0."""
         self._next_s = self._now_s + boot_s
         self.booted_s = self._next_s
 

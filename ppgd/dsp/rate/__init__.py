@@ -1,1 +1,1 @@
-"""Third stages, each second: from beats and the spectrum to a rate, or the reason for none."""
+"""The stages that run once a second to turn the beats and the spectrum into a heart rate, or a reason for none."""

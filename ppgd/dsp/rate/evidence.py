@@ -1,7 +1,12 @@
-"""Measures, once a second, the things that tell a true rate from a false one. None depends on the signal's units.
+"""Measures, once a second, the features that separate a true heart rate from a false one.
 
-Every field of `Evidence` is an input of the network, so a change here calls for `make fit`. Most are logarithms, since
-they differ by factors. `_now` is over the last 3 s, and `_lately` is a running mean.
+Every field of `Evidence` is an input of the network, so run `make fit` after any change here. No field depends on the
+signal's units. Most are logarithms, since their values differ by factors. A name that ends in `_now` covers the last 3
+s, `_last` covers the last 3 beats, and `_lately` is a running mean.
+
+An upstroke is the steep edge that starts a beat. An echo is an edge between two beats that was not picked as a beat. It
+is either a late second wave (the smaller bump after a beat's peak) or a weak beat of bigeminy (a rhythm in which every
+second beat comes early).
 """
 
 import math
@@ -17,81 +22,83 @@ from ppgd.dsp.rate.tracker import Tracker
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History
 
-JUST_NOW = 300  # ticks: a beat and a half at the slowest rate
-STRIDE = 3  # ticks: the slope holds little that is faster
-LAST = 3  # beats: the fewest that show a trend
-PACE = 0.12  # a second: `_lately` reaches back about one window further
-SLOW_PACE = 0.03  # a second: for what a change is measured against
-SMALL = 0.01  # a share or a departure under this is as good as none
-LARGE = 0.5  # a departure over this, as a log ratio, is as bad as any
-FACTOR = 2.0  # a change of size beyond this, as a log ratio, is as large as any
-USUAL_SIZE = 0.5  # as a log ratio: breathing changes a beat's size by no more
-USUAL_LIKENESS = 0.87  # correlation: any beat of a clean pulse has more
-RESTING_BPM = 80  # centres the rates
-FRESHEST_S = 0.5  # a beat takes about this long to be found, so it is not overdue before
-MOST_SLIP = 10.0  # ticks: an echo that moves further from one beat to the next is another edge
-STALEST_S = 3.0  # a longer wait says no more
+JUST_NOW = 300  # Ticks covered by `_now`: a beat and a half at the slowest rate.
+STRIDE = 3  # Ticks between the points that are read. The slope holds little that changes faster.
+LAST = 3  # Beats covered by `_last`: the fewest that show a trend.
+PACE = 0.12  # Weight of each new second in `_lately`, which so reaches back about one more 8 s window.
+SLOW_PACE = 0.03  # Weight of each new second in the long-term mean that a change of rate is measured against.
+SMALL = 0.01  # A share or a difference below this is treated as about zero.
+LARGE = 0.5  # Differences are capped at this log ratio, since a larger one is no worse.
+FACTOR = 2.0  # Ratios of signal size are capped at this log ratio.
+USUAL_SIZE = 0.5  # Breathing changes a beat's size by no more than this log ratio.
+USUAL_LIKENESS = 0.87  # Every beat of a clean pulse correlates with the other beats better than this.
+RESTING_BPM = 80  # Rates are divided by this, so that their logarithms are centred near 0.
+FRESHEST_S = 0.5  # A beat takes about this long to be found, so a shorter wait does not make it overdue.
+MOST_SLIP = 10.0  # Ticks. An echo whose delay changes by more than this between two beats is a different edge.
+STALEST_S = 3.0  # The time that a beat is overdue is capped here, since a longer wait adds no information.
 
 
 class Evidence(State):
-    age: float  # 1 at the start of a signal, falling to `SLOW_PACE`
-    likeness_last: float  # how like the others the last upstrokes are
+    """The features of the signal that the network takes as its inputs."""
+
+    age: float  # This is 1 at the start of a signal, and falls to `SLOW_PACE`.
+    likeness_last: float  # How closely the last upstrokes match the others.
     likeness_now: float
     likeness_lately: float
-    abnormal: float  # the share of beats with an odd morphology or size
-    swell: float  # the change of size from one beat to the next
-    stale: float  # seconds by which a typical beat is overdue
-    doubt: float  # the share of edges that were near the threshold
-    echo: float  # the size of the edges passed over between beats: late second waves, or the weak beats of bigeminy
-    echo_delay: float  # seconds: a second wave comes sooner
-    echo_change: float  # and is steadier
-    echo_jitter: float  # in its delay too
-    echo_breadth: float  # and it rises more gently than a beat
-    repeat: float  # how well each whole cycle repeats the one before
+    abnormal: float  # The share of beats with an unusual shape or size.
+    swell: float  # The change in size from one beat to the next.
+    stale: float  # Seconds by which the next beat of typical shape and size is overdue.
+    doubt: float  # The number of edges that were near the threshold, per beat.
+    echo: float  # The size of the echoes, relative to their beats.
+    echo_delay: float  # Seconds from a beat to its echo. A second wave comes sooner than a weak beat.
+    echo_change: float  # The change in size from one echo to the next. A second wave is steadier.
+    echo_jitter: float  # The change in delay from one echo to the next. A second wave is steadier here too.
+    echo_breadth: float  # How much broader the echo's edge is. A second wave rises more gently than a beat.
+    repeat: float  # How well each whole cycle repeats the one before.
     repeat_last: float
     repeat_lately: float
-    coverage: float  # the share of the window that the rate rests on
-    jitter: float  # the change from one interval to the next
+    coverage: float  # The share of the window covered by the intervals that give the rate.
+    jitter: float  # The change from one beat-to-beat interval to the next.
     jitter_lately: float
-    longest: float  # how far the extreme intervals are from the median
+    longest: float  # This and `shortest` say how far the extreme intervals are from the median.
     shortest: float
-    missed: float  # 1 if a pulse seems to be missing
-    rate: float  # of the beats
-    rate_change: float  # its departure from what it has long been
-    rate_step: float  # and from what it was a second ago
+    missed: float  # This is 1 if a beat seems to be missing.
+    rate: float  # The rate from the beats.
+    rate_change: float  # How far that rate is from its long-term mean.
+    rate_step: float  # How far that rate is from its value a second ago.
     rate_step_lately: float
-    support: float  # the share of the spectrum at the beats' rate
+    support: float  # The share of the spectrum's power at the beats' rate.
     support_now: float
-    support_double: float  # at twice that rate, as a pulse has
-    support_half: float  # at half and at one and a half times that rate, as strides have
-    discord: float  # between the two rates
+    support_double: float  # The share at twice that rate, where a pulse has power.
+    support_half: float  # The share at 0.5 and 1.5 times that rate, where a person's strides have power.
+    discord: float  # The difference between the beats' rate and the tracked rate.
     discord_lately: float
-    tracked: float  # the tracked rate
+    tracked: float  # The rate of the spectral peak that the tracker follows.
     tracked_step: float
     tracked_step_lately: float
-    peak: float  # the share of the spectrum at the tracked rate
+    peak: float  # The share of the spectrum's power at the tracked rate.
     peak_now: float
     peak_lately: float
     peak_double: float
     peak_half: float
-    certainty: float  # of the tracker
-    prominence: float  # the tracked peak against the strongest
-    rival: float
-    alias: float  # whether the mains could show at the beats' rate
+    certainty: float  # How sure the tracker is of its rate.
+    prominence: float  # The tracked peak, relative to the strongest peak.
+    rival: float  # The strongest unrelated peak, relative to the strongest peak.
+    alias: float  # How near the beats' rate is to an alias of mains hum or lamp flicker.
     alias_tracked: float
-    hiss: float  # sample-to-sample noise against the pulse band
+    hiss: float  # Sample-to-sample noise, relative to the signal in the pulse band.
     hiss_rise: float
-    fade: float  # how much smaller the signal has just become
-    fade_lately: float  # the size of such changes, either way
-    sharpness: float  # a pulse is lopsided, and noise and hum are not
+    fade: float  # How much smaller the signal has just become.
+    fade_lately: float  # The size of such changes, in either direction.
+    sharpness: float  # A pulse rises faster than it falls, while noise and hum are symmetric.
     sharpness_lately: float
     peakedness_lately: float
-    wander: float  # the baseline's corner
-    notched: float  # 1 while a tone is being cancelled
+    wander: float  # The corner frequency of the high-pass filter that removes the baseline.
+    notched: float  # This is 1 while the notch filter cancels a tone.
 
 
 class Trends(State):
-    """What changes are measured against."""
+    """The running means against which changes in rate and in noise are measured."""
 
     rate: float
     hiss: float
@@ -99,6 +106,7 @@ class Trends(State):
 
 @kernel
 def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> None:
+    """Fill in the evidence about the shape, size and echoes of the beats, and about an overdue beat."""
     total = 0.0
     last = 0.0
     recent = 0.0
@@ -132,7 +140,7 @@ def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> N
 
 @kernel
 def _weigh_echoes(evidence: Evidence, beats: Beats) -> None:
-    """The last beat's echo may still be to come, so it is left out."""
+    """Fill in the evidence about echoes. The last beat is left out, since its echo may be still to come."""
     total = 0.0
     delay = 0.0
     change = 0.0
@@ -158,6 +166,7 @@ def _weigh_echoes(evidence: Evidence, beats: Beats) -> None:
 
 @kernel
 def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
+    """Fill in the evidence about the intervals between beats, and about the rate that they give."""
     count = max(1, rhythm.count)
     usual = rhythm.usual + TINY
     total = 0.0
@@ -195,6 +204,7 @@ def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
 
 @kernel
 def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, mains: Mains, bpm: float) -> None:
+    """Fill in the evidence about how well the spectrum supports the beats' rate, `bpm`, and the tracked rate."""
     power = spectrum.power
     recent = spectrum.recent
     tracked_bpm = tracker.bpm
@@ -222,6 +232,7 @@ def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, mai
 
 @kernel
 def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity: Polarity) -> None:
+    """Fill in the evidence about the signal's noise, its change in size and its asymmetry."""
     hiss = 0.0
     recent = 0.0
     earlier = 0.0
@@ -243,21 +254,25 @@ def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity:
 
 @kernel
 def _lately(evidence: Evidence, mean: float, value: float) -> float:
+    """Return the running mean updated with `value`. It adapts faster at the start of a signal."""
     return mean + max(PACE, evidence.age) * (value - mean)
 
 
 @kernel
 def _between(power: list[float], bpm: float) -> float:
+    """Return the log of the share of power at 0.5 and 1.5 times `bpm`, which lie between its harmonics."""
     return _log(share(power, bpm / 2, LOBE) + share(power, 3 * bpm / 2, LOBE))
 
 
 @kernel
 def _departure(log_rate: float, other: float) -> float:
+    """Return the log of the distance between two log rates, with the distance capped at `LARGE`."""
     return _log(min(LARGE, abs(log_rate - other)))
 
 
 @kernel
 def _closeness(correlation: float) -> float:
+    """Return a correlation on a log scale that spreads out the values near 1."""
     return -_log(1 - min(correlation, 1.0))
 
 

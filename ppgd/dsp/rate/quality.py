@@ -1,4 +1,7 @@
-"""Decides each second whether there is a pulse, which of the two rates to believe, and whether to give one at all."""
+"""Decides each second whether there is a pulse, which of two rates to believe, and whether to give a rate at all.
+
+One rate comes from the intervals between beats, and the other from the spectrum.
+"""
 
 import math
 
@@ -17,53 +20,56 @@ NO_PULSE = code(Status.NO_PULSE)
 WEAK = code(Status.WEAK)
 NOISY = code(Status.NOISY)
 NO_DATA = code(Status.NO_DATA)
-FOUND = 4.0  # log-odds of a pulse: noise gets thousands of tries a day
-FOUND_AGAIN = 5.0  # the same over two seconds, while the window still holds a pulse that may have gone
-LOST = 0.0  # it takes less to keep a pulse than to find one
-LAPSE_S = 2  # after a longer silence the finger may have left, so the pulse must be as sure as when it was found
-TRUSTED = 0.7  # the least chance of being right at which a rate is given
-CONTINUITY = 2.4  # log-odds for carrying on a steady run of rates, which the network does not see
-# the shortest such run, and how near to it both rates must be
+FOUND = 4.0  # Log-odds needed to find a pulse. They are high because noise gets thousands of tries a day.
+# The mean log-odds over two seconds that are needed instead while the window still holds a pulse that may have gone.
+FOUND_AGAIN = 5.0
+LOST = 0.0  # Log-odds at which a pulse is lost. It takes less to keep a pulse than to find one.
+LAPSE_S = 2  # After longer with no rate the finger may have left, so the pulse must be found again.
+TRUSTED = 0.7  # A rate is given only if its chance of being right is at least this.
+CONTINUITY = 2.4  # Log-odds added to a rate that continues a steady run of rates, which the network cannot see.
+# Such a run must have lasted `RUN_S`, and both rates must agree with it to within the share `CLOSE`.
 RUN_S = 4
 CLOSE = 0.03
-BEATS_FIRST = 1.0  # log-odds: the beats' rate is the finer of the two
-HARMONIC = 0.1  # how near the tracked rate must be to twice that of the beats, to be their second harmonic
-SURPLUS = 1.2  # times the tracked rate: beats that are faster include edges that are no beats
-LEAP = 0.3  # a rate this far from the last one given, as a log ratio, must hold for a while
-# slow beats have taken most of the window to show already
+BEATS_FIRST = 1.0  # Log-odds in favour of the beats' rate, because it is the more precise of the two.
+HARMONIC = 0.1  # If half the spectrum's rate is within this share of the beats' rate, it is their second harmonic.
+SURPLUS = 1.2  # Beats faster than this many times the spectrum's rate include edges that are not beats.
+LEAP = 0.3  # A rate that differs from the last one given by this log ratio must hold for a while first.
+# These are the waits. A fall waits less, because slow beats have already taken most of the window to show.
 RISE_WAIT_S = 3
 FALL_WAIT_S = 1
 LOWEST_BPM = 30.0
 HIGHEST_BPM = 240.0
-ROUNDING = 0.01  # a rate this little beyond a limit is at the limit
-FIRST_JUDGED_S = 3  # a few beats
-SETTLING_S = 8  # the window
-DISTURBED_S = 5  # for this long after a pulse, a signal that is no smaller is noisy rather than pulseless
-FADED = 0.7  # of `Evidence.fade`: half the size
-HINT_PACE = 0.1  # a second: a pulse must seem likely for a while before `no_pulse` gives way
-# of that running chance: far apart, so that the status rests
+ROUNDING = 0.01  # A rate that is beyond a limit by no more than this share counts as being at the limit.
+FIRST_JUDGED_S = 3  # A signal is not judged until it is long enough to hold a few beats.
+SETTLING_S = 8  # This is the length of the analysis window.
+DISTURBED_S = 5  # For this long after a pulse is lost, a signal that has not shrunk counts as noisy, not pulseless.
+FADED = 0.7  # At this value of `Evidence.fade`, the signal has shrunk to half its size.
+HINT_PACE = 0.1  # Weight of each new second in `Judge.hint`. A pulse must seem likely for a while to end `no_pulse`.
+# `Judge.hinted` turns on and off at these values of `Judge.hint`. They are far apart to keep the status steady.
 HINTED = 0.6
 UNHINTED = 0.15
-HISSY = 0.0  # of `Evidence.hiss`: as much hiss as pulse
-INTERFERENCE_S = 4  # for so long it must seem so, to be said or taken back
+HISSY = 0.0  # At this value of `Evidence.hiss`, there is as much noise as pulse.
+INTERFERENCE_S = 4  # Interference must seem present, or absent, for this long before the verdict changes.
 
 
 class Judge(State):
-    pulse_odds: float  # a second ago
-    found: bool  # sure enough to take up a pulse
+    """What the decision about the pulse and its rate remembers from one second to the next."""
+
+    pulse_odds: float  # The log-odds of a pulse, a second ago.
+    found: bool  # The odds are high enough to start following a pulse.
     present: bool
     absent_s: int
     signal_s: int
-    bpm: float  # the last rate given
-    period: float  # ticks between beats at that rate, while it overrules faster beats, and otherwise 0
-    rated_s: int  # for how long before it rates had been given without a break
-    unrated_s: int  # since then
+    bpm: float  # The last rate that was given.
+    period: float  # Ticks between beats at that rate while it overrules a faster rate from the beats, or else 0.
+    rated_s: int  # For how long rates have been given without a break.
+    unrated_s: int  # Seconds since the last rate was given.
     sudden_s: int
-    hint: float  # the running chance of a pulse
+    hint: float  # The running mean of the chance that there is a pulse.
     hinted: bool
     interference_s: int
-    interfered: bool  # the signal looks like hum or a lamp, and shows no pulse
-    interfered_s: int  # in all
+    interfered: bool  # The signal looks like hum or lamp flicker, and shows no pulse.
+    interfered_s: int  # The total time for which `interfered` has been true.
 
 
 @kernel
@@ -76,12 +82,14 @@ def decide(
     second: int,
     outbox: Outbox,
 ) -> None:
+    """Post this second's reading: the more likely rate if it can be trusted, or else the reason for no rate."""
     _follow(judge, odds)
     too_many = by_beats > SURPLUS * by_spectrum
     by_beats = _within_limits(by_beats)
     by_spectrum = _within_limits(by_spectrum)
     beats_odds = odds[BY_BEATS] if by_beats > 0 else -math.inf
-    # A second wave doubles the spectrum's rate. So does bigeminy, which then has to go without.
+    # A second wave (the smaller bump after a beat's peak) doubles the spectrum's rate, so a doubled rate is not used.
+    # Bigeminy, in which every second beat is early and weak, doubles it too, and so gets no rate from it.
     doubled = abs(by_spectrum / 2 - by_beats) < HARMONIC * by_beats
     spectrum_odds = odds[BY_SPECTRUM] if by_spectrum > 0 and not doubled else -math.inf
     bpm = by_spectrum
@@ -113,7 +121,7 @@ def decide(
 
 @kernel
 def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox) -> None:
-    """The reading when samples have stopped, or have only just begun."""
+    """Post a reading with no rate, because the samples have stopped or have only just begun."""
     judge.present = False
     judge.hinted = False
     judge.interfered = False
@@ -129,12 +137,13 @@ def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox)
 
 @kernel
 def given_bpm(judge: Judge) -> float:
-    """The latest reading's rate, or 0."""
+    """Return the rate of the latest reading, or 0 if it had none."""
     return judge.bpm if judge.present and judge.unrated_s == 0 else 0.0
 
 
 @kernel
 def _follow(judge: Judge, odds: list[float]) -> None:
+    """Update the verdicts on whether a pulse is present and whether there is interference."""
     judge.signal_s += 1
     lately = judge.bpm > 0 and judge.unrated_s < SETTLING_S
     judge.found = (odds[PULSE] + judge.pulse_odds) / 2 > FOUND_AGAIN if lately else odds[PULSE] > FOUND
@@ -143,7 +152,7 @@ def _follow(judge: Judge, odds: list[float]) -> None:
     judge.absent_s = 0 if judge.present else judge.absent_s + 1
     judge.period = judge.period if judge.present and judge.unrated_s < SETTLING_S else 0.0
     judge.hint += HINT_PACE * (_chance(odds[PULSE]) - judge.hint)
-    if judge.absent_s == DISTURBED_S + 1:  # what is known of a pulse that has gone says nothing of the next
+    if judge.absent_s == DISTURBED_S + 1:  # A pulse that has gone is no evidence for the next one.
         judge.hint = min(judge.hint, _chance(odds[PULSE]))
     judge.hinted = judge.hint > (UNHINTED if judge.hinted else HINTED)
     contrary = (odds[INTERFERENCE] > 0 and not judge.present) != judge.interfered
@@ -156,20 +165,24 @@ def _follow(judge: Judge, odds: list[float]) -> None:
 
 @kernel
 def _continues(judge: Judge, by_beats: float, by_spectrum: float) -> bool:
+    """Return whether both rates continue a steady run of the rates that were given."""
     running = judge.unrated_s == 0 and judge.rated_s >= RUN_S
     return running and abs(by_beats - judge.bpm) < CLOSE * judge.bpm and abs(by_spectrum - by_beats) < CLOSE * judge.bpm
 
 
 @kernel
 def _within_limits(bpm: float) -> float:
-    """NaN for a rate that is not."""
+    """Return `bpm` clamped to the limits, or NaN if it is clearly outside them."""
     limited = clamp(bpm, LOWEST_BPM, HIGHEST_BPM)
     return limited if abs(bpm - limited) <= ROUNDING * limited else math.nan
 
 
 @kernel
 def _is_sudden(judge: Judge, bpm: float) -> bool:
-    """A heart does not double or halve its rate in a second, but a detector does."""
+    """Return whether `bpm` is a jump that must wait, and count the seconds that it has waited.
+
+    A heart does not double or halve its rate in a second, but a detector can.
+    """
     if judge.bpm == 0 or judge.unrated_s > SETTLING_S or abs(log_ratio(bpm, judge.bpm)) < LEAP:
         return False
     judge.sudden_s += 1
@@ -188,4 +201,5 @@ def _status_without_rate(judge: Judge, evidence: Evidence) -> float:
 
 @kernel
 def _chance(log_odds: float) -> float:
+    """Convert log-odds to a probability."""
     return 0.5 + 0.5 * math.tanh(log_odds / 2)

@@ -1,4 +1,4 @@
-"""Turns the beats of the window into a rate, allowing for pulses that were missed."""
+"""Computes a heart rate from the intervals between the beats of the last 8 s, allowing for missed beats."""
 
 import math
 from typing import Annotated
@@ -10,44 +10,48 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, History
 
-LONGEST_INTERVAL = 1.5 * SLOWEST  # ticks: anything longer is a break in the pulse
-ALIKE = 0.7  # correlation with the other beats, under which an edge may be a knock
-TOO_BIG = 3.0  # times the usual score: more than the beat after a pause
-STEADY = 0.07  # median departure from the median interval, below which a long interval is a missed pulse
-MISSED = 1.62  # times the median interval: nearer two intervals than one
-# the same in an irregular rhythm, and in ticks
+LONGEST_INTERVAL = 1.5 * SLOWEST  # Ticks. A longer interval is a break in the pulse.
+ALIKE = 0.7  # An edge that correlates less than this with the other beats may be a knock on the sensor.
+TOO_BIG = 3.0  # Times the usual score. Even the strong beat that follows a pause is smaller.
+STEADY = 0.07  # The rhythm is steady if `Rhythm.spread` is below this. A long interval then means a missed beat.
+MISSED = 1.62  # Times the median interval. A longer interval is nearer to two intervals than to one.
+# In an irregular rhythm that limit is `PAUSE` times the median interval, and at least `SHORTEST_PAUSE` ticks.
 PAUSE = 1.7
 SHORTEST_PAUSE = 80.0
-# A long interval is a pause, or hides a beat that raised no pulse. It counts as more than one by degrees.
-LONG = 1.45  # times the median interval: the pause after an early beat stays under it
-# beats for each median interval beyond that
+# A long interval is a pause, or hides a heartbeat that made no pulse. It counts as more beats the longer it is.
+LONG = 1.45  # Extra beats count from this many median intervals. The pause after an early beat is shorter.
+# This many extra beats are counted for each median interval beyond `LONG`.
 HIDDEN_STEADY = 2.0
 HIDDEN_IRREGULAR = 1.2
-PREMATURE = 0.65  # of the slope of the beat before: the long interval after such a beat is a pause
-CUT_OFF = 2 * FOOT  # ticks after a gap, with the FIR's delay: an edge so soon may be any part of a beat
-STRIDE = 3  # ticks between the points of a correlation: the slope holds little that is faster
+PREMATURE = 0.65  # A beat with less than this share of the previous beat's slope is early, so a pause follows it.
+CUT_OFF = 2 * FOOT  # Ticks after a gap, including the FIR's delay. An edge this soon may be any part of a beat.
+STRIDE = 3  # Ticks between the points of a correlation. The slope holds little that changes faster.
 
 
 class Rhythm(State):
-    bpm: float  # 0 with no usable interval
+    """The usable intervals between the beats in the window, and the rate that they give."""
+
+    bpm: float  # This is 0 if there is no usable interval.
     count: int
-    intervals: Annotated[list[float], KEPT]  # ticks, oldest first
-    repeats: Annotated[list[float], KEPT]  # correlation of the cycles on either side of each
-    premature: Annotated[list[int], KEPT]  # 1 for each that starts with such a beat
-    usual: float
-    spread: float
-    longest: float  # the longest interval that is believed
-    used: float  # ticks that the rate rests on
+    intervals: Annotated[list[float], KEPT]  # In ticks, oldest first.
+    repeats: Annotated[list[float], KEPT]  # The correlation of each interval's cycle with the next cycle.
+    premature: Annotated[list[int], KEPT]  # This is 1 for each interval that starts with an early beat.
+    usual: float  # The median interval.
+    spread: float  # The median distance of the intervals from `usual`, as a share of it.
+    longest: float  # An interval longer than this is taken to hide a missed beat.
+    used: float  # The total length of the intervals, in ticks.
     work: Annotated[list[float], KEPT]
 
 
 @kernel
 def is_normal(pick: Pick) -> bool:
+    """Return whether a beat is shaped like the others and is not too big."""
     return pick.likeness >= ALIKE and pick.size <= TOO_BIG
 
 
 @kernel
 def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
+    """Collect the unbroken intervals between normal beats, and compute the rate from them."""
     count = 0
     for i in range(1, beats.count):
         first = beats.items[i - 1]
@@ -82,6 +86,7 @@ def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
 
 @kernel
 def _correlation(history: History, first: int, second: int, length: int) -> float:
+    """Return the correlation of the two runs of `length` ticks of slope that start at `first` and `second`."""
     both = 0.0
     ones = 0.0
     others = 0.0

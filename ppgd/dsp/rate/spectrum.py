@@ -1,4 +1,7 @@
-"""The sliding STFT: once a second, the power spectrum of the slope over the last 8 s and over the last 3 s."""
+"""Computes, once a second, the power spectrum of the signal's slope over the last 8 s and over the last 3 s.
+
+This is a sliding short-time Fourier transform (STFT). A bin is one frequency step of a spectrum.
+"""
 
 import math
 from typing import Annotated
@@ -10,22 +13,24 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History
 
-STRIDE = 8  # ticks a point: 12.5 Hz, since the differentiator leaves little above 6 Hz
+STRIDE = 8  # Ticks per point. This gives 12.5 Hz, which is enough: the differentiator leaves little above 6 Hz.
 POINTS = WINDOW // STRIDE
-RECENT = 38  # points: 3 s, so that the end of a pulse shows early
+RECENT = 38  # Points in the short spectrum. They cover only 3 s, so that the end of a pulse shows early.
 BIN_BPM: float = 60 * RATE_HZ / STRIDE / SIZE
-# bins each side of a line that hold its power, in each of the two spectra
+# A peak's power lies within this many bins on each side of it, in the long and in the short spectrum.
 LOBE = 2
 RECENT_LOBE = 3
-PARTS = 4  # of the window, each of which holds a beat
-LEAST_RECENT = 1e-4  # of the whole: less is a flat line
-BURST = 2.5  # times the usual peak: more is a knock, and is cut off
+PARTS = 4  # The window is cut into this many parts to find the usual peak. Each part holds a beat.
+LEAST_RECENT = 1e-4  # With less than this share of the long spectrum's power, the last 3 s are a flat line.
+BURST = 2.5  # A point above this many times the usual peak is a knock on the sensor, and is clipped.
 
 
 class Spectrum(State):
-    power: Annotated[list[float], BINS]  # each sums to 1, or to 0 on a flat line
+    """The power spectra of the last 8 s (`power`) and the last 3 s (`recent`), and their work space."""
+
+    power: Annotated[list[float], BINS]  # Each spectrum sums to 1, or to 0 for a flat line.
     recent: Annotated[list[float], BINS]
-    total: float  # the power before that
+    total: float  # The total power of the long spectrum, before it was scaled to 1.
     points: Annotated[list[float], POINTS]
     peaks: Annotated[list[float], PARTS]
     window: Annotated[list[float], POINTS]
@@ -33,12 +38,14 @@ class Spectrum(State):
 
 
 def prepare(spectrum: Spectrum) -> None:
+    """Compute the window functions that taper the signal before each transform."""
     spectrum.window[:] = [math.sin(math.pi * (k + 0.5) / POINTS) for k in range(POINTS)]
     spectrum.recent_window[:] = [math.sin(math.pi * (k + 0.5) / RECENT) ** 0.5 for k in range(RECENT)]
 
 
 @kernel
 def update(spectrum: Spectrum, history: History, transform: Transform) -> None:
+    """Compute both spectra from the latest signal."""
     _gather(spectrum, history)
     fft.clear(transform)
     for k in range(POINTS):
@@ -61,6 +68,7 @@ def update(spectrum: Spectrum, history: History, transform: Transform) -> None:
 
 @kernel
 def _gather(spectrum: Spectrum, history: History) -> None:
+    """Downsample the last 8 s of slope into `spectrum.points`, and clip any unusually large values."""
     points = spectrum.points
     first = history.now - REACH - WINDOW + 1
     for part in range(PARTS):
@@ -78,7 +86,7 @@ def _gather(spectrum: Spectrum, history: History) -> None:
 
 @kernel
 def share(power: list[float], bpm: float, reach: int) -> float:
-    """The part of the power that lies within `reach` bins of `bpm`."""
+    """Return the share of the power that lies within `reach` bins of `bpm`."""
     middle = int(bpm / BIN_BPM + 0.5)
     total = 0.0
     for k in range(max(0, middle - reach), min(BINS, middle + reach + 1)):
@@ -88,5 +96,5 @@ def share(power: list[float], bpm: float, reach: int) -> float:
 
 @kernel
 def peak_bpm(power: list[float], k: int) -> float:
-    """The rate of the peak at bin `k`, finer than a bin."""
+    """Return the rate of the peak at bin `k`, interpolated between the bins."""
     return (k + vertex(math.sqrt(power[k - 1]), math.sqrt(power[k]), math.sqrt(power[k + 1]))) * BIN_BPM

@@ -1,23 +1,26 @@
-"""Recognises a number that is only updated now and then, such as a sketch's own BPM. Each update looks like a beat.
+"""Recognises a staircase: a number that is only updated now and then, such as the BPM that a board computes itself.
 
-A digital pulse sensor changes just as seldom, but each of its steps undoes the one before.
+Each update looks like a beat. A digital pulse sensor changes just as seldom, but each of its steps undoes the one
+before, so it is not taken for a staircase.
 """
 
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.grid import MASK, Grid
 
-LIVELY_PER_S = 4.5  # changes of value: a sketch updates its result once a beat at most
-PACE = 0.5  # a second, for the count of changes
-NOISE = 0.2  # of the last large step: a smaller step, or a smaller difference between two, is noise on a level
-STEP_PACE = 0.1  # a step, for the share that were undone
-TWO_LEVELS = 0.85  # the least such share in a digital signal
-FORGET = 0.9  # a second, for the last large step
+LIVELY_PER_S = 4.5  # A staircase changes less often than this, since a board updates its result at most once a beat.
+PACE = 0.5  # Weight of each new second in the running mean of changes per second.
+NOISE = 0.2  # A step, or a difference in size between two steps, is noise if below this share of the last large step.
+STEP_PACE = 0.1  # Weight of each new step in the running share of steps that undid the one before.
+TWO_LEVELS = 0.85  # In a digital signal, at least this share of the steps undo the one before.
+FORGET = 0.9  # The noise threshold that the last large step set decays by this factor each second.
 
 
 class Staircase(State):
-    seen: int  # the grid's count of samples a second ago
+    """Running statistics of how often the signal changes, and of whether its steps undo each other."""
+
+    seen: int  # The grid's count of samples, a second ago.
     changes_per_s: float
-    step: float  # the last large one
+    step: float  # The last large step.
     noise: float
     steps: int
     undone: float
@@ -25,7 +28,7 @@ class Staircase(State):
 
 @kernel
 def watch(staircase: Staircase, grid: Grid) -> bool:
-    """Call once a second. Returns whether the signal is a staircase."""
+    """Return whether the signal is a staircase. Call this once a second."""
     first = max(staircase.seen, grid.count - MASK, 1)
     staircase.seen = grid.count
     staircase.noise *= FORGET

@@ -1,7 +1,8 @@
-"""Finds a tone that lies over a pulse, such as a ripple, a lamp or a rocking finger, and sets the notch on it.
+"""Finds a tone on top of a pulse, such as ripple, lamp flicker or a rocking finger, and tunes the notch filter to it.
 
-A tone is a steady line in the spectrum that has no harmonics, or that lies on an alias of the mains. It is cancelled
-only if a second line, unrelated to it, holds steady too: alone, it may be the pulse.
+A line is a narrow peak in the spectrum, and its harmonics are the lines at whole multiples of its frequency. A tone is
+a steady line that has no harmonics, or that lies on an alias of the mains. It is cancelled only if a second, unrelated
+line holds steady too, because a line that is alone may be the pulse.
 """
 
 from ppgd.dsp.kernels.fft import BINS
@@ -13,36 +14,38 @@ from ppgd.dsp.rate.spectrum import BIN_BPM, LOBE, Spectrum, peak_bpm, share
 from ppgd.dsp.wave import notch
 from ppgd.dsp.wave.notch import Notch
 
-FIRST_BIN = 14  # 41 BPM: anything slower is left to the baseline
-LAST_PULSE_BIN = 64  # 188 BPM: a second line that is faster is more likely a harmonic
-FAST_BPM = 195.0  # a line this fast with a slower pulse beside it need not be as pure or as steady
-DOMINANT = 0.3  # of the spectrum's power
-PURE = 0.03  # the most power in the second harmonic, over the line's own; a pulse has ten times that
-AUDIBLE = 0.004  # the least power of the second line over the tone's, each divided by its frequency squared
-CLEAR = 0.43  # the least share of all that is left beside the tone, that the second line and its harmonic hold
-CLEAR_OF_FAST = 0.2  # the same beside a fast line, which the differentiator exaggerates
-LEAKAGE = 12.0  # a line's own side lobes stay under this share of it, over the fourth power of their distance in bins
-APART = 4  # bins between two lines that can be told apart
-STEADY_BPM = 0.6  # change in a second: a heart's rate moves more
-STEADY_POWER = 0.14  # the same, for the log of its power
-SLACK = 3.0  # times those two, for a line that is fast or on an alias
-OUTSHINES = 3.0  # times a pulse's power: more than its third or any higher harmonic has
-# of a harmonic that can be a pulse's strongest line, and of that pulse
+FIRST_BIN = 14  # This is 41 BPM. Anything slower is left to the baseline filter.
+LAST_PULSE_BIN = 64  # This is 188 BPM. A faster second line is more likely a harmonic than a pulse.
+FAST_BPM = 195.0  # A line this fast, with a slower pulse beside it, need not be as pure or as steady to be a tone.
+DOMINANT = 0.3  # A tone holds at least this share of the spectrum's power.
+PURE = 0.03  # A tone's second harmonic has at most this share of the tone's power. A pulse's has ten times that.
+AUDIBLE = 0.004  # The second line needs this share of the tone's power, with each divided by its frequency squared.
+CLEAR = 0.43  # The second line and its harmonic must hold this share of the power that is not the tone's.
+CLEAR_OF_FAST = 0.2  # This replaces `CLEAR` beside a fast line, which the differentiator exaggerates.
+LEAKAGE = 12.0  # A line's side lobes stay below its power times this, over the fourth power of their distance in bins.
+APART = 4  # Two lines must be this many bins apart to be distinguished.
+STEADY_BPM = 0.6  # A tone's rate changes by at most this in a second. A heart's rate changes more.
+STEADY_POWER = 0.14  # The log of a tone's power changes by at most this in a second.
+SLACK = 3.0  # Those two limits are multiplied by this for a line that is fast or lies on an alias.
+OUTSHINES = 3.0  # A line with this many times a pulse's power is too strong to be its third or a higher harmonic.
+# A pulse's strongest line can be a harmonic up to this order, and the pulse itself can be this slow.
 HIGHEST_ORDER = 4
 SLOWEST_BPM = 30.0
-PULSE_STEP = 2  # bins that the second line may move in a second
-CONFIRM_S = 3  # so that a passing coincidence engages nothing
-SETTLE_S = 2  # the notch's time constant
-FADED = 0.3  # of the tone's height lately, at which it has ended
-PACE = 0.1  # a second, for that height
-PATIENCE_S = 14  # with no rate for so long, which is over a window, the notch is of no use
+PULSE_STEP = 2  # The second line may move by this many bins in a second.
+CONFIRM_S = 3  # Both lines must last this long, so that a brief coincidence does not turn the notch on.
+SETTLE_S = 2  # This is the notch's time constant. The notch follows the tone's frequency only after it.
+FADED = 0.3  # The tone has ended when its amplitude falls below this share of its recent amplitude.
+PACE = 0.1  # Weight of each new second in that recent amplitude.
+PATIENCE_S = 14  # If there is no rate for this long, which is more than a window, the notch is not helping.
 
 
 class Tones(State):
-    bpm: float  # the strongest line, a second ago
+    """The lines that may be a tone and the pulse under it, remembered from one second to the next."""
+
+    bpm: float  # The rate of the strongest line, a second ago.
     power: float
-    other: int  # the second line's bin
-    held_s: int  # for how long both have been there, or the notch has been on
+    other: int  # The bin of the second line.
+    held_s: int  # For how long both lines have been there, or for how long the notch has been on.
     height: float
 
 
@@ -50,7 +53,7 @@ class Tones(State):
 def watch(
     tones: Tones, canceller: Notch, spectrum: Spectrum, supply: Mains, unrated_s: int, tracked_bpm: float
 ) -> None:
-    """Once a second."""
+    """Turn the notch on when a tone is confirmed, and off when it fades or does not help. Call this once a second."""
     if canceller.hz > 0:
         height = notch.follow(canceller, tones.held_s >= SETTLE_S)
         tones.held_s += 1
@@ -69,6 +72,7 @@ def watch(
 
 @kernel
 def _is_tone(tones: Tones, spectrum: Spectrum, supply: Mains) -> bool:
+    """Record the strongest line in `tones`, and return whether it looks like a tone."""
     power = spectrum.power
     line = FIRST_BIN
     for k in range(FIRST_BIN, BINS - 1):
@@ -87,6 +91,7 @@ def _is_tone(tones: Tones, spectrum: Spectrum, supply: Mains) -> bool:
 
 @kernel
 def _is_over_a_pulse(tones: Tones, power: list[float], tracked_bpm: float) -> bool:
+    """Return whether a clear, steady second line, which could be the pulse, lies beside the tone."""
     bpm = tones.bpm
     before = tones.other
     tones.other = _other_line(power, bpm / BIN_BPM)
@@ -100,21 +105,21 @@ def _is_over_a_pulse(tones: Tones, power: list[float], tracked_bpm: float) -> bo
     fast = bpm > FAST_BPM
     related = order > 1 or _are_siblings(bpm, peak_bpm(power, tones.other))
     if related and not (fast and order != 2 and own > OUTSHINES * beside):
-        return False  # the line is the pulse's own harmonic
+        return False  # The line is a harmonic of the pulse itself.
     clear = beside > (CLEAR_OF_FAST if fast else CLEAR) * (1 - own - share(power, 2 * bpm, LOBE))
     return clear and other * (bpm / other_bpm) ** 2 > AUDIBLE * own
 
 
 @kernel
 def _order(bpm: float, of_bpm: float) -> int:
-    """Which harmonic the one rate is of the other, or 0."""
+    """Return which harmonic of `of_bpm` the rate `bpm` is, or 0 if it is none."""
     order = round(bpm / of_bpm)
     return order if abs(bpm - order * of_bpm) < APART * BIN_BPM else 0
 
 
 @kernel
 def _are_siblings(bpm: float, other_bpm: float) -> bool:
-    """Whether both are harmonics of a slow pulse, whose own line may hardly show."""
+    """Return whether both rates are harmonics of one slow pulse, whose own line may hardly show."""
     for order in range(2, HIGHEST_ORDER + 1):
         root_bpm = bpm / order
         if root_bpm > SLOWEST_BPM and abs(other_bpm - round(other_bpm / root_bpm) * root_bpm) < BIN_BPM:
@@ -124,7 +129,10 @@ def _are_siblings(bpm: float, other_bpm: float) -> bool:
 
 @kernel
 def _other_line(power: list[float], line: float) -> int:
-    """The strongest peak that is not the line or one of its harmonics, without the differentiator's tilt, or 0."""
+    """Return the bin of the strongest peak that is neither `line` nor one of its harmonics, or 0 if there is none.
+
+    Each peak's power is divided by its bin, to offset the differentiator's boost of high frequencies.
+    """
     best = 0
     most = 0.0
     for k in range(FIRST_BIN, LAST_PULSE_BIN):

@@ -1,4 +1,4 @@
-"""Follows the pulse's peak from one spectrum to the next, so that a louder rhythm beside it does not take its place."""
+"""Follows the pulse's peak from one spectrum to the next, so that a stronger rhythm nearby does not take its place."""
 
 import math
 from typing import Annotated
@@ -8,30 +8,33 @@ from ppgd.dsp.kernels.maths import TINY
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.spectrum import BIN_BPM, LOBE, Spectrum, peak_bpm, share
 
-# bins: just beyond 30 and 240 BPM
+# The search covers the bins from just below 30 BPM to just above 240 BPM.
 LOW = 9
 HIGH = 84
-JUMP = 1e-4  # the chance each second that the rate is suddenly elsewhere
-FLOOR = 0.03  # of the strongest peak: what a bin is worth when it holds nothing
-STEP = 0.21  # the chance each second that the rate moves up one bin, and the same down
-STRIDE = 0.06  # the same for two bins
-HARMONIC_WEIGHT = 0.5  # of the second harmonic's power, which a pulse has and a sway has not
-HARMONIC_LIMIT = 1.4  # times the fundamental's power: a harmonic counts only beside its fundamental
-TILT = 6.0  # bins: dividing the power by this plus its bin undoes part of the differentiator's tilt
+JUMP = 1e-4  # The chance in each second that the rate jumps to anywhere in that range.
+FLOOR = 0.03  # The score of a bin with no power, as a share of the strongest peak's score.
+STEP = 0.21  # The chance in each second that the rate moves up one bin. The chance of moving down is the same.
+STRIDE = 0.06  # The same chance for a move of two bins.
+HARMONIC_WEIGHT = 0.5  # The weight of the power at twice a bin's rate. A pulse has power there, and swaying has none.
+HARMONIC_LIMIT = 1.4  # That power counts up to this many times the bin's own, so a harmonic alone scores nothing.
+TILT = 6.0  # Dividing the power by this plus its bin undoes part of the differentiator's boost of high frequencies.
 
 
 class Tracker(State):
-    belief: Annotated[list[float], BINS]  # the chance that the rate is in each bin
-    salience: Annotated[list[float], BINS]
+    """A probability for each possible heart rate, and the spectral peak that is most likely the pulse."""
+
+    belief: Annotated[list[float], BINS]  # The chance that the rate is in each bin.
+    salience: Annotated[list[float], BINS]  # Each bin's score in the latest spectrum.
     work: Annotated[list[float], BINS]
     bpm: float
-    certainty: float  # the belief near `bpm`
-    prominence: float  # its peak over the strongest
-    rival: float  # the strongest peak that is neither it nor its harmonic, over the strongest
+    certainty: float  # The total belief near `bpm`.
+    prominence: float  # The tracked peak's score, as a share of the highest score.
+    rival: float  # The same share for the best peak that is neither the tracked one nor its second harmonic.
 
 
 @kernel
 def update(tracker: Tracker, spectrum: Spectrum) -> None:
+    """Update the belief with a new spectrum, and set `tracker.bpm` to the peak at the most likely rate."""
     belief = tracker.belief
     salience = tracker.salience
     work = tracker.work

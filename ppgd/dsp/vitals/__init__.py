@@ -1,1 +1,1 @@
-"""Last stages: what minutes of beats show."""
+"""The last stages, which turn minutes of beats into variability, a breathing rate and a summary of the measurement."""

@@ -1,6 +1,7 @@
-"""Times each beat finely, by sliding it along a template of the recent beats, and says how far off that may be.
+"""Times each beat precisely by sliding it along a template of the recent beats, and estimates the timing error.
 
-The steepest point of an upstroke moves with every bit of noise. The whole upstroke and top move far less.
+The steepest point of an upstroke (the edge that starts a beat) moves with every bit of noise. The whole upstroke and
+the peak together move far less.
 """
 
 import math
@@ -11,31 +12,33 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals.tachogram import UNTIMED_MS, Tachogram
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
 
-# ticks: from the foot to beyond the top, and between the points compared
+# A beat is compared from its start, `BEFORE` ticks early, to past its peak, `AFTER` ticks late, every `STRIDE` ticks.
 BEFORE = 16
 AFTER = 30
 STRIDE = 2
 POINTS = (BEFORE + AFTER) // STRIDE + 1
-SETTLED = 60  # ticks after a beat, by when that much of its slope is final
-MOST_SHIFT = 4.0  # ticks: a beat that fits only further away is another shape
+SETTLED = 60  # This many ticks after a beat, the part of its slope that is compared is final.
+MOST_SHIFT = 4.0  # Ticks. A beat that fits only with a larger shift has a different shape.
 ROUNDS = 2
-PACE = 0.1  # the weight of one beat in the template
+PACE = 0.1  # The weight of each new beat in the template.
 LEAST_LIKENESS = 0.5
 TICK_MS = 1000 / RATE_HZ
 
 
 class Alignment(State):
-    beats: int  # in the template
-    template: Annotated[list[float], POINTS]  # these three have no mean, and the first two have unit length
+    """A template of the recent beats' slope, and the result of aligning the last beat with it."""
+
+    beats: int  # The number of beats that have gone into the template.
+    template: Annotated[list[float], POINTS]  # This and `shape` have zero mean and unit length.
     shape: Annotated[list[float], POINTS]
-    gradient: Annotated[list[float], POINTS]  # how the template changes when it is moved by a tick
-    shift_ms: float  # of the last beat
+    gradient: Annotated[list[float], POINTS]  # How the template changes when moved by a tick. Its mean is zero.
+    shift_ms: float  # The correction to the last beat's time.
     error_ms: float
 
 
 @kernel
 def refine(state: Alignment, intervals: Tachogram, history: History, sign: float) -> None:
-    """Correct the intervals whose beats have been seen whole."""
+    """Correct the length of each interval whose beats have been seen in full, and record their timing errors."""
     while intervals.refined < intervals.count and intervals.items[intervals.refined].tick < history.now - SETTLED:
         interval = intervals.items[intervals.refined]
         if not interval.adjoins:
@@ -50,6 +53,7 @@ def refine(state: Alignment, intervals: Tachogram, history: History, sign: float
 
 @kernel
 def _align(state: Alignment, history: History, sign: float, tick: float) -> None:
+    """Align the beat at `tick` with the template, set `shift_ms` and `error_ms`, and add it to the template."""
     state.shift_ms = 0.0
     state.error_ms = UNTIMED_MS
     if tick - BEFORE - MOST_SHIFT < history.now + BLOCK - LENGTH:
@@ -64,7 +68,7 @@ def _align(state: Alignment, history: History, sign: float, tick: float) -> None
         shift = clamp(shift - _dot(state.shape, state.gradient) / (steepness * likeness), -MOST_SHIFT, MOST_SHIFT)
         _sample(state.shape, history, sign, tick + shift)
     likeness = clamp(_dot(state.shape, state.template), TINY, 1.0)
-    # This is the shift that would leave as large a misfit as is left.
+    # The error is estimated as the shift that would cause as much mismatch as still remains.
     error = math.sqrt((1 - likeness * likeness) / steepness) / max(LEAST_LIKENESS, likeness)
     state.shift_ms = TICK_MS * shift
     state.error_ms = min(UNTIMED_MS, TICK_MS * error)
@@ -73,6 +77,7 @@ def _align(state: Alignment, history: History, sign: float, tick: float) -> None
 
 @kernel
 def _sample(shape: list[float], history: History, sign: float, tick: float) -> None:
+    """Fill `shape` with the slope around `tick`, scaled to zero mean and unit length."""
     whole = math.floor(tick)
     part = tick - whole
     for k in range(POINTS):
@@ -84,6 +89,7 @@ def _sample(shape: list[float], history: History, sign: float, tick: float) -> N
 
 @kernel
 def _learn(state: Alignment) -> None:
+    """Blend the latest beat into the template, and recompute the template's gradient."""
     template = state.template
     gradient = state.gradient
     state.beats += 1
@@ -96,7 +102,7 @@ def _learn(state: Alignment) -> None:
         after = min(POINTS - 1, k + 1)
         gradient[k] = (template[after] - template[before]) / (STRIDE * (after - before))
     _centre(gradient)
-    overlap = _dot(gradient, template)  # a beat's size says nothing of its time
+    overlap = _dot(gradient, template)  # This is removed because a beat's size says nothing about its time.
     for k in range(POINTS):
         gradient[k] -= overlap * template[k]
 

@@ -1,7 +1,8 @@
-"""The power spectrum of the normal intervals, joined by a cubic spline.
+"""Computes the power spectrum of the normal beat-to-beat intervals, and the power in each frequency band.
 
-It is one periodogram over the whole span, since shorter windows lose the slowest waves. Its taper is the root of half a
-sine, which is light for the same reason.
+The intervals are joined by a cubic spline and resampled evenly. The spectrum is one periodogram (a single Fourier
+transform) over the whole span, since shorter windows lose the slowest waves. For the same reason the taper is a light
+one: the square root of half a sine wave.
 """
 
 import math
@@ -12,31 +13,34 @@ from ppgd.dsp.kernels.fft import BINS, SIZE, Transform
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals.tachogram import CAPACITY, Tachogram
 
-# the standard band edges; VLF is all below the first
+# These are the standard edges of the low (LF) and high (HF) frequency bands. Very low (VLF) is all below `LF_HZ`.
 LF_HZ = 0.04
 HF_HZ = 0.15
 TOP_HZ = 0.4
-ENOUGH_S = 110  # the standard 2 minutes, less a start
-LONGEST_HOLE_S = 10  # a cycle of the LF band; the spectrum uses only what follows a longer one
-LEAST_COVER = 0.8  # of the span: with less, the lines across holes shape the spectrum
-BRIDGED = 1.5  # intervals: across a longer step a spline would swing wide, so a line is drawn
-MOST_CYCLES = 0.42  # a beat: nearer a half, a wave and its alias are one
+ENOUGH_S = 110  # A spectrum needs the standard 2 minutes, less some time to start.
+LONGEST_HOLE_S = 10  # This is one cycle of the LF band. The spectrum uses only what follows a longer gap.
+LEAST_COVER = 0.8  # If the intervals cover a smaller share of the span, the lines across gaps shape the spectrum.
+BRIDGED = 1.5  # Across a step of more than this many intervals a spline would overshoot, so a straight line is used.
+MOST_CYCLES = 0.42  # Cycles per beat at which the gain correction is capped. Nearer 0.5, a wave and its alias merge.
 POINTS = 2 * SIZE
 
 
 class Bands(State):
+    """The normal intervals, their evenly resampled series, and its power spectrum."""
+
     count: int
     times_s: Annotated[list[float], CAPACITY]
     intervals_ms: Annotated[list[float], CAPACITY]
     bend: Annotated[list[float], CAPACITY]
     work: Annotated[list[float], CAPACITY]
     series: Annotated[list[float], POINTS]
-    weights: Annotated[list[float], POINTS]  # the taper's squares, which sum to 1
+    weights: Annotated[list[float], POINTS]  # The squares of the taper, which sum to 1.
     density: Annotated[list[float], BINS]  # ms²/Hz
     bin_hz: float
 
 
 def prepare(bands: Bands) -> None:
+    """Compute the weights of the taper."""
     sines = [math.sin(math.pi * (k + 0.5) / POINTS) for k in range(POINTS)]
     total = math.fsum(sines)
     bands.weights[:] = [sine / total for sine in sines]
@@ -44,7 +48,7 @@ def prepare(bands: Bands) -> None:
 
 @kernel
 def estimate(bands: Bands, tachogram: Tachogram, transform: Transform) -> float:
-    """Returns the seconds that the estimate rests on, or 0 if there are too few."""
+    """Compute the spectrum. Return the seconds that it spans, or 0 if there are too few intervals."""
     covered_s = _gather(bands, tachogram)
     span_s = bands.times_s[bands.count - 1] - bands.times_s[0] if bands.count else 0.0
     if span_s < ENOUGH_S or covered_s < LEAST_COVER * span_s:
@@ -63,6 +67,7 @@ def estimate(bands: Bands, tachogram: Tachogram, transform: Transform) -> float:
 
 @kernel
 def power(bands: Bands, low_hz: float, high_hz: float) -> float:
+    """Return the power between two frequencies, in ms²."""
     total = 0.0
     for k in range(BINS):
         overlap_hz = min(high_hz, (k + 0.5) * bands.bin_hz) - max(low_hz, (k - 0.5) * bands.bin_hz)
@@ -72,7 +77,7 @@ def power(bands: Bands, low_hz: float, high_hz: float) -> float:
 
 @kernel
 def _gather(bands: Bands, tachogram: Tachogram) -> float:
-    """Copy the normal intervals since the last long hole. Returns their sum, in seconds."""
+    """Copy the normal intervals since the last long gap, and return their sum in seconds."""
     count = 0
     covered_s = 0.0
     for i in range(tachogram.count):
@@ -91,7 +96,7 @@ def _gather(bands: Bands, tachogram: Tachogram) -> float:
 
 @kernel
 def _resample(bands: Bands, step_s: float) -> float:
-    """Returns the weighted mean."""
+    """Fill `bands.series` with the intervals at even steps of time, and return its weighted mean."""
     times_s = bands.times_s
     intervals_ms = bands.intervals_ms
     spline.fit(times_s, intervals_ms, bands.count, bands.bend, bands.work)
@@ -112,6 +117,6 @@ def _resample(bands: Bands, step_s: float) -> float:
 
 @kernel
 def _spline_gain(cycles: float) -> float:
-    """What a cubic spline keeps of a wave with so many cycles for each knot."""
+    """Return the share of a wave's amplitude that a cubic spline keeps, given the wave's cycles per knot."""
     sinc = math.sin(math.pi * cycles) / (math.pi * cycles) if cycles > 0 else 1.0
     return sinc * sinc * sinc * sinc * 3 / (2 + math.cos(2 * math.pi * cycles))

@@ -1,4 +1,4 @@
-"""Pools several spectra over a band of breathing rates, and finds the peak that stands clear of the others."""
+"""Combines several spectra over the range of breathing rates, and finds the peak that stands out from the others."""
 
 import math
 from typing import Annotated
@@ -7,40 +7,46 @@ from ppgd.dsp.kernels.fft import BINS, SIZE
 from ppgd.dsp.kernels.maths import TINY, vertex
 from ppgd.dsp.kernels.state import State, kernel
 
-POINT_HZ = 3  # of the series whose spectra these are
+POINT_HZ = 3  # The sample rate of the series from which the spectra are computed.
 BIN_PER_MIN = 60 * POINT_HZ / SIZE
-# a minute
+# These are the limits of the breathing rate, in breaths a minute.
 SLOWEST = 4.0
 FASTEST = 40.0
-# bins: room for a whole peak at each limit
+# The range of bins is a little wider, to leave room for a whole peak at each limit.
 LOW = int(SLOWEST / BIN_PER_MIN) - 2
 HIGH = int(FASTEST / BIN_PER_MIN) + 4
-SLACK = 0.5  # a minute: a rate this little beyond a limit is at the limit
-APART = 4  # bins between two peaks that can be told apart
-WANDER_BIN = 12  # 8 a minute: a slower baseline may be wander, so it only seconds what the beats show
-MEMORY = 0.9  # of the pooled spectrum, from one record to the next: a peak that lasts counts for more
-NEW_PACE = 2.0  # the clarity at which a peak at another rate makes it forget the past
+SLACK = 0.5  # A rate beyond a limit by less than this many breaths a minute counts as being at the limit.
+APART = 4  # Two peaks must be this many bins apart to be distinguished.
+WANDER_BIN = 12  # This is 8 a minute. A slower baseline wave may be drift, so it only confirms what the beats show.
+MEMORY = 0.9  # The share of the running spectrum kept from one record to the next, so that a lasting peak counts more.
+NEW_PACE = 2.0  # A peak at a different rate with more than this clarity resets the running spectrum.
 
 
 class Peak(State):
+    """A combined spectrum, its running mean, and the breathing rate at its highest peak."""
+
     pooled: Annotated[list[float], BINS]
     lately: Annotated[list[float], BINS]
     work: Annotated[list[float], BINS]
     remembers: bool
     bin: int
     per_min: float
-    clarity: float  # its height, times its height over that of its rival. It is 0 beyond the limits
+    clarity: float  # The peak's height squared, over the height of its strongest rival. It is 0 outside the limits.
 
 
 @kernel
 def begin(peak: Peak) -> None:
+    """Clear the combined spectrum, ready for a new estimate."""
     for k in range(BINS):
         peak.pooled[k] = 0.0
 
 
 @kernel
 def pool(peak: Peak, power: list[float], low: int, weight: float, floor: float, is_baseline: bool) -> None:
-    """Add the squares of each peak's share of the power, so that a series with one clear peak outweighs a vague one."""
+    """Add one spectrum to the combined spectrum.
+
+    Each peak adds the square of its share of the power, so that a series with one clear peak outweighs a vague one.
+    """
     total = floor + TINY
     for k in range(low, HIGH):
         total += power[k]
@@ -51,7 +57,7 @@ def pool(peak: Peak, power: list[float], low: int, weight: float, floor: float, 
 
 @kernel
 def cut_flank(peak: Peak, low: int) -> None:
-    """Level what is left in the band of a peak that lies below it."""
+    """Flatten the falling side of a peak that lies below bin `low`, so that it is not taken for a peak itself."""
     foot = low + 1
     while foot < HIGH and peak.pooled[foot + 1] < peak.pooled[foot]:
         foot += 1
@@ -61,6 +67,7 @@ def cut_flank(peak: Peak, low: int) -> None:
 
 @kernel
 def find(peak: Peak) -> None:
+    """Find the breathing peak from the combined spectrum and its running mean, and update that mean."""
     for k in range(LOW, HIGH):
         peak.work[k] = math.sqrt(peak.pooled[k])
     _judge(peak)
@@ -75,6 +82,7 @@ def find(peak: Peak) -> None:
 
 @kernel
 def _judge(peak: Peak) -> None:
+    """Set the bin, rate and clarity of the highest peak in `peak.work`."""
     heights = peak.work
     rival = TINY
     best = _highest(heights)

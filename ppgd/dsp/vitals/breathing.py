@@ -1,10 +1,11 @@
-"""The breathing rate over the last minute, from the three ways in which breathing moves the pulse.
+"""Estimates the breathing rate over the last minute, from the three ways in which breathing changes the pulse.
 
-They are its baseline, its beats' height and their intervals, as in Karlen et al. (2013). Few sensors show all three, so
-the rate is the peak of their pooled spectra, and is given only where that peak stands well clear of any other.
+Breathing moves the pulse's baseline, the height of its beats and the intervals between them, as in Karlen et al.
+(2013). Few sensors show all three, so the rate is the peak of their combined spectra. It is given only if that peak
+stands well above any other.
 
-The blood pressure has a wave of its own at about 6 a minute, Mayer's, which shows in all three too. Real breathing at
-that pace swings the intervals much further. So a slow peak with a small swing gives way to any faster one.
+Blood pressure has a wave of its own at about 6 a minute, the Mayer wave, which also shows in all three. Real breathing
+at that rate swings the intervals much further. So if a slow peak has a small swing, a faster peak is preferred.
 """
 
 import math
@@ -20,54 +21,60 @@ from ppgd.dsp.vitals.breath_peak import FASTEST, HIGH, LOW, POINT_HZ, SLOWEST, P
 
 EVERY_S = 10
 WINDOW_S = 60
-ENOUGH_S = 44  # of beats in the window: under three of the slowest breaths show nothing
-LONGEST_STEP_S = 3.0  # between two beats: any more is a hole
+ENOUGH_S = 44  # Beats must cover this much of the window. Fewer than three of the slowest breaths show nothing.
+LONGEST_STEP_S = 3.0  # A longer time between two beats is a gap.
 POINTS = WINDOW_S * POINT_HZ
-KNOCK = 2.0  # times a series' mean step: a larger one is cut down to that
-LEAK = 0.6  # a point: summing the steps again with this leak evens out the slow waves that every series has
+KNOCK = 2.0  # A step in a series is clipped to this many times the series' mean step.
+LEAK = 0.6  # Summing the steps again, with this decay per point, evens out the slow waves that every series has.
 BASELINE, HEIGHT, INTERVAL = range(3)
 WEIGHTS = (0.41, 0.14, 0.45)
-FAINT = (0.003, 0.018, 0.0018)  # swings under these, against a beat's height or interval, are only rounding
-# bins: Mayer waves lie between 5 and 9 a minute
+FAINT = (0.003, 0.018, 0.0018)  # Swings below these shares of a beat's height or interval are only rounding.
+# Mayer waves lie between these bins, which are 5 and 9 a minute.
 MAYER_LOW = 7
 MAYER_HIGH = 13
-# of an interval, and of the intervals' power: Mayer waves have less of either
+# A slow wave is breathing if its swing is above `DEEP_SWING` of an interval and it holds more than `DEEP_SHARE` of the
+# intervals' power. Mayer waves fall short of one or the other.
 DEEP_SWING = 0.045
 DEEP_SHARE = 0.45
-# a smaller swing needs this share, and a peak so many times clearer
+# Any other slow wave needs `SHALLOW_SHARE` of that power, and its clarity is divided by `SHALLOW_DOUBT`.
 SHALLOW_SHARE = 0.28
 SHALLOW_DOUBT = 3.3
-FASTER_HINT = 0.43  # the clarity of a faster peak to which such a swing gives way
-FASTER_DOUBT = 1.9  # such a peak stands out more easily with the slow waves gone, so its clarity is divided by this
-HARMONIC = 0.4  # a minute: a faster peak so near twice the slow one is its harmonic
-NEAR_HARMONIC = 1.0  # and one so near twice or three times it may be, so that neither is given
-# the peak's clarity at which half of the rates are right, and how fast that changes
+FASTER_HINT = 0.43  # A faster peak with at least this clarity is preferred to such a wave.
+FASTER_DOUBT = 1.9  # The faster peak's clarity is divided by this, since it stands out more without the slow waves.
+HARMONIC = 0.4  # A faster peak within this many breaths a minute of twice the slow rate is its harmonic.
+NEAR_HARMONIC = 1.0  # A peak this near two or three times the slow rate may be a harmonic, so neither rate is given.
+# At a clarity of `EVEN_ODDS`, half of the rates are right. The odds grow as the clarity to the power `STEEPNESS`.
 EVEN_ODDS = 0.345
 STEEPNESS = 3.0
-SURE = 0.75  # the least chance of being right at which a rate is given
-KEPT = 512  # two values for each beat, at the fastest
+SURE = 0.75  # A rate is given only if its chance of being right is at least this.
+KEPT = 512  # This leaves room for two values per beat at the fastest heart rate.
 SLOT = KEPT - 1
 
 
 class Series(State):
+    """A ring buffer of timed values: the baseline, the beats' height or their intervals."""
+
     count: int
     times_s: Annotated[list[float], KEPT]
     values: Annotated[list[float], KEPT]
 
 
 class Breathing(State):
+    """The three series that breathing changes, their spectra, and the latest breathing rate."""
+
     series: Annotated[list[Series], len(WEIGHTS)]
     power: Annotated[list[float], BINS]
     spare: Annotated[list[float], BINS]
     interval_power: Annotated[list[float], BINS]
     whole: Peak
-    faster: Peak  # above the Mayer waves
-    per_min: float  # NaN unless it is sure
+    faster: Peak  # The peak among the rates above the Mayer waves.
+    per_min: float  # This is NaN unless `chance` reaches `SURE`.
     chance: float
 
 
 @kernel
 def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
+    """Append a value to the series `kind`, unless its time is no later than that of the last value."""
     series = state.series[kind]
     if series.count == 0 or time_s > series.times_s[(series.count - 1) & SLOT]:
         series.times_s[series.count & SLOT] = time_s
@@ -77,6 +84,7 @@ def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
 
 @kernel
 def clear(state: Breathing) -> None:
+    """Forget all values and past spectra."""
     for kind in range(len(WEIGHTS)):
         state.series[kind].count = 0
     state.whole.remembers = False
@@ -85,6 +93,7 @@ def clear(state: Breathing) -> None:
 
 @kernel
 def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
+    """Set `state.per_min` and `state.chance` from the minute that ends at `now_s`."""
     state.per_min = math.nan
     state.chance = 0.0
     breath_peak.begin(state.whole)
@@ -97,7 +106,7 @@ def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
             state.whole.remembers = False
             state.faster.remembers = False
             return
-        size = size if kind == BASELINE else level  # the baseline is measured against the height
+        size = size if kind == BASELINE else level  # The baseline is measured against the beats' height.
         interval_ms = level if kind == INTERVAL else interval_ms
         power = state.interval_power if kind == INTERVAL else state.power
         _whiten(transform.first)
@@ -113,13 +122,14 @@ def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
 
 @kernel
 def describe(state: Breathing, row: Row) -> None:
+    """Write the breathing rate and its quality into a record's row."""
     row.breaths_per_min = rounded(state.per_min, 10)
     row.quality = math.floor(100 * state.chance) / 100
 
 
 @kernel
 def _resample(series: Series, start_s: float, transform: Transform) -> float:
-    """Join the values by lines, as the transform's first signal. Returns their mean, or NaN if there are too few."""
+    """Interpolate the series linearly into `transform.first`. Return its mean, or NaN if it has too few values."""
     fft.clear(transform)
     times_s = series.times_s
     values = series.values
@@ -141,6 +151,7 @@ def _resample(series: Series, start_s: float, transform: Transform) -> float:
 
 @kernel
 def _whiten(points: list[float]) -> None:
+    """Prepare a series for the transform, in place: clip its large steps, weaken its slow waves and taper it."""
     size = 0.0
     drift = 0.0
     for k in range(POINTS - 1):
@@ -158,6 +169,7 @@ def _whiten(points: list[float]) -> None:
 
 @kernel
 def _choose(state: Breathing, interval_ms: float) -> None:
+    """Choose between the highest peak and a faster one, or neither, since a slow peak may be a Mayer wave."""
     whole = state.whole
     faster = state.faster
     share, swing_ms = _interval_wave(state.interval_power, whole.bin)
@@ -172,6 +184,7 @@ def _choose(state: Breathing, interval_ms: float) -> None:
 
 @kernel
 def _offer(state: Breathing, per_min: float, clarity: float) -> None:
+    """Turn the clarity into a chance of being right, and accept the rate if that chance is high enough."""
     odds = math.pow(clarity / EVEN_ODDS, STEEPNESS)
     state.chance = odds / (1 + odds)
     state.per_min = clamp(per_min, SLOWEST, FASTEST) if state.chance >= SURE else math.nan
@@ -179,7 +192,7 @@ def _offer(state: Breathing, per_min: float, clarity: float) -> None:
 
 @kernel
 def _interval_wave(power: list[float], k: int) -> tuple[float, float]:
-    """The share of the intervals' power that lies at bin `k`, and how far that wave swings each way."""
+    """Return the share of the intervals' power that lies at bin `k`, and that wave's amplitude in ms."""
     total = TINY
     for other in range(LOW, HIGH):
         total += power[other]

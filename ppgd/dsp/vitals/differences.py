@@ -1,4 +1,7 @@
-"""The differences between successive normal intervals, from those whose three beats are well timed."""
+"""Measures the differences between successive normal intervals, using only those whose three beats are well timed.
+
+They give two standard figures: RMSSD, their root mean square, and pNN50, the percentage of them above 50 ms.
+"""
 
 import math
 
@@ -6,21 +9,24 @@ from ppgd.dsp.kernels.maths import TINY
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals.tachogram import UNTIMED_MS, Tachogram
 
-WORSE = 1.5  # times the usual error: a difference that is timed worse is left out
-FINE_MS = 20.0  # unless its error is under this, which is mostly a change of shape and harmless
-LARGE_MS = 50  # as pNN50 is defined
+WORSE = 1.5  # A difference is left out if its timing error is more than this many times the usual error.
+FINE_MS = 20.0  # An error up to this is always accepted, since it is mostly a harmless change in the beat's shape.
+LARGE_MS = 50  # This comes from the definition of pNN50.
 
 
 class Differences(State):
+    """Statistics of the differences between successive intervals."""
+
     count: int
     rms_ms: float
     large_pct: float
-    error_ms: float  # of each, as a root mean square
-    smoothness: float  # the correlation of each with the next, which errors of timing pull towards -2/3
+    error_ms: float  # The root mean square of the differences' timing errors.
+    smoothness: float  # The correlation of each difference with the next. Timing errors pull it towards -2/3.
 
 
 @kernel
 def measure(differences: Differences, intervals: Tachogram) -> None:
+    """Compute the statistics from the well-timed differences between the intervals."""
     limit_ms = max(FINE_MS, WORSE * _usual_error_ms(intervals))
     squares = 0.0
     errors = 0.0
@@ -48,7 +54,7 @@ def measure(differences: Differences, intervals: Tachogram) -> None:
 
 @kernel
 def _usual_error_ms(intervals: Tachogram) -> float:
-    """A geometric mean, which is close to the median and needs no sorting."""
+    """Return the geometric mean of the timing errors, which is close to the median and needs no sorting."""
     total = 0.0
     count = 0
     for i in range(1, intervals.count):
@@ -61,7 +67,10 @@ def _usual_error_ms(intervals: Tachogram) -> float:
 
 @kernel
 def _error_ms(intervals: Tachogram, i: int) -> float:
-    """Of the difference between interval `i` and the one before. The beat that they share counts twice."""
+    """Return the timing error of the difference between interval `i` and the one before, or infinity if unusable.
+
+    The beat that the two intervals share counts twice.
+    """
     before = intervals.items[i - 1]
     after = intervals.items[i]
     if not (after.adjoins and before.normal and after.normal):

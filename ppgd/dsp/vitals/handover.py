@@ -7,16 +7,19 @@ from ppgd.dsp.kernels.maths import log_ratio, median
 from ppgd.dsp.kernels.state import kernel
 from ppgd.dsp.vitals.tachogram import Tachogram
 
-SIDE = 17  # intervals that show the rate on each side: more than a slow breath
-DIFFERENT = 0.15  # the log of the ratio of two rates: shifting a finger changes one person's by less
-EXTREMES = 1  # intervals at each end of a side's range that are left out of it
-APART = 1.03  # the least factor between the two sides' ranges: one person's swings overlap
-ODD = 1.15  # an interval that is longer or shorter than both rates' by this factor is a break
+SIDE = 17  # This many intervals show the rate on each side of a break. They last longer than a slow breath.
+DIFFERENT = 0.15  # The least log ratio of the two rates. Shifting a finger changes one person's rate by less.
+EXTREMES = 1  # This many of the shortest and of the longest intervals are left out of each side's range.
+APART = 1.03  # The two sides' ranges must be apart by this factor, since one person's ranges overlap.
+ODD = 1.15  # An interval is a break if it is longer or shorter than both sides' medians by this factor.
 
 
 @kernel
 def find(intervals: Tachogram, after_s: float) -> float:
-    """The time of the first person's last beat, or 0. It looks only at what the intervals since `after_s` add."""
+    """Return the time of the first person's last beat, or 0 if there was no handover.
+
+    Only handovers that the intervals after `after_s` can newly reveal are looked for.
+    """
     first_new = intervals.count
     while first_new and intervals.items[first_new - 1].end_s > after_s:
         first_new -= 1
@@ -28,6 +31,7 @@ def find(intervals: Tachogram, after_s: float) -> float:
 
 @kernel
 def _is_handover(intervals: Tachogram, i: int) -> bool:
+    """Return whether interval `i` is a break between two clearly different rates."""
     ms = intervals.items[i].ms
     previous_ms = intervals.items[i - 1].ms
     adjoins = intervals.items[i].adjoins
@@ -43,7 +47,7 @@ def _is_handover(intervals: Tachogram, i: int) -> bool:
 
 @kernel
 def _range(intervals: Tachogram, first: int) -> tuple[float, float, float]:
-    """The low end, the median and the high end of `SIDE` intervals."""
+    """Return the low end, the median and the high end of the `SIDE` intervals that start at `first`."""
     work = intervals.work
     for k in range(SIDE):
         work[k] = intervals.items[first + k].ms

@@ -1,4 +1,4 @@
-"""The pipeline's variability stage on its own, for beats that come from elsewhere."""
+"""Runs the pipeline's variability stage on its own, for beats that were detected elsewhere."""
 
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.state import new_state
@@ -7,6 +7,8 @@ from ppgd.records import Beat, Hrv
 
 
 class Intervals:
+    """A collector of beats that reports the variability of the intervals between them."""
+
     def __init__(self) -> None:
         self._state = new_state(variability.Variability)
         self._means = new_state(variability.Means)
@@ -22,6 +24,7 @@ class Intervals:
             tachogram.add(self._state.tachogram, beat.elapsed_s, 0.0, beat.interval_ms, 0.0, True)
 
     def report(self, now_s: int) -> Hrv:
+        """Return the variability record for the 5 minutes that end at `now_s`."""
         if now_s - self._averaged_s >= tachogram.WINDOW_S:
             self.means(now_s)
         variability.estimate(self._state, now_s, self._transform)
@@ -31,7 +34,7 @@ class Intervals:
         return hrv
 
     def means(self, now_s: int) -> dict[str, float | str]:
-        """Each figure that is known, over all that has been added."""
+        """Return the mean of each known figure over all the beats added so far, or the reason why none is known."""
         variability.estimate(self._state, now_s, self._transform)
         variability.add_to(self._means, self._state, now_s - self._averaged_s)
         self._averaged_s = now_s

@@ -1,4 +1,4 @@
-"""Sums up one spell with a finger on."""
+"""Summarises one measurement, which is one period with a finger on the sensor."""
 
 import math
 from typing import Annotated
@@ -11,15 +11,17 @@ from ppgd.dsp.vitals.variability import RMSSD, SDNN, Means
 from ppgd.records import Measurement
 
 MEASUREMENT = code(Measurement)
-LONGEST_S = 3600  # so that a sensor worn all day still gives results
+LONGEST_S = 3600  # A measurement ends after this long, so that a sensor worn all day still gives results.
 
 
 class Spell(State):
-    rates: int  # 0 between measurements
-    first_s: int  # of the readings with a rate
+    """The rates, beat counts and running totals of the measurement in progress."""
+
+    rates: int  # The number of readings with a rate. It is 0 between measurements.
+    first_s: int  # This and `last_s` are the times of the first and the last reading with a rate.
     last_s: int
-    bpm: Annotated[list[float], LONGEST_S]  # for each second from the first, or 0
-    beats: Annotated[list[int], LONGEST_S]  # up to each of those seconds
+    bpm: Annotated[list[float], LONGEST_S]  # The rate in each second from `first_s` on, or 0 if it had none.
+    beats: Annotated[list[int], LONGEST_S]  # The count of beats up to each of those seconds.
     beats_so_far: int
     breath_rates: int
     total_breaths: float
@@ -28,6 +30,7 @@ class Spell(State):
 
 @kernel
 def add_rate(spell: Spell, second: int, bpm: float) -> None:
+    """Record the rate for one second, and start a measurement if none is in progress."""
     if spell.rates == 0:
         spell.first_s = second
         spell.last_s = second
@@ -45,7 +48,7 @@ def add_rate(spell: Spell, second: int, bpm: float) -> None:
 
 @kernel
 def forget_after(spell: Spell, time_s: float) -> None:
-    """Take back the rates that were given after this time."""
+    """Remove the rates that were given after `time_s`."""
     while spell.rates and (spell.last_s > time_s or spell.bpm[spell.last_s - spell.first_s] == 0):
         spell.rates -= spell.bpm[spell.last_s - spell.first_s] > 0
         spell.last_s -= 1
@@ -60,6 +63,7 @@ def add_breathing(spell: Spell, per_min: float) -> None:
 
 @kernel
 def report(spell: Spell, outbox: Outbox) -> None:
+    """Post the record that summarises the measurement."""
     duration_s = spell.last_s - spell.first_s + 1
     total = 0.0
     lowest = math.inf

@@ -1,9 +1,12 @@
-"""The intervals of the last 5 minutes, and which of them are normal-to-normal.
+"""Keeps the tachogram, which is the list of beat-to-beat intervals of the last 5 minutes, and marks the normal ones.
 
-As in Lipponen and Tarvainen (2019), an interval is judged by its step from the one before and by its distance from the
-local median, against a limit that follows the usual step. Theirs repairs the odd intervals, and this leaves them out.
-Slow deep breathing swings further than any such limit. So where the intervals rise and fall in waves, one is also
-normal if it is no more extreme than its neighbours. Early beats and fibrillation make no waves.
+A normal ("normal-to-normal") interval lies between two ordinary beats. As in Lipponen and Tarvainen (2019), an interval
+is judged by its step from the one before and by its distance from the local median, against a limit that follows the
+usual step. Their method repairs the abnormal intervals, while this one leaves them out.
+
+Slow, deep breathing swings the intervals further than any such limit. So where the intervals rise and fall in waves, an
+interval is also normal if it is no more extreme than its neighbours. Early beats and fibrillation (a chaotic heart
+rhythm) make no such waves.
 """
 
 from typing import Annotated
@@ -11,48 +14,53 @@ from typing import Annotated
 from ppgd.dsp.kernels.maths import TINY, clamp, median
 from ppgd.dsp.kernels.state import State, kernel
 
-WINDOW_S = 300  # the standard length of a short-term recording
-CAPACITY = 1536  # intervals: 330 s at the fastest beat that can be picked
-LEVEL_REACH = 5  # intervals each side for the local median, as theirs
-STEP_REACH = 12  # and for the usual step: a few breaths, so that the limit follows a change of breathing
-WAVE_REACH = 24  # and for the waves: a few of the slowest breaths
-STEPS = 5.0  # times the usual step: over three standard deviations
-# of the local median: bounds on that limit
+WINDOW_S = 300  # This is the standard length of a short-term recording.
+CAPACITY = 1536  # This many intervals last 330 s at the fastest rate at which beats can be picked.
+LEVEL_REACH = 5  # Intervals on each side that give the local median, as in the paper.
+STEP_REACH = 12  # The same for the usual step. It is a few breaths, so the limit follows a change in breathing.
+WAVE_REACH = 24  # The same for finding waves. It is a few of the slowest breaths.
+STEPS = 5.0  # The limit is this many times the usual step, which is over three standard deviations.
+# The limit is kept between these shares of the local median.
 LEAST = 0.08
 MOST = 0.3
-ZIGZAG = -0.2  # the correlation of neighbouring intervals, under which they alternate as after early beats
-WAVY = 0.4  # that correlation, less any negative one at two apart, from which they make waves
-# the quantile of a wave's steps that is large, and by what factor one may exceed it
+ZIGZAG = -0.2  # If neighbouring intervals correlate less than this, they alternate, as they do after early beats.
+WAVY = 0.4  # Intervals form waves if that correlation, minus any negative one at two intervals apart, reaches this.
+# In a wave, a step must stay below `LARGE_STEPS` times the `LARGE` quantile of the nearby steps.
 LARGE = 0.8
 LARGE_STEPS = 2.2
-# the same for its intervals, at either end
+# Likewise, an interval may pass the `EXTREME` quantile at either end of the nearby intervals by the factor `BEYOND`.
 EXTREME = 0.1
 BEYOND = 1.2
-ADJOINING_S = 0.01  # a smaller hole between two intervals is only rounding
-UNTIMED_MS = 1000.0  # the error of a beat that could not be aligned, or has not been yet
+ADJOINING_S = 0.01  # A smaller gap between two intervals is only rounding.
+UNTIMED_MS = 1000.0  # The timing error given to a beat that could not be aligned, or has not been aligned yet.
 
 
 class Interval(State):
+    """The time from one beat to the next, and how far it can be trusted."""
+
     end_s: float
-    tick: float  # of its last beat in the wave
+    tick: float  # The position of its second beat in the signal.
     ms: float
-    start_error_ms: float  # how far off the time of each of its beats may be
+    start_error_ms: float  # This and `error_ms` are the estimated timing errors of its first and its second beat.
     error_ms: float
-    adjoins: bool  # it starts where the one before ends
-    timed: bool  # no stall of the board lies in it
+    adjoins: bool  # It starts where the interval before it ends.
+    timed: bool  # The board did not stall during it.
     normal: bool
 
 
 class Tachogram(State):
+    """The recent intervals, oldest first."""
+
     count: int
-    refined: int  # so many have had their beats aligned
-    judged: int  # so many have all their neighbours, and keep their verdict
+    refined: int  # This many intervals have had their beats aligned.
+    judged: int  # This many intervals have all their neighbours, so they are not judged again.
     items: Annotated[list[Interval], CAPACITY]
     work: Annotated[list[float], 2 * WAVE_REACH + 1]
 
 
 @kernel
 def add(tachogram: Tachogram, end_s: float, tick: float, ms: float, error_ms: float, timed: bool) -> None:
+    """Append an interval, unless the tachogram is full."""
     count = tachogram.count
     if count < CAPACITY:
         interval = tachogram.items[count]
@@ -76,7 +84,7 @@ def forget_after(tachogram: Tachogram, time_s: float) -> None:
 
 @kernel
 def update(tachogram: Tachogram, now_s: float) -> None:
-    """Judge the new intervals, and forget the old."""
+    """Decide which of the new intervals are normal, and drop those that are older than the window."""
     items = tachogram.items
     gone = 0
     for i in range(tachogram.judged, tachogram.count):
@@ -113,6 +121,7 @@ def _is_near_its_neighbours(tachogram: Tachogram, i: int) -> bool:
 
 @kernel
 def _is_in_a_wave(tachogram: Tachogram, i: int) -> bool:
+    """Return whether the intervals around `i` rise and fall in waves, and interval `i` fits those waves."""
     work = tachogram.work
     count = _gather_intervals(tachogram, i, WAVE_REACH)
     neighbours = _correlation(work, count, 1)
@@ -129,14 +138,14 @@ def _is_in_a_wave(tachogram: Tachogram, i: int) -> bool:
 
 @kernel
 def _step(tachogram: Tachogram, i: int) -> float:
-    """The size of the step to interval `i`, or 0 where no interval adjoins it."""
+    """Return the size of the step to interval `i`, or 0 if it does not directly follow another interval."""
     items = tachogram.items
     return abs(items[i].ms - items[i - 1].ms) if 0 < i < tachogram.count and items[i].adjoins else 0.0
 
 
 @kernel
 def _gather_intervals(tachogram: Tachogram, i: int, reach: int) -> int:
-    """Copy those around `i` to `work`, and return their count."""
+    """Copy the intervals within `reach` of `i` to `work`, and return their count."""
     first = max(0, i - reach)
     end = min(tachogram.count, i + reach + 1)
     for j in range(first, end):
@@ -146,6 +155,7 @@ def _gather_intervals(tachogram: Tachogram, i: int, reach: int) -> int:
 
 @kernel
 def _gather_steps(tachogram: Tachogram, i: int) -> int:
+    """Copy the sizes of the steps between the intervals around `i` to `work`, and return their count."""
     first = max(1, i - STEP_REACH)
     end = min(tachogram.count, i + STEP_REACH + 1)
     for j in range(first, end):

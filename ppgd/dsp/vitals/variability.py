@@ -1,4 +1,9 @@
-"""Pulse-rate variability over the normal intervals of the last 5 minutes, where they can support a figure."""
+"""Computes pulse-rate variability from the normal intervals of the last 5 minutes, or says why it cannot.
+
+Variability is how much the intervals between beats change. SDNN is their standard deviation. RMSSD is the root mean
+square of the differences between successive intervals, and pNN50 is the percentage of those differences above 50 ms.
+VLF, LF and HF are the intervals' power at very low, low and high frequencies.
+"""
 
 import math
 from typing import Annotated, get_args
@@ -13,44 +18,47 @@ from ppgd.dsp.vitals.differences import FINE_MS
 from ppgd.dsp.vitals.tachogram import Tachogram
 from ppgd.records import VariabilityReason
 
-EVERY_S = 30  # a tenth of the window is new each time
-ENOUGH_S = 20  # several breaths, which drive the differences
-ENOUGH_FOR_VLF_S = 260  # the standard 5 minutes, less a start
-MOST_LEFT_OUT_PCT = 10.0  # beyond it, those that remain are no fair sample
-LEAST_PAIRS = 0.4  # of the intervals: with fewer differences, those are no fair sample either
-MOST_UNTIMED = 0.2  # of the intervals: if the board stalled in more, that is why there is no figure
-HARMLESS = 0.55  # of RMSSD: an error of timing up to this is borne, even if it is not fine
-CLEAR_MS = 30.0  # with a larger error, intervals that are not normal may only be mistimed
-AMPLE_HZ = 19.5  # samples a second, under which an upstroke has too few to be timed
-SMOOTH = -0.1  # differences whose correlation is higher are mostly real, whatever the beats look like
-REAL_ERROR = 0.8  # of the error beyond a fine one: about what it adds to RMSSD, in quadrature
+EVERY_S = 30  # A tenth of the window is new in each record.
+ENOUGH_S = 20  # The normal intervals must cover several breaths, since breathing drives the differences.
+ENOUGH_FOR_VLF_S = 260  # VLF needs the standard 5 minutes, less some time to start.
+MOST_LEFT_OUT_PCT = 10.0  # If more intervals are left out, those that remain are not a fair sample.
+LEAST_PAIRS = 0.4  # With fewer usable differences per interval, the differences are not a fair sample either.
+MOST_UNTIMED = 0.2  # If the board stalled in a larger share of the intervals, missing figures are blamed on timing.
+HARMLESS = 0.55  # A timing error up to this share of RMSSD is accepted, even if it is above `FINE_MS`.
+CLEAR_MS = 30.0  # With a larger timing error, intervals that look abnormal may only be mistimed.
+AMPLE_HZ = 19.5  # Below this sample rate, a beat's rising edge has too few samples to be timed.
+SMOOTH = -0.1  # Differences with a higher correlation than this are mostly real, whatever the beats look like.
+REAL_ERROR = 0.8  # About this share of the timing error beyond `FINE_MS` adds to RMSSD, as a sum of squares.
 REASONS = get_args(VariabilityReason)
-SHORT, IRREGULAR, NOISY, TIMING = map(float, range(len(REASONS)))  # as they stand in a row of the outbox
+SHORT, IRREGULAR, NOISY, TIMING = map(float, range(len(REASONS)))  # These are their codes in a row of the outbox.
 FIGURES = ("sdnn_ms", "rmssd_ms", "pnn50_pct", "vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf")
 SDNN, RMSSD, PNN50, VLF, LF, HF, LF_HF = range(COUNT := len(FIGURES))
 
 
 class Variability(State):
+    """The recent intervals, and the latest variability figures computed from them."""
+
     tachogram: Tachogram
     differences: differences.Differences
     bands: Bands
-    figures: Annotated[list[float], COUNT]  # NaN where unknown
-    reason: float  # why they are unknown, or NaN
-    is_coarse: bool  # the sample rate is too low to time a beat by
+    figures: Annotated[list[float], COUNT]  # A figure is NaN if it is unknown.
+    reason: float  # The code for why the figures are unknown, or NaN if they are known.
+    is_coarse: bool  # The sample rate is too low to time a beat.
     span_s: float
     left_out_pct: float
 
 
 class Means(State):
-    """Of each figure over several windows."""
+    """The weighted sums that give the mean of each figure over several windows."""
 
     totals: Annotated[list[float], COUNT]
     weights: Annotated[list[float], COUNT]
-    reasons: Annotated[list[float], len(REASONS)]  # the weight of the windows that had no figures, by reason
+    reasons: Annotated[list[float], len(REASONS)]  # The total weight of the windows with no figures, by reason.
 
 
 @kernel
 def estimate(state: Variability, now_s: float, transform: Transform) -> None:
+    """Compute the figures for the window that ends at `now_s`, or the reason why there are none."""
     tachogram.update(state.tachogram, now_s)
     figures = state.figures
     for i in range(COUNT):
@@ -66,6 +74,7 @@ def estimate(state: Variability, now_s: float, transform: Transform) -> None:
 
 @kernel
 def describe(state: Variability, row: Row) -> None:
+    """Write the latest figures into a record's row."""
     figures = state.figures
     row.sdnn_ms = rounded(figures[SDNN], 100)
     row.rmssd_ms = rounded(figures[RMSSD], 100)
@@ -81,6 +90,7 @@ def describe(state: Variability, row: Row) -> None:
 
 @kernel
 def add_to(means: Means, state: Variability, weight: float) -> None:
+    """Add the latest figures, or the reason why there are none, to the means with this weight."""
     if not math.isnan(state.reason):
         means.reasons[int(state.reason)] += weight
     for i in range(COUNT):
@@ -105,7 +115,7 @@ def mean(means: Means, figure: int) -> float:
 
 @kernel
 def main_reason(means: Means) -> float:
-    """Why there is no mean RMSSD, or NaN if there is one."""
+    """Return the code of the main reason why there is no mean RMSSD, or NaN if there is one."""
     best = int(SHORT)
     for i in range(len(REASONS)):
         best = i if means.reasons[i] > means.reasons[best] else best
@@ -123,7 +133,7 @@ def added_since(means: Means, earlier: Means | None = None) -> Means:
 
 
 def known(means: Means) -> dict[str, float | str]:
-    """The summary's fields: each figure that is known, or the reason why none is."""
+    """Return the fields of a summary: the mean of each known figure, or the reason why none is known."""
     if not means.weights[RMSSD]:
         return {"variability_reason": REASONS[int(main_reason(means))]}
     return {name: round(float(mean(means, i)), 3) for i, name in enumerate(FIGURES) if means.weights[i]}
@@ -131,7 +141,7 @@ def known(means: Means) -> dict[str, float | str]:
 
 @kernel
 def _estimate_spread(state: Variability, now_s: float) -> float:
-    """Returns the reason if the intervals support no figure, and otherwise NaN."""
+    """Set SDNN, RMSSD and pNN50 and return NaN, or return the reason why the intervals cannot support them."""
     items = state.tachogram.items
     count = state.tachogram.count
     steps = state.differences

@@ -1,4 +1,4 @@
-"""Runs variability and breathing for as long as a measurement lasts, and starts them afresh for the next."""
+"""Runs the variability and breathing stages while a measurement lasts, and resets them for the next one."""
 
 import math
 
@@ -14,19 +14,21 @@ from ppgd.records import FEWEST_RATES, GONE_S, Breathing, Hrv
 
 HRV = code(Hrv)
 BREATHING = code(Breathing)
-LIFTING_S = 3  # a rate can outlast the finger by this much, and the lift can pass for a beat
-LEVEL_POINTS = 24  # in one beat: their mean holds none of its harmonics that matter
+LIFTING_S = 3  # A rate can still be given this long after the finger is lifted, and the lift can look like a beat.
+LEVEL_POINTS = 24  # Points averaged over one beat. This many cancel all the beat's harmonics that matter.
 
 
 class Vitals(State):
-    all_records: bool  # breathing and measurements too
-    must_close: bool  # the caller has asked for the measurement to end here
+    """The state of the measurement in progress, with its variability and breathing stages."""
+
+    all_records: bool  # Breathing and measurement records are produced too.
+    must_close: bool  # The caller has asked for the measurement to end here.
     stalls: stalls.Stalls
     spell: Spell
-    gone_s: int  # for which there has been no pulse
-    examined_s: float  # the last beat that has been looked at for a handover
-    overall: variability.Means  # over every measurement
-    averaged_s: int  # up to when the variability is in the means
+    gone_s: int  # For how long there has been no pulse.
+    examined_s: float  # The time of the last beat that was checked for a handover to another person.
+    overall: variability.Means  # The mean variability over all measurements.
+    averaged_s: int  # The time up to which the variability has been added to the means.
     alignment: alignment.Alignment
     variability: variability.Variability
     breathing: breathing.Breathing
@@ -34,7 +36,7 @@ class Vitals(State):
 
 @kernel
 def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, interval_ms: float) -> None:
-    """An accepted beat, whose interval may be unknown."""
+    """Count an accepted beat, and pass it to the variability and breathing stages unless its interval is NaN."""
     vitals.spell.beats_so_far += 1
     if math.isnan(interval_ms):
         return
@@ -44,7 +46,7 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
         breathing.add(vitals.breathing, breathing.INTERVAL, elapsed_s, interval_ms)
         breathing.add(vitals.breathing, breathing.HEIGHT, elapsed_s, pick.slope)
         length = interval_ms * RATE_HZ / 1000
-        for back in (length / 2, 0.0):  # twice a beat, or fast breathing would alias
+        for back in (length / 2, 0.0):  # The baseline is sampled twice a beat, or fast breathing would alias.
             start = pick.exact_tick - FOOT - back - length
             if start > history.now + BLOCK - LENGTH:
                 level = _level(history, start, length)
@@ -53,12 +55,16 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
 
 @kernel
 def refine_beats(vitals: Vitals, history: History, sign: float) -> None:
+    """Correct the times of the new beats by aligning them with a template of the recent ones."""
     alignment.refine(vitals.alignment, vitals.variability.tachogram, history, sign)
 
 
 @kernel
 def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transform: Transform, outbox: Outbox) -> None:
-    """`bpm` is 0 if this second's reading has no rate."""
+    """Record this second's rate, post the records that are due, and end the measurement if it is over.
+
+    `bpm` is 0 if this second's reading has no rate.
+    """
     spell = vitals.spell
     vitals.gone_s = 0 if present else vitals.gone_s + 1
     _close_if_handed_over(vitals, transform, outbox)
@@ -105,6 +111,7 @@ def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
 
 @kernel
 def _close_if_handed_over(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
+    """If the sensor has passed to another person, end the measurement at the first person's last beat."""
     intervals = vitals.variability.tachogram
     if intervals.count:
         handed_s = handover.find(intervals, vitals.examined_s)
@@ -117,7 +124,7 @@ def _close_if_handed_over(vitals: Vitals, transform: Transform, outbox: Outbox) 
 
 @kernel
 def _average(vitals: Vitals, transform: Transform) -> None:
-    """Each window counts for the seconds that are new in it."""
+    """Add the current window's variability to the means, weighted by the seconds that are new in it."""
     now_s = vitals.spell.last_s
     variability.estimate(vitals.variability, now_s, transform)
     new_s = max(0, now_s - vitals.averaged_s)
@@ -128,7 +135,7 @@ def _average(vitals: Vitals, transform: Transform) -> None:
 
 @kernel
 def _level(history: History, start: float, length: float) -> float:
-    """The mean of the wave, before any high-pass, over one whole beat."""
+    """Return the mean of the wave, before any high-pass filter, over one whole beat."""
     total = 0.0
     for k in range(LEVEL_POINTS):
         at = start + k * length / LEVEL_POINTS
