@@ -1,1 +1,1 @@
-"""The running service: its life, its health, its clock, and the doctor that checks it."""
+"""Holds the running service, with its health reports, its wall clock, and the doctor that checks it."""

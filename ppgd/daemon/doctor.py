@@ -1,4 +1,4 @@
-"""Walks the chain from the port to the logs with the daemon's own parts, and gives each fault its remedy."""
+"""Checks each step from the port to the logs, using the daemon's own parts, and gives a remedy for each fault."""
 
 import json
 import logging
@@ -31,25 +31,28 @@ from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.deliveries import Deliveries
 from ppgd.sinks.mqtt.publisher import RENAMED
 
-SIGNAL_S = 14
-LONGEST_S = 24
-HOPELESS_S = 9
-# of a converter's steps, from the 2nd to the 98th percentile
+SIGNAL_S = 14  # This many seconds of samples are collected to judge the signal.
+LONGEST_S = 24  # Listening ends after this long in any case.
+HOPELESS_S = 9  # Listening ends after this long if nothing usable arrives.
+# These limits are on the signal's height, from its 2nd to its 98th percentile, in steps of the converter (counts).
 FLAT_COUNTS = 3
 WEAK_COUNTS = 20
-CLIPPED_SHARE = 0.1
-HUM_SHARE = 0.2
+CLIPPED_SHARE = 0.1  # The signal is clipped if more than this share of the samples sit at its top or bottom level.
+HUM_SHARE = 0.2  # A tone above ABOVE_PULSE_HZ is taken for mains hum if it has more than this share of the power.
 ABOVE_PULSE_HZ = 8
 HEALTH_WAIT_S = 4
 
 
 class Finding(NamedTuple):
+    """The result of one check: which part was checked, whether it passed, and what to tell the user."""
+
     part: str
     ok: bool
     text: str
 
 
 def examine(config: Config) -> Iterator[Finding]:
+    """Check the port, the signal, the broker and the log folder, and yield each result as it is found."""
     logging.getLogger("ppgd").addHandler(logging.NullHandler())
     yield Finding("config", True, f"sensor {config.sensor}")
     faults = Faults()
@@ -57,7 +60,7 @@ def examine(config: Config) -> Iterator[Finding]:
     reader = source.reader
     try:
         if reader.transport.is_remote and _service_health(config).get("port") == reader.transport.name:
-            raise PortBusy(reader.transport.name)  # a second client could push the service off
+            raise PortBusy(reader.transport.name)  # A second client could disconnect the service.
         reader.start()
     except PortBusy as busy:
         yield from _ask_service(config, busy)
@@ -75,6 +78,7 @@ def examine(config: Config) -> Iterator[Finding]:
 
 
 def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
+    """Read the port for a while, and yield findings on its lines, its sample rate and its signal."""
     began_s = time.monotonic()
     stream = source.stream
     blocks = list[NDArray[np.float64]]()
@@ -103,6 +107,7 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
 
 
 def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
+    """Return a finding that gives the heart rate in the samples, or the first fault found in them."""
     pipeline = OpenPipeline(supported(rate_hz), jit=False)
     readings = [r for r in pipeline.feed(samples) if isinstance(r, Reading)]
     bpm = next((reading.bpm for reading in reversed(readings) if reading.bpm), None)
@@ -130,6 +135,7 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
 
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
+    """Yield findings for a busy port, from the `health` message of the service if that is what holds the port."""
     health = _service_health(config)
     others = list(port_users(busy.device))
     if not health or os.path.realpath(str(health.get("port"))) != os.path.realpath(busy.device):
@@ -151,6 +157,7 @@ def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
 
 
 def _shared(device: str, others: list[PortUser]) -> Finding:
+    """Return the finding for a port that other programs are also reading."""
     return Finding("port", False, f"{device} is also open in {_listed(others)}, which takes some of its bytes: stop it")
 
 
@@ -163,7 +170,7 @@ def _pace(baud: object) -> str:
 
 
 def _service_health(config: Config) -> dict[str, Any]:
-    """Empty unless it is running."""
+    """Return the service's `health` message, or an empty dict unless the service is running."""
     said = _retained(config)
     with suppress(ValueError, KeyError, TypeError):
         health: dict[str, Any] = json.loads(said["health"])
@@ -173,6 +180,7 @@ def _service_health(config: Config) -> dict[str, Any]:
 
 
 def _retained(config: Config) -> dict[str, bytes]:
+    """Return the sensor's retained `health` and `availability` messages, as far as the broker has them."""
     inbox = queue.Queue[MQTTMessage]()
     said = dict[str, bytes]()
     with suppress(Failure):
@@ -187,7 +195,10 @@ def _retained(config: Config) -> dict[str, bytes]:
 
 
 def _check_broker(config: Config) -> Finding:
-    """Tries a topic beside the sensor's own, so that no subscriber takes the trial for a reading."""
+    """Check that the broker accepts a test message.
+
+    The message has its own topic, beside the sensor's others, so that no subscriber mistakes it for a reading.
+    """
     try:
         broker = Broker(config.mqtt)
         faults = Faults()

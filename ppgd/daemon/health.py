@@ -15,15 +15,17 @@ from ppgd.sinks.logs.writer import Logs
 from ppgd.sinks.mqtt.publisher import Publisher
 
 PUBLISH_S = 5.0
-STUCK_S = 10.0
-NEWS = ("problem", "port", "jit", "clock_synced", "mqtt_version")  # a change in these is published at once
+STUCK_S = 10.0  # The watchdog is no longer fed once the reader thread has made no progress for this long.
+NEWS = ("problem", "port", "jit", "clock_synced", "mqtt_version")  # A change in these is published at once.
 
 
 class Health:
+    """A reporter that collects the daemon's state for the `health` topic, and for systemd's status and watchdog."""
+
     def __init__(
         self, faults: Faults, source: Source, pipeline: OpenPipeline, logs: Logs, publisher: Publisher
     ) -> None:
-        self.reading: Reading | None = None  # the latest
+        self.reading: Reading | None = None  # This is the latest reading.
         self._faults = faults
         self._source = source
         self._pipeline = pipeline
@@ -35,6 +37,7 @@ class Health:
         self._news: list[object] = []
 
     def ready(self) -> None:
+        """Tell systemd that the daemon has started, and begin to count its uptime."""
         self._started_s = time.monotonic()
         self._notify("READY=1")
 
@@ -42,7 +45,7 @@ class Health:
         self._notify("STOPPING=1")
 
     def report(self, now_s: float) -> None:
-        """Call once a second, from the service's loop."""
+        """Update systemd, and publish `health` if it is due. Call this once a second, from the service loop."""
         if self._pipeline.stages.judge.interfered:
             self._faults.report("interference", INTERFERENCE)
         else:
@@ -50,7 +53,8 @@ class Health:
         message = self.message()
         state = f"{self.reading.bpm:.0f} BPM" if self.reading and self.reading.bpm else message["status"]
         self._notify("STATUS=" + printable("; ".join(filter(None, [state, message["problem"]]))))
-        if now_s - self._source.reader.progress_s < STUCK_S:  # so both that loop and the reader must be turning
+        # The watchdog is fed only while both the service loop and the reader thread are running.
+        if now_s - self._source.reader.progress_s < STUCK_S:
             self._notify("WATCHDOG=1")
         news = [*(message[key] for key in NEWS), bool(message["rate_hz"])]
         if news != self._news or now_s - self._published_s >= PUBLISH_S:

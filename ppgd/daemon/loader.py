@@ -9,11 +9,14 @@ from ppgd.dsp.compiler import WAITING, compiled, is_cold, will_compile
 from ppgd.dsp.compiler.folder import cache_folder
 
 log = logging.getLogger(__name__)
-BRIEF_S = 10  # to load from a warm cache, on a slow machine
+BRIEF_S = 10  # This is long enough to load already compiled code on a slow machine.
 
 
 class Loader:
-    """A separate process does the compiling, and takes its memory away."""
+    """A background job that compiles the signal chain if needed, and then loads it.
+
+    A separate process does the compiling, so that the compiler's memory is freed when it exits.
+    """
 
     def __init__(self) -> None:
         self._compiler = None
@@ -26,6 +29,7 @@ class Loader:
         self._thread.start()
 
     def wait_if_brief(self) -> None:
+        """Wait for the chain to load, but only if it does not have to be compiled first."""
         if not self._compiler and not is_cold():
             self._thread.join(BRIEF_S)
 

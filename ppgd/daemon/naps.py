@@ -5,18 +5,24 @@ import math
 from ppgd.recordings.timing.clock import Timed
 from ppgd.records import Beat, Record
 
-SOONEST = 0.75  # of the last interval. A beat that comes even earlier is only reported late
-REPORT_S = 0.2  # the least time from an upstroke to its report
-EARLY_S = 0.02  # the moment at which a sample arrives is known about this well
+# The next beat is expected after at least this share of the last interval. An earlier beat is just reported late.
+SOONEST = 0.75
+REPORT_S = 0.2  # A beat is reported at least this long after its upstroke, the steep rise that starts a pulse.
+EARLY_S = 0.02  # The loop wakes this much early, since a sample's arrival is known only about this precisely.
 
 
 class Naps:
+    """A planner that keeps, in `until_s`, the time until which the service loop may sleep."""
+
     def __init__(self) -> None:
-        self.until_s = -math.inf  # on the monotonic clock
-        self._beat_due_s = -math.inf  # on the elapsed time
+        self.until_s = -math.inf  # This is a time on the monotonic clock.
+        self._beat_due_s = -math.inf  # This is an elapsed time.
 
     def plan(self, samples: Timed, records: list[Record], has_pulse: bool) -> None:
-        """A reading is made only at a whole second, and a beat only while there is a pulse."""
+        """Set `until_s` to just before the next record can be due.
+
+        A reading is made only at a whole second, and a beat only while there is a pulse.
+        """
         for record in records:
             if isinstance(record, Beat):
                 self._beat_due_s = record.elapsed_s + SOONEST * (record.interval_ms or 0) / 1000 + REPORT_S

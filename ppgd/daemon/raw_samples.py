@@ -8,10 +8,14 @@ from ppgd.recordings.sample_log import Formatter
 from ppgd.recordings.timing.clock import Timed
 from ppgd.sinks.logs.writer import SAMPLES, Logs
 
-BEFORE_S = 15  # a first rate rests on up to 8 s, and the filters settle before that
+# This much is logged from before a measurement. Its first heart rate uses up to 8 s of signal, and the filters need
+# time to settle before that.
+BEFORE_S = 15
 
 
 class RawSamples:
+    """A buffer that passes raw samples to the log, as the `log.samples` setting asks."""
+
     def __init__(self, setting: bool | Literal["pulse"], logs: Logs, clock: WallClock) -> None:
         self._setting = setting
         self._logs = logs
@@ -20,6 +24,7 @@ class RawSamples:
         self._held = deque[Timed]()
 
     def add(self, samples: Timed, is_measuring: bool) -> None:
+        """Log the samples, or hold them for BEFORE_S in case a measurement starts. Do nothing if logging is off."""
         if not self._setting:
             return
         self._held.append(samples)

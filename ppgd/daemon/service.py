@@ -1,4 +1,4 @@
-"""The life of the daemon: port → ring buffer → stream → pipeline → MQTT, logs and systemd."""
+"""Runs the daemon from start to stop: port → ring buffer → stream → pipeline → MQTT, logs and systemd."""
 
 import logging
 import math
@@ -31,12 +31,15 @@ from ppgd.sinks.rows import rows
 
 log = logging.getLogger(__name__)
 
-TURN_S = 0.25  # the longest that the loop waits for bytes
+TURN_S = 0.25  # The loop waits at most this long for bytes, after any planned sleep.
 REPORT_S = 0.8
-RETUNE = 0.05  # a smaller change of the sample rate makes no difference to the pipeline
+# The pipeline is retuned if the sample rate changes by more than this share. A smaller change makes no difference.
+RETUNE = 0.05
 
 
 class Service:
+    """The daemon, which joins the input, the pipeline and the outputs, and runs the main loop."""
+
     def __init__(self, config: Config) -> None:
         self._config = config
         faults = Faults()
@@ -55,7 +58,10 @@ class Service:
         self._reported_s = 0.0
 
     def run(self) -> None:
-        """Until a signal, or the input's end. An exception in any thread ends it too, for systemd to restart."""
+        """Run until SIGTERM or SIGINT arrives, or the input ends.
+
+        An exception in any thread is raised here, so that the daemon exits and systemd restarts it.
+        """
         threading.excepthook = lambda failed: setattr(self, "_crash", failed.exc_value)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
@@ -93,6 +99,7 @@ class Service:
         self._health.ready()
 
     def _take_up_last_run(self) -> None:
+        """Restore the records that the last run did not deliver, and close any measurement that it left open."""
         self._publisher.backlogs.restore(self._logs.folder)
         for measurement in unfinished(self._logs.folder):
             log.info("closed the measurement of %s, which was under way when ppgd last stopped", measurement.time)
@@ -101,6 +108,7 @@ class Service:
         self._save_cursor()
 
     def _turn(self, wait_s: float) -> None:
+        """Run the loop once: wait for samples, process them, and do the periodic work that is due."""
         may_nap = wait_s == TURN_S and self._source.is_steady and not self._publisher.has_backfill
         blocks = self._source.take(wait_s, self._naps.until_s if may_nap else -math.inf)
         now_s = time.monotonic()
@@ -117,6 +125,7 @@ class Service:
             self._health.report(now_s)
 
     def _process(self, samples: Timed) -> None:
+        """Run a block of samples through the pipeline, and send the results to the outputs."""
         values, elapsed_s, moment_s = samples
         rate_hz = self._source.stream.rate_hz
         if step_s := self._clock.anchor(float(elapsed_s[-1]), moment_s, time.time() - time.monotonic()):
@@ -132,6 +141,7 @@ class Service:
         self._wave.show(moment_s, self._health.reading, flowing=bool(rate_hz))
 
     def _emit(self, records: list[Record]) -> None:
+        """Give the records their wall-clock times, then log and publish them."""
         for record in records:
             record.time = self._clock.time_of(record.elapsed_s)
             if isinstance(record, Reading):
@@ -143,4 +153,5 @@ class Service:
         self._publisher.publish(records)
 
     def _save_cursor(self) -> None:
+        """Give the log writer the position of the oldest undelivered records, for it to save with the rows."""
         self._logs.cursor = self._publisher.backlogs.cursor()

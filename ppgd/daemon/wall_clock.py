@@ -1,4 +1,7 @@
-"""Gives live records their `time`. It follows the host's clock, which therefore cannot touch a rate or an interval."""
+"""Gives live records their `time`, which follows the host's clock.
+
+Rates and intervals use `elapsed_s` instead, so a change of the host's clock cannot affect them.
+"""
 
 from collections import deque
 from itertools import pairwise
@@ -7,35 +10,42 @@ from ppgd.daemon import time_sync
 from ppgd.faults import Faults
 from ppgd.records import iso_time
 
-STEP_S = 2.0  # between the wall clock and the monotonic one: a smaller change is followed by degrees
-SLEW = 0.01  # of the time that passes: how fast `time` may move against `elapsed_s`
-SLACK_S = 0.5  # the most that `time` may be off, even if that takes a faster move
-ANCHORS = 128  # more than the blocks of one window, whose beats can all be reported at once
+# The wall clock has stepped if it moves this much against the monotonic one. A smaller change is followed gradually.
+STEP_S = 2.0
+SLEW = 0.01  # `time` may run faster or slower than `elapsed_s` by this share.
+SLACK_S = 0.5  # `time` may be wrong by at most this much, even if it must then move faster than SLEW.
+ANCHORS = 128  # This exceeds the blocks in one analysis window, whose beats can all be reported at once.
 
 
 class WallClock:
-    """`time` is a rising line through anchors that are never moved, so it runs backwards only with the host's clock."""
+    """A map from elapsed time to wall-clock time.
+
+    It interpolates between anchors, which are pairs of those two times. An anchor moves only when the host's clock
+    steps, so `time` goes backwards only when that clock does.
+    """
 
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
-        self._epoch_s = 0.0  # the wall time at monotonic 0
-        self._anchors = deque[tuple[float, float]](maxlen=ANCHORS)  # elapsed and wall times, newest first
+        self._epoch_s = 0.0  # This is the wall time at which the monotonic clock was 0.
+        self._anchors = deque[tuple[float, float]](maxlen=ANCHORS)  # Each is (elapsed, wall time), newest first.
         self._synced = time_sync.is_synced()
-        self._doubted = not self._synced  # every time given so far came from a clock that had not been set
+        # This is True while every time given so far came from a clock that had not been set.
+        self._doubted = not self._synced
         self._is_sought = False
         self.look_for_time_service()
 
     def is_pending(self) -> bool:
-        """Whether those times may soon be corrected."""
+        """Return whether the times given so far may soon be corrected by a time service."""
         return self._doubted and self._is_sought
 
     def look_for_time_service(self) -> None:
         self._is_sought = self._doubted and self._synced is not None and (self._is_sought or time_sync.is_sought())
 
     def anchor(self, elapsed_s: float, moment_s: float, epoch_s: float) -> float:
-        """The sample at `elapsed_s` was taken at the monotonic time `moment_s`.
+        """Record that the sample at `elapsed_s` was taken at the monotonic time `moment_s`.
 
-        Returns the seconds by which every earlier time has turned out to be wrong, or 0.
+        `epoch_s` is the wall time minus the monotonic time. If a clock that had not been set has just stepped, return
+        the seconds to add to every earlier time. Otherwise return 0.
         """
         step_s = epoch_s - self._epoch_s if self._anchors and abs(epoch_s - self._epoch_s) > STEP_S else 0.0
         if step_s:
@@ -45,12 +55,13 @@ class WallClock:
         self._follow(elapsed_s, epoch_s + moment_s)
         if not self._doubted:
             return 0.0
-        # The doubt ends one call late, since the clock may be set between the reading of `epoch_s` and of this.
+        # `_doubted` is cleared one call late, since the clock may be set just after `epoch_s` was read.
         self._doubted = not self._synced
         self._synced = time_sync.is_synced()
         return step_s
 
     def epoch_of(self, elapsed_s: float) -> float:
+        """Return the wall time at `elapsed_s`, in seconds since 1970."""
         for (later_s, later_wall_s), (at_s, wall_s) in pairwise(self._anchors):
             if at_s <= elapsed_s <= later_s:
                 return wall_s + (elapsed_s - at_s) * (later_wall_s - wall_s) / (later_s - at_s)
@@ -58,9 +69,11 @@ class WallClock:
         return wall_s + elapsed_s - at_s
 
     def time_of(self, elapsed_s: float) -> str:
+        """Return the wall time at `elapsed_s`, as ISO 8601 text."""
         return iso_time(self.epoch_of(elapsed_s))
 
     def _follow(self, elapsed_s: float, true_s: float) -> None:
+        """Add an anchor that moves towards the true wall time, within the limits of SLEW and SLACK_S."""
         if not self._anchors:
             self._anchors.append((elapsed_s, true_s))
         last_s, last_wall_s = self._anchors[0]

@@ -13,20 +13,24 @@ EVERY_S = 0.5
 
 
 class Wave:
+    """An output that sends the filtered signal to MQTT, to the terminal, or to both."""
+
     def __init__(self, pipeline: OpenPipeline, clock: WallClock, publisher: Publisher | None) -> None:
         self._pipeline = pipeline
         self._clock = clock
         self._publisher = publisher
         self._line = LiveLine() if sys.stderr.isatty() else None
-        # a monotonic time, and the elapsed time of the next value
+        # `_shown_s` is the monotonic time of the last update, and `_next_s` is the elapsed time of the next value.
         self._shown_s = 0.0
         self._next_s = 0.0
 
     def announce(self, measurement: Measurement) -> None:
+        """Print a finished measurement, if there is a terminal."""
         if self._line:
             self._line.announce(measurement)
 
     def show(self, now_s: float, reading: Reading | None, flowing: bool) -> None:
+        """Send the signal that is new since the last update, at most once every EVERY_S."""
         if now_s - self._shown_s < EVERY_S or not (self._publisher or self._line):
             return
         start_s, wave = self._pipeline.wave_after(self._next_s)

@@ -1,1 +1,1 @@
-"""From the bytes of a port to timed samples, as they arrive."""
+"""Turns the bytes of a port into timed samples, as they arrive."""

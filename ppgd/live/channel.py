@@ -1,4 +1,4 @@
-"""One field of a port's lines, read as samples and given their times."""
+"""Reads one field of a port's lines as samples, and gives each sample its time."""
 
 import math
 from collections import Counter
@@ -18,26 +18,33 @@ from ppgd.recordings.timing.clock import Clock, Timed
 from ppgd.recordings.timing.pace import disagree
 
 SPOILT = ("torn", "garbled", "too_long", "missing")
-FLOOD_LINES = 20  # spoilt lines in one delivery, beyond which they no longer stand for samples
-MOST_HELD = 10 * MAX_RATE_HZ  # samples: more, before there is a rate, came faster than any board prints
-LEAP_S = 3.0  # a longer step of the board's time may be its clock being set
-BREAK_S = 0.2  # put where the board's time restarts or leaps. The arrivals show how much more was missed
+# A delivery is dropped if over this many of its lines, and over half of them, are damaged. So many damaged lines cannot
+# each be taken for one missing sample.
+FLOOD_LINES = 20
+# If more samples than this arrive before the rate is known, they came faster than any board prints.
+MOST_HELD = 10 * MAX_RATE_HZ
+LEAP_S = 3.0  # A longer step in the board's time may mean that its clock was set.
+# This gap is put where the board's time restarts or jumps. The arrival times show how much more was missed.
+BREAK_S = 0.2
 
 
 class Channel:
+    """One field of the lines, with the dialect that parses it and the clock that times it."""
+
     def __init__(self, dialect: Dialect, hints: Hints) -> None:
         self.dialect = dialect
-        self.heard_s = -math.inf  # when valid samples last arrived
+        self.heard_s = -math.inf  # This is when valid samples last arrived.
         self._stated_hz = hints.rate_hz or dialect.rate_hz
         self._jitter_s = hints.jitter_s
         self._board = _board_time(dialect, self._stated_hz)
         self.restart()
 
     def restart(self) -> None:
-        """Begin to time the samples anew, after lines that this channel was not given."""
+        """Start a new clock. This is needed after lines that this channel was not given."""
         self.clock = Clock(self._stated_hz, self._board.rate_hz if self._board else None, self._jitter_s)
 
     def feed(self, lines: list[str], arrived_s: float, dropped: Counter[str]) -> list[Timed]:
+        """Parse the lines, count the lost ones in `dropped`, and return the samples that can now be timed."""
         here = Counter[str]()
         table, stamps = self.dialect.parse(lines, here)
         dropped.update(here)
@@ -59,7 +66,7 @@ class Channel:
         return self.clock.add(values, arrived_s, steps_s) if len(values) else []
 
     def check_rate(self) -> None:
-        """Raises InputError if no waveform comes at such a pace."""
+        """Raise InputError if the lines arrive too fast or too slowly to be a waveform."""
         rate_hz = self.clock.rate_hz
         if rate_hz > FASTEST_HZ if rate_hz else self.clock.held > MOST_HELD:
             raise InputError(f"over {MAX_RATE_HZ} lines a second arrive: slow the sketch down, or set the rate")
@@ -70,7 +77,10 @@ class Channel:
 
 
 def _board_time(dialect: Dialect, stated_hz: float | None) -> BoardTime | None:
-    """None unless the lines hold the times at which their samples were taken. A stated rate overrides those."""
+    """Return a reader of the board's own times, or None unless the lines say when each sample was taken.
+
+    The result is also None if those times disagree with a stated rate, which overrides them.
+    """
     if isinstance(dialect, Fields) and dialect.time:
         with suppress(InputError):
             board = BoardTime(dialect.time)

@@ -1,7 +1,7 @@
-"""Reads the field that shows the pulse, and follows a finger from one input of a board to another.
+"""Chooses the field that shows the pulse, and follows a finger from one input of a board to another.
 
-While the field in use shows no pulse, every field is tried in a pipeline of its own. Another is taken only once the
-measurement has ended, so that two people never share one.
+While the field in use shows no pulse, every field is tried in a pipeline of its own. Another field is chosen only after
+the measurement has ended, so that one measurement never mixes two people.
 """
 
 import logging
@@ -19,22 +19,29 @@ from ppgd.records import GONE_S
 log = logging.getLogger(__name__)
 
 MOST_FIELDS = 8
-FIRST_RATE_S = 5.0  # by when a finger that was on from the start has shown
-HEARING_S = 3.0  # after the first rate, for another field to show a pulse too
+FIRST_RATE_S = 5.0  # A finger that was on the sensor from the start gives a heart rate within this time.
+HEARING_S = 3.0  # After the first heart rate, the other fields have this long to show a pulse too.
 
 
 class ColumnChooser:
+    """A set of channels, one for each candidate field, that passes on the samples of the one with the pulse."""
+
     def __init__(self, dialects: list[Dialect], hints: Hints, dropped: Counter[str]) -> None:
-        """The dialects come with the likeliest first."""
+        """Make a channel for each of `dialects`, which must be sorted with the likeliest first."""
         self._channels = [Channel(dialect, hints) for dialect in dialects[:MOST_FIELDS]]
-        self.channel = self._channels[0]  # the one in use
+        self.channel = self._channels[0]  # This is the channel in use.
         self._dropped = dropped
-        self._is_proven = len(dialects) == 1  # the one in use has shown a pulse, or has no rival
+        # This is True if the channel in use has shown a pulse, or is the only one.
+        self._is_proven = len(dialects) == 1
         self._trials: dict[Channel, Trial] = {}
-        self._ready = {self.channel: list[Timed]()}  # for each that is being read, the samples not yet passed on
+        # For each channel that is being read, this holds the samples not yet passed on.
+        self._ready = {self.channel: list[Timed]()}
 
     def feed(self, lines: list[str], arrived_s: float) -> list[Timed]:
-        """Returns samples of `channel`. Raises InputError if it is no waveform, or if two fields show two pulses."""
+        """Parse the lines, and return any samples of the channel in use that are ready.
+
+        Raise InputError if that channel is not a waveform, or if two fields show different pulses.
+        """
         self._pick_rivals()
         for channel, ready in self._ready.items():
             timed = channel.feed(lines, arrived_s, self._dropped if channel is self.channel else Counter())
@@ -47,13 +54,13 @@ class ColumnChooser:
         return [] if self._is_deciding() else self._take()
 
     def flush(self) -> list[Timed]:
-        """No more lines will come. Returns what can still be passed on, and counts the rest."""
+        """Return the samples that can still be timed when no more lines will come, and count the rest as dropped."""
         timed = self._take() + self.channel.clock.flush()
         self._dropped["untimed"] += self.channel.clock.untimed
         return timed
 
     def _pick_rivals(self) -> None:
-        """The other fields are read only while the one in use shows no pulse."""
+        """Decide which fields to read. The others are read only while the one in use shows no pulse."""
         trial = self._trials.get(self.channel)
         if self._is_proven and not (trial and trial.gone_s):
             self._ready = {self.channel: self._ready[self.channel]}
@@ -67,6 +74,7 @@ class ColumnChooser:
                     self._ready[channel] = []
 
     def _try(self, channel: Channel, timed: list[Timed]) -> None:
+        """Feed a channel's samples to its trial pipeline, which looks for a pulse in them."""
         dialect = channel.dialect
         rate_hz = channel.clock.rate_hz or 0
         for values, times_s, _ in timed if SLOWEST_HZ <= rate_hz <= FASTEST_HZ else []:
@@ -75,6 +83,7 @@ class ColumnChooser:
             self._trials[channel].feed(Block(values, times_s))
 
     def _choose(self) -> None:
+        """Switch to the channel with the clearest pulse, once the trials have shown enough to decide."""
         channels = [channel for channel in self._channels if channel in self._trials]
         trials = [self._trials[channel] for channel in channels]
         for trial in trials:
@@ -92,7 +101,10 @@ class ColumnChooser:
             self._is_proven = True
 
     def _is_deciding(self) -> bool:
-        """Samples wait meanwhile, so that no rate comes from a field that is then turned down."""
+        """Return whether the choice is still open.
+
+        Samples are held back meanwhile, so that no heart rate comes from a field that is later rejected.
+        """
         trials = self._trials.values()
         return not self._is_proven and any(trial.elapsed_s < FIRST_RATE_S or trial.rated for trial in trials)
 

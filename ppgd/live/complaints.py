@@ -1,4 +1,4 @@
-"""Says, in `health` and the journal, what is wrong with a port's lines or with their timing."""
+"""Reports, in `health` and the journal, what is wrong with a port's lines or with their timing."""
 
 import re
 from collections import deque
@@ -17,7 +17,8 @@ from ppgd.recordings.timing.pace import ENOUGH_S, disagree
 
 SHOWN_LINES = 6
 SHOWN_BYTES = 256
-# so many stalls, spread over so long within the window, are a habit
+# A stall is a pause in the board's sampling. Stalls are reported as a fault if the last WINDOW_S holds at least STALLS
+# of them, spread over at least HABIT_S.
 STALLS = 3
 HABIT_S = 5.0
 WINDOW_S = 30.0
@@ -26,23 +27,28 @@ SPLICED = f"the sketch prints blocks and does not sample between them, so its ra
 
 
 class Complaints:
+    """A monitor that reports faults in the input, and keeps the latest lines and bytes to quote in its reports."""
+
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
-        self._lines = deque[str](maxlen=SHOWN_LINES)  # the latest, since samples last flowed
+        self._lines = deque[str](maxlen=SHOWN_LINES)  # These are the latest lines since samples last arrived.
         self._bytes = b""
         self._cause = ""
-        self._stalls = deque[tuple[float, float]]()  # the elapsed time and the length of each
+        self._stalls = deque[tuple[float, float]]()  # Each entry is a stall's elapsed time and its length.
         self._sample_s = np.inf
 
     def note(self, data: bytes, lines: list[str]) -> None:
+        """Keep the newest bytes and lines, so that a report can quote them."""
         self._lines.extend(lines[-SHOWN_LINES:])
         self._bytes = (self._bytes + data[-SHOWN_BYTES:])[-SHOWN_BYTES:]
 
     def forget(self) -> None:
+        """Discard the bytes and lines that were kept for quoting."""
         self._lines.clear()
         self._bytes = b""
 
     def silence(self) -> None:
+        """Report that the port is silent, with the likeliest cause."""
         if self._bytes and (len(self._lines) < SHOWN_LINES or not re.search(r"\d", self._lines[-1])):
             cause = "the board then fell silent, so it may wait for the host: put its command in serial.send"
         else:
@@ -50,7 +56,10 @@ class Complaints:
         self.refusal(InputError(cause))
 
     def refusal(self, error: InputError) -> bool:
-        """Returns whether the bytes are of no known kind. A cause is said once, though its lines go on changing."""
+        """Report why the input is unusable. Return True if it is neither text nor a known binary protocol.
+
+        Each cause is reported once, even though the lines that it quotes keep changing.
+        """
         binary = isinstance(error, Garbled)
         unknown = binary
         try:
@@ -68,7 +77,7 @@ class Complaints:
         return unknown
 
     def samples(self, elapsed_s: NDArray[np.float64], clock: Clock) -> None:
-        """Samples are flowing, so only their timing can be at fault."""
+        """Clear the signal fault, now that samples are arriving, and check their rate and timing."""
         self.forget()
         self._faults.clear("signal", "samples are arriving")
         self._check_rate(clock)

@@ -1,4 +1,8 @@
-"""The daemon's `elapsed_s`: one rising line through every clock's samples, and through the waits between them."""
+"""Keeps the daemon's `elapsed_s`, a time that never goes backwards.
+
+Each time the stream starts again, a new clock times its samples from zero. `elapsed_s` runs on through the samples of
+all those clocks, and through the waits between them.
+"""
 
 import math
 from collections import Counter
@@ -9,21 +13,24 @@ from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.recordings.sample_log import DECIMALS
 from ppgd.recordings.timing.clock import Clock, Timed, joined
 
-BREAK_S = 0.4  # the least gap between the samples of two clocks: the pipeline bridges none so long
-LAG_S = 0.3  # time moves on this far behind the present, which leaves room for samples that are on their way
-OVERLAP_S = 1.0  # by so much new samples may be put later than they were taken, where time has already moved on
+BREAK_S = 0.4  # This is the least gap between the samples of two clocks. The pipeline never fills a gap this long.
+LAG_S = 0.3  # Without samples, time stays this far behind the present, to leave room for samples on their way.
+OVERLAP_S = 1.0  # If time has already moved on, new samples may be placed up to this much later than they were taken.
 
 
 class Elapsed:
+    """A timeline that gives samples their elapsed times, and that can move on while there are no samples."""
+
     def __init__(self, dropped: Counter[str]) -> None:
         self._dropped = dropped
-        self._elapsed_s = 0.0  # how far it has come
-        self._moment_s = math.nan  # the monotonic time that that stands for
-        self._clock: Clock | None = None  # whose samples came last, unless time has moved on since
-        self.is_waiting = False  # time has moved on since the last sample
-        self._offset_s = 0.0  # from that clock's times
+        self._elapsed_s = 0.0  # This is the latest elapsed time.
+        self._moment_s = math.nan  # This is the same instant on the monotonic clock.
+        self._clock: Clock | None = None  # This clock timed the last samples. It is None if time has moved on since.
+        self.is_waiting = False  # This is True if time has moved on since the last sample.
+        self._offset_s = 0.0  # Adding this to that clock's times gives elapsed times.
 
     def begin(self, now_s: float) -> None:
+        """Start the timeline at `now_s`, unless it has already started."""
         if math.isnan(self._moment_s):
             self._moment_s = now_s
 
@@ -31,7 +38,7 @@ class Elapsed:
         return now_s - self._moment_s
 
     def move_on(self, now_s: float) -> Timed | None:
-        """Returns a missing sample near the present."""
+        """Advance to just before the present, and return a missing sample (NaN) there. Return None if already there."""
         waited_s = self.waited_s(now_s) - LAG_S
         if waited_s <= 0:
             return None
@@ -42,7 +49,7 @@ class Elapsed:
         return Timed(np.array([math.nan]), np.array([self._elapsed_s]), self._moment_s)
 
     def place(self, timed: list[Timed], clock: Clock) -> Timed | None:
-        """Join a clock's samples into one block, on the elapsed time."""
+        """Join a clock's samples into one block with elapsed times. Return None if they are all too old."""
         values, times_s, moment_s = joined(timed)
         if clock is not self._clock:
             waits_s = moment_s - (times_s[-1] - times_s) - self._moment_s
@@ -63,6 +70,9 @@ class Elapsed:
         return Timed(values, elapsed_s, moment_s)
 
     def _start_s(self, waited_s: float) -> float:
-        """In whole ticks, so that samples at 100 Hz fall on the grid."""
+        """Return the elapsed time of a new clock's first sample.
+
+        It is a whole number of ticks (10 ms), so that samples at 100 Hz fall on the pipeline's grid.
+        """
         least_s = 1 / RATE_HZ if self.is_waiting else BREAK_S
         return math.ceil(RATE_HZ * (self._elapsed_s + max(least_s, waited_s))) / RATE_HZ if self._elapsed_s else 0.0

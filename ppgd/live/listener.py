@@ -1,4 +1,4 @@
-"""Gathers the first lines on a port, until there are enough to tell how they can be read."""
+"""Collects the first lines from a port, until there are enough to detect their dialect (their format)."""
 
 from collections import Counter
 
@@ -11,41 +11,47 @@ from ppgd.dialects.lines import LONGEST_LINE, row_separator
 from ppgd.errors import InputError
 from ppgd.recordings.excerpts import ADVICE, BINARY
 
-# whichever comes first is enough to detect a dialect by
+# The dialect is detected after this many seconds or this many lines, whichever comes first.
 LISTEN_S = 2.0
 LISTEN_LINES = 150
-# it waits longer for a board that prints less
+# With fewer than FEWEST_LINES lines, detection waits for PATIENCE_S instead.
 PATIENCE_S = 6.0
 FEWEST_LINES = 10
 MOST_LINES = 1500
 LONG_LINE = 100  # characters
-# so many bytes that are not text, for so long, show a wrong baud rate
+# The baud rate is taken to be wrong if, after GARBLE_S, more than GARBLE_SHARE of the bytes are not text.
 GARBLE_S = 1.0
 GARBLE_SHARE = 0.3
 LONGEST_NUMBER = 20  # characters
-# so many samples with no line end, over so long, will never have one
+# A sketch that prints this many samples over this long with no line end is taken never to print one.
 ONE_ROW_S = 1.5
 ONE_ROW_SAMPLES = 12
 TEXT = bytes(range(32, 127)) + b"\r\n\t\x1b"
 
 
 class Garbled(InputError):
-    """Bytes that are not text, as a wrong baud rate gives."""
+    """An error for bytes that are not text, which is what a wrong baud rate produces."""
 
 
 class Listener:
+    """A buffer that holds a port's first lines until their dialect can be detected."""
+
     def __init__(self, hints: Hints, dropped: Counter[str]) -> None:
         self._hints = hints
         self._dropped = dropped
-        self._batches: list[tuple[list[str], float]] = []  # lines, and when they arrived
+        self._batches: list[tuple[list[str], float]] = []  # Each entry is some lines and their arrival time.
         self._bytes = 0
         self._strange_bytes = 0
-        self._start = b""  # the first bytes
+        self._start = b""  # These are the first bytes that arrived.
 
     def hear(self, data: bytes, lines: list[str], arrived_s: float) -> list[Dialect]:
-        """Returns a dialect for each field that could be the waveform, or none yet. Raises InputError."""
+        """Add new input, and return a dialect for each field that could be the waveform.
+
+        Return an empty list while more lines are needed. Raise InputError if the input is unusable.
+        """
         strange_bytes = len(data.translate(None, TEXT))
-        if lines and not strange_bytes and self._is_garbled():  # that was noise, such as a boot loader's
+        # Clean text has begun, so the earlier bytes were noise, such as a boot loader's output.
+        if lines and not strange_bytes and self._is_garbled():
             self.discard()
         self._bytes += len(data)
         self._start = (self._start + data)[:LONGEST_LINE]
@@ -61,7 +67,7 @@ class Listener:
         return []
 
     def separator(self) -> str | None:
-        """Return what stands between the samples, if the sketch prints no line ends."""
+        """Return the separator between samples if the sketch prints no line ends, or else None."""
         if not self._batches or self._batches[-1][1] - self._batches[0][1] < ONE_ROW_S or self._is_garbled():
             return None
         if any(lines for lines, _ in self._batches[-ONE_ROW_SAMPLES:]):
@@ -69,7 +75,7 @@ class Listener:
         return row_separator(self._start.decode(errors="replace"), ONE_ROW_SAMPLES)
 
     def take(self) -> list[tuple[list[str], float]]:
-        """Hand over the lines that were heard, with their arrival times."""
+        """Remove and return the collected lines, with their arrival times."""
         batches = [(lines, arrived_s) for lines, arrived_s in self._batches if lines]
         self._batches = []
         self._bytes = 0
@@ -78,6 +84,7 @@ class Listener:
         return batches
 
     def discard(self) -> None:
+        """Remove the collected lines, and count them as dropped."""
         reason = "garbled" if self._is_garbled() else "text"
         self._dropped[reason] += sum(len(lines) for lines, _ in self.take())
 
@@ -92,6 +99,6 @@ class Listener:
         except NoWaveform as error:
             raise NoWaveform(f"the sketch's output is of no use, as {error.on_port}: {ADVICE}") from None
         if dialects[0].name == FIELD and len(lines[0]) < min(map(len, lines[1:3]), default=0) < LONGEST_NUMBER:
-            next(batch for batch, _ in self._batches if batch).pop(0)  # the port was opened in the middle of it
+            next(batch for batch, _ in self._batches if batch).pop(0)  # The port was opened in the middle of this line.
             self._dropped["torn"] += 1
         return dialects

@@ -1,4 +1,4 @@
-"""Which other programs have a port open for reading. Only root sees those of other users."""
+"""Finds the other programs that have a port open for reading. Only root can see other users' programs."""
 
 import os
 import re
@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class PortUser(NamedTuple):
+    """A process that has the port open. `locks` is True if it holds a file lock on the port."""
+
     name: str
     pid: int
     locks: bool
@@ -18,6 +20,7 @@ class PortUser(NamedTuple):
 
 
 def port_users(device: str) -> Iterator[PortUser]:
+    """Yield each other process that reads `device`, except one that plays the board on a pseudo-terminal."""
     target = os.path.realpath(device)
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -36,5 +39,6 @@ def _open_files(process: Path) -> Iterator[tuple[str, str]]:
 
 
 def _reads(details: str) -> bool:
+    """Return whether the text of an fdinfo file shows that the file is open for reading."""
     flags = re.search(r"flags:\s*(\d+)", details)
     return bool(flags and int(flags[1], 8) & os.O_ACCMODE != os.O_WRONLY)

@@ -1,4 +1,4 @@
-"""Keeps a transport open, on a thread that does nothing but read and append."""
+"""Keeps a transport open, on a thread that only reads bytes and appends them to the ring buffer."""
 
 import logging
 import math
@@ -15,20 +15,24 @@ from ppgd.live.transports.base import BAUD_RATES, LOSSES, READ_BYTES, BaudRefuse
 log = logging.getLogger(__name__)
 
 RETRY_S = 0.4
-OPENING_S = 60.0  # a name server may take long to answer, and that is no hang
-STARTED_S = 2.5  # opening the port resets the board, which then takes 2 s to start
-RESEND_S = 7.0  # a board that has spoken, and is silent for so long, has restarted and waits again
-# a remote peer that is silent for so long may be gone without closing
+OPENING_S = 60.0  # Opening a remote port may take this long without being a hang, since a name server can be slow.
+STARTED_S = 2.5  # `serial.send` waits this long. Opening the port resets the board, which takes 2 s to start.
+RESEND_S = 7.0  # A board that sent data and is then silent this long has restarted, so `serial.send` is sent again.
+# A silent remote peer may have gone without closing the connection. It is reopened after VANISHED_S of silence, or
+# after NEVER_HEARD_S if it has sent nothing yet.
 VANISHED_S = 8.0
 NEVER_HEARD_S = 30.0
 
 
 class Reader:
-    """`device`, `openings` and `ended` are written by the reader thread alone."""
+    """A thread that reads a transport into the ring buffer, and reopens the transport whenever it is lost.
+
+    Once it has started, only that thread writes `device`, `openings` and `ended`.
+    """
 
     def __init__(self, transport: Transport, ring: Ring, faults: Faults) -> None:
         self.transport = transport
-        self.device: str | None = None  # while it is open
+        self.device: str | None = None  # This is None unless the transport is open.
         self.openings = 0
         self.ended = False
         self.progress_s = time.monotonic()
@@ -40,7 +44,10 @@ class Reader:
         self._thread = threading.Thread(target=self._run, name="reader", daemon=True)
 
     def start(self) -> None:
-        """Raises PortBusy if another program holds the port. Any other obstacle is waited out."""
+        """Open the port and start the thread.
+
+        Raise PortBusy if another program holds the port. After any other failure, the thread keeps trying.
+        """
         try:
             self._open()
         except PortBusy:
@@ -54,6 +61,7 @@ class Reader:
         self._thread.join(2)
 
     def try_next_baud(self) -> None:
+        """Ask the thread to switch to the next baud rate, if the baud rate is set to "auto"."""
         if self._settings.baud == AUTO and self.transport.baud:
             self._baud_wrong.set()
 
@@ -115,7 +123,7 @@ class Reader:
                 raise TimeoutError
 
     def _switch_baud(self) -> None:
-        """The transport keeps a rate that it is refused, so `_open` moves on from there."""
+        """Switch to the next baud rate. If it is refused, the transport remembers it, so `_open` goes on from there."""
         self._baud_wrong.clear()
         self.transport.set_baud(self._next_baud())
         if self._faults.may_speak("baud"):

@@ -1,26 +1,30 @@
-"""The preallocated buffer between the reader thread, which writes, and the service loop, which takes."""
+"""Passes bytes from the reader thread to the service loop, through a preallocated ring buffer."""
 
 import math
 import threading
 from typing import NamedTuple
 
-APART_S = 0.1  # deliveries that are closer together are kept as one
+APART_S = 0.1  # Deliveries that arrive closer together than this are merged into one.
 MOST_DELIVERIES = 64
 
 
 class Delivery(NamedTuple):
+    """A group of bytes that arrived together."""
+
     data: bytes
-    arrived_s: float  # of the last byte, on the monotonic clock
+    arrived_s: float  # This is when the last byte arrived, on the monotonic clock.
 
 
 class Ring:
+    """A thread-safe byte buffer of fixed size, which also records when the bytes arrived."""
+
     def __init__(self, capacity: int) -> None:
         self._buffer = memoryview(bytearray(capacity))
         self._start = 0
         self._size = 0
         self._lost = 0
-        self._marks: list[tuple[int, float]] = []  # where each delivery ends, and when it arrived
-        self._wanted_s = -math.inf  # the taker sleeps through any delivery that arrives earlier
+        self._marks: list[tuple[int, float]] = []  # Each entry says where a delivery ends and when it arrived.
+        self._wanted_s = -math.inf  # `take` sleeps through deliveries that arrive before this time.
         self._changed = threading.Condition()
 
     @property
@@ -28,7 +32,7 @@ class Ring:
         return len(self._buffer) - self._size
 
     def write(self, data: bytes, arrived_s: float) -> None:
-        """Never blocks. What does not fit is counted."""
+        """Append bytes without waiting for room. Bytes that do not fit are dropped and counted."""
         capacity = len(self._buffer)
         with self._changed:
             kept = data[: capacity - self._size]
@@ -48,7 +52,7 @@ class Ring:
     def take(self, wait_s: float = 0, wanted_s: float = -math.inf) -> tuple[list[Delivery], int]:
         """Wait up to `wait_s` for a delivery that arrives at `wanted_s` or later.
 
-        Return all that is held, and the count of bytes that came after it and did not fit.
+        Remove and return all deliveries, with the number of later bytes that were dropped because they did not fit.
         """
         with self._changed:
             self._wanted_s = wanted_s

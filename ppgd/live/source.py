@@ -1,4 +1,4 @@
-"""The live input as a whole: transport → ring buffer → stream. It hands over timed samples, and counts every loss."""
+"""Joins the parts of the live input: transport → ring buffer → stream."""
 
 import math
 import time
@@ -19,10 +19,12 @@ from ppgd.recordings.timing.clock import Timed
 from ppgd.recordings.timing.pace import agree
 
 RING_BYTES = 1 << 19
-REMOTE_JITTER_S = 0.08  # a network can stay this much slower for a while
+REMOTE_JITTER_S = 0.08  # A network can add this much delay for a while, so such a delay is not a stall of the board.
 
 
 class Source:
+    """The daemon's live input, which hands over timed samples and counts every loss."""
+
     def __init__(self, config: Config, faults: Faults) -> None:
         self._faults = faults
         self._ring = Ring(RING_BYTES)
@@ -37,26 +39,27 @@ class Source:
         self._bytes_lost = 0
 
     def take(self, wait_s: float, wanted_s: float = -math.inf) -> Iterator[Timed]:
-        """Return blocks of samples, with their moments on the monotonic clock.
+        """Return blocks of samples, each with the time of its last sample on the monotonic clock.
 
-        It lets bytes gather until the time `wanted_s`, and from then on waits at most `wait_s` for more.
+        Let bytes gather until the time `wanted_s`, and from then on wait at most `wait_s` for more.
         """
         return filter(None, self._blocks(*self._ring.take(wait_s + max(0, wanted_s - time.monotonic()), wanted_s)))
 
     @property
     def is_steady(self) -> bool:
-        """Whether samples flow at the pace of real time, so that it is known when one will arrive."""
+        """Return whether samples arrive at the pace of real time, so that the next arrival can be predicted."""
         channel = self.stream.channel
         rate_hz = self.stream.rate_hz
         return bool(channel and rate_hz and agree(channel.clock.measured_hz or 0, rate_hz))
 
     def finish(self) -> Iterator[Timed]:
-        """Yields what is still held back, or counts it."""
+        """Yield the samples that are still held back, and count those that cannot be timed as dropped."""
         yield from filter(None, [self.stream.interrupt()])
         if self.reader.ended and (count := self.stream.dropped["untimed"]):
             self._faults.mention("rate", f"{count} lines could not be timed: if they outran real time, give --rate HZ")
 
     def health(self) -> dict[str, Any]:
+        """Return the input's fields of the `health` message."""
         stream = self.stream
         dialect = stream.channel.dialect if stream.channel else None
         measured_hz = stream.channel.clock.measured_hz if stream.channel else None

@@ -2,7 +2,8 @@
 
     bytes → lines → listener, until the dialect is known → column chooser → clock → elapsed time
 
-It does no I/O and reads no clock: every call is told the time.
+A dialect is the format in which the board prints its samples, and a sketch is the program on the board. This module
+does no I/O and reads no clock: the caller passes in the time.
 """
 
 import logging
@@ -25,22 +26,26 @@ from ppgd.recordings.timing.clock import Timed
 
 log = logging.getLogger(__name__)
 
-SILENCE_S = 2.5  # chance bursts can be nearly this far apart
-REMOTE_SILENCE_S = 4.0  # and Wi-Fi can hold them up for longer
-LONGEST_BLOCK_S = 6.5  # between a sketch's blocks, which are waited for until its pace is known
-LATE = 1.25  # times the longest wait lately: a board that is silent for longer has stopped
-COMPLAIN_S = 4.0  # a board is silent for 2 s after its port is opened
-HOLD_S = 10.0  # the longest that readings wait for a dialect and a rate
+SILENCE_S = 2.5  # A shorter silence is not a stop, since random bursts of lines can be nearly this far apart.
+REMOTE_SILENCE_S = 4.0  # The limit is longer over a network, since Wi-Fi can delay lines further.
+LONGEST_BLOCK_S = 6.5  # Some sketches print in blocks. Until the pace is known, the next block may take this long.
+LATE = 1.25  # A board has stopped if it is silent for this many times its longest recent wait.
+COMPLAIN_S = 4.0  # Silence is reported after this long. A board is normally silent for 2 s after its port is opened.
+HOLD_S = 10.0  # Readings wait at most this long for the dialect and the sample rate to be found.
 
 
 class State(Enum):
-    WAITING = auto()  # for lines, which make it LEARNING
-    LEARNING = auto()  # the dialect, the rate and the column, and then it is READING
-    READING = auto()  # samples flow. A change of rate makes it LEARNING again, and a silence WAITING
-    REFUSING = auto()  # the lines hold no usable waveform. It goes on trying them, and `health` says why
+    """The state of a stream, which says what it is doing with the port's lines."""
+
+    WAITING = auto()  # No lines are arriving. When they do, the state becomes LEARNING.
+    LEARNING = auto()  # The dialect, the rate and the column are being found. Then the state becomes READING.
+    READING = auto()  # Samples are arriving. A change of rate leads back to LEARNING, and a silence to WAITING.
+    REFUSING = auto()  # The lines hold no usable waveform, and `health` says why. New lines are still tried.
 
 
 class Stream:
+    """A state machine that takes a port's bytes and returns timed samples."""
+
     def __init__(
         self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None], silence_s: float = SILENCE_S
     ) -> None:
@@ -53,10 +58,10 @@ class Stream:
         self._silence_s = silence_s
         self._splitter = Splitter()
         self._listener = Listener(hints, self.dropped)
-        self._chooser: ColumnChooser | None = None  # once the dialect is known
+        self._chooser: ColumnChooser | None = None  # This is set once the dialect is known.
         self._elapsed = Elapsed(self.dropped)
         self._complaints = Complaints(faults)
-        self._heard_s = math.nan  # when the last byte came
+        self._heard_s = math.nan  # This is when the last byte arrived.
         self._described = ""
 
     @property
@@ -65,10 +70,11 @@ class Stream:
 
     @property
     def rate_hz(self) -> float | None:
-        """None unless samples are flowing."""
+        """Return the sample rate, or None unless samples are arriving."""
         return self.channel.clock.rate_hz if self.channel and self.state is State.READING else None
 
     def feed(self, data: bytes, arrived_s: float) -> Timed | None:
+        """Take bytes that arrived at `arrived_s`, and return any samples that are now ready."""
         self._heard_s = arrived_s
         self._splitter.separator = self._listener.separator() or self._splitter.separator
         lines = self._splitter.feed(data)
@@ -94,7 +100,11 @@ class Stream:
         return samples
 
     def idle(self, now_s: float, connected: bool) -> Timed | None:
-        """Call often. Returns the samples held when a board stops, or a missing one when time must move on without."""
+        """Check for silence. Call this often, whether or not bytes arrive.
+
+        Return the samples that were held back if the board has stopped, or one missing sample (NaN) if time must move
+        on without samples.
+        """
         if not connected or math.isnan(self._heard_s):
             self._heard_s = now_s
         self._elapsed.begin(now_s)
@@ -109,7 +119,7 @@ class Stream:
         return self._elapsed.move_on(now_s) if self._elapsed.waited_s(now_s) > patience_s else None
 
     def interrupt(self) -> Timed | None:
-        """Bytes have been lost, or the port has been reopened or closed. Returns the samples that were held."""
+        """Start again after bytes were lost, or the port was reopened or closed. Return the samples held back."""
         self._splitter = Splitter()
         self._complaints.forget()
         return self._end(State.WAITING)
@@ -124,7 +134,7 @@ class Stream:
         return [timed for batch in self._listener.take() for timed in chooser.feed(*batch)]
 
     def _has_stopped(self, now_s: float) -> bool:
-        """Whether valid samples have stopped coming. Until the dialect is known, any byte will do."""
+        """Return whether valid samples have stopped arriving. Until the dialect is known, any byte counts."""
         if not self.channel:
             return now_s - self._heard_s > LONGEST_BLOCK_S
         silent_s = now_s - self.channel.heard_s
@@ -134,7 +144,7 @@ class Stream:
         return silent_s > (LATE * deliveries.longest_wait_s if deliveries.pace else LONGEST_BLOCK_S)
 
     def _end(self, state: State) -> Timed | None:
-        """Give up the dialect. Returns the samples that were held, unless they are being refused."""
+        """Forget the dialect and enter `state`. Return the samples held back, unless that state is REFUSING."""
         timed = self._chooser.flush() if self._chooser else []
         if state is State.REFUSING:
             self.dropped["untimed"] += sum(len(each.values) for each in timed)
@@ -148,6 +158,7 @@ class Stream:
         return samples
 
     def _pass_on(self, timed: list[Timed]) -> Timed | None:
+        """Give the samples their elapsed times, count them, check their timing, and return them as one block."""
         if not (timed and self.channel and (samples := self._elapsed.place(timed, self.channel.clock))):
             return None
         self.samples += int((samples.values == samples.values).sum())
@@ -156,6 +167,7 @@ class Stream:
         return samples
 
     def _announce(self, channel: Channel) -> None:
+        """Log the dialect, the column and the rate, if the dialect or the column has changed."""
         described = f"dialect {channel.dialect.name!r}, column {channel.dialect.column}"
         if described != self._described and self._faults.may_speak("dialect"):
             clock = channel.clock

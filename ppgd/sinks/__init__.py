@@ -1,1 +1,1 @@
-"""Where records go: MQTT, the CSV logs, systemd and the terminal."""
+"""Sends records to their outputs: MQTT, the CSV logs, systemd and the terminal."""

@@ -1,4 +1,4 @@
-"""Records as CSV text. No cell can hold a comma, a quote or a user's text, so none needs escaping."""
+"""Converts records to and from CSV text. No cell can hold a comma, a quote or a user's text, so none is escaped."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -11,8 +11,8 @@ from ppgd.records import Record, iso_time
 
 R = TypeVar("R", bound=Record)
 _ENCODER = json.Encoder()
-HUGE = 1e12  # no record holds a number this large
-YEARS = range(1969, 3000)  # a clock that was never set starts in 1970, in UTC
+HUGE = 1e12  # No record holds a number this large.
+YEARS = range(1969, 3000)  # A clock that was never set starts in 1970 in UTC, which is 1969 in some time zones.
 
 
 def header(kind: type[Record]) -> str:
@@ -20,12 +20,19 @@ def header(kind: type[Record]) -> str:
 
 
 def rows(records: Iterable[Record]) -> str:
-    """By way of JSON arrays, which is several times as fast as formatting each cell, and spells numbers the same."""
+    """Return the records as CSV rows.
+
+    They are encoded as JSON arrays first. That is several times as fast as formatting each cell, and writes numbers the
+    same way.
+    """
     return _ENCODER.encode_lines(map(astuple, records)).translate(None, b'[]"').replace(b"null", b"").decode()
 
 
 def parse(kind: type[R], row: str) -> R:
-    """Raises ValueError if the row is not of that kind. It may lack the columns that a later release added."""
+    """Return the record in a CSV row, or raise ValueError if the row is not of that kind.
+
+    The row may lack the columns that a later release added.
+    """
     cells = row.rstrip("\r\n").split(",")
     named = zip(kind.__struct_fields__[: len(cells)], cells, strict=True)
     record = convert({key: cell or None for key, cell in named}, kind, strict=False)
@@ -35,7 +42,7 @@ def parse(kind: type[R], row: str) -> R:
 
 
 def epoch_s(record: Record) -> float:
-    """A record's time in seconds since 1970. Raises ValueError unless it is a time that a clock could have shown."""
+    """Return a record's time in seconds since 1970. Raise ValueError unless a clock could have shown that time."""
     moment = datetime.fromisoformat(record.time or "")
     if moment.year not in YEARS:
         raise ValueError(f"the year {moment.year} is out of range")
@@ -43,7 +50,8 @@ def epoch_s(record: Record) -> float:
 
 
 def shifted(time: str | None, step_s: float) -> str | None:
+    """Return an ISO 8601 time with `step_s` added, or unchanged if it is missing or cannot be shifted."""
     try:
         return time and iso_time(datetime.fromisoformat(time).timestamp() + step_s)
-    except (ValueError, OverflowError, OSError):  # a damaged row, at the end of the calendar
+    except (ValueError, OverflowError, OSError):  # A damaged row can hold a time at the end of the calendar.
         return time

@@ -1,4 +1,4 @@
-"""Tells systemd how the daemon is doing, and logs to its journal. Elsewhere it does nothing."""
+"""Tells systemd how the daemon is doing, and logs to its journal. Without systemd it does nothing."""
 
 import logging
 import os
@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 
 def notifier() -> Callable[[str], object]:
+    """Return a function that sends a notification to systemd, or that does nothing if systemd cannot be told."""
     if "NOTIFY_SOCKET" in os.environ:
         try:
             from systemd.daemon import notify
@@ -22,7 +23,10 @@ def notifier() -> Callable[[str], object]:
 
 
 def journal_handler() -> logging.Handler | None:
-    """Only if standard error leads to the journal anyway: this way keeps each message's priority."""
+    """Return a log handler for the journal if standard error goes there anyway, or else None.
+
+    Unlike standard error, the handler keeps each message's priority.
+    """
     stderr = os.fstat(sys.stderr.fileno())
     if os.environ.get("JOURNAL_STREAM") != f"{stderr.st_dev}:{stderr.st_ino}":
         return None

@@ -1,4 +1,4 @@
-"""The one live line that the daemon shows on a terminal."""
+"""Shows the daemon's heart rate and pulse wave on one line of a terminal."""
 
 import shutil
 import sys
@@ -9,20 +9,23 @@ from ppgd.records import WHY_NO_VARIABILITY, Measurement, Reading
 
 CLEAR_LINE = "\r\x1b[K"
 BARS = "▁▂▃▄▅▆▇█" if (sys.stderr.encoding or "").lower().startswith("utf") else "_.-~=*^#"
-STRIDE = 8  # samples of the 100 Hz wave for each character
+STRIDE = 8  # Each character stands for this many samples of the 100 Hz wave.
 LONGEST_TRACE = 48
 
 
 class LiveLine:
+    """A terminal line that is redrawn in place with the heart rate, the status and a trace of the wave."""
+
     def __init__(self) -> None:
         self._wave = deque[float](maxlen=STRIDE * LONGEST_TRACE)
         self._count = 0
 
     def announce(self, measurement: Measurement) -> None:
-        """Leave its result on a line of its own, above the live one."""
+        """Print a measurement's result on a line of its own, above the live line."""
         sys.stderr.write(f"{CLEAR_LINE}{result(measurement)}\n")
 
     def show(self, reading: Reading | None, wave: Sequence[float]) -> None:
+        """Add new values of the wave, and redraw the line."""
         self._wave.extend(wave)
         self._count += len(wave)
         points = list(self._wave)[(len(self._wave) - self._count) % STRIDE :: STRIDE]
@@ -36,7 +39,7 @@ class LiveLine:
 
 
 def result(measurement: Measurement) -> str:
-    """A measurement in one line."""
+    """Return a one-line summary of a measurement."""
     parts = [f"{measurement.mean_bpm:.0f} BPM over {measurement.duration_s // 60}:{measurement.duration_s % 60:02}"]
     parts += [f"{measurement.breaths_per_min:.0f} breaths a minute"] if measurement.breaths_per_min else []
     reason = measurement.variability_reason

@@ -1,4 +1,4 @@
-"""The ways in which bytes reach the daemon. Each is imported only if `serial.port` asks for it."""
+"""Provides the transports, which bring bytes to the daemon. Each is imported only if `serial.port` asks for it."""
 
 from importlib import import_module
 
@@ -9,6 +9,7 @@ TRANSPORTS = {"socket://": "tcp.Tcp", "rfc2217://": "rfc2217.Rfc2217", "mqtt:": 
 
 
 def transport_for(config: Config) -> Transport:
+    """Return a new, unopened transport of the kind that `serial.port` names."""
     port = config.serial.port
     other = "stdin.Stdin" if port == "-" else "usb.Usb"
     module, kind = next((name for start, name in TRANSPORTS.items() if port.startswith(start)), other).split(".")

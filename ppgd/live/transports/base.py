@@ -1,4 +1,7 @@
-"""What every transport offers. It only delivers bytes: dialect, rate and timing are found in the same way for all."""
+"""Defines the interface that every transport offers.
+
+A transport only delivers bytes. The dialect, the rate and the timing are found in the same way for all of them.
+"""
 
 import os
 import select
@@ -10,51 +13,60 @@ from ppgd.config import Config, unless_auto
 from ppgd.errors import Failure
 
 BAUD_RATES = (115200, 9600, 57600, 250000)
-LOSSES = (OSError, termios.error, ValueError)  # pyserial raises any of them
-WAIT_S = 0.4  # the longest that a read waits
-GATHER_S = 0.16  # lets lines collect, since waking for each costs far more than parsing it
-CATCH_UP_S = 0.4  # after a stall, for all that was held up
+LOSSES = (OSError, termios.error, ValueError)  # pyserial may raise any of these when a port fails.
+WAIT_S = 0.4  # A read waits at most this long for the first byte.
+GATHER_S = 0.16  # Lines collect for this long, since waking for each line costs far more than parsing it.
+CATCH_UP_S = 0.4  # After a network stall, a read waits this long so that all the delayed bytes can arrive.
 READ_BYTES = 1 << 16
-BUSY_BYTES = 1024  # a read this large means that more is already waiting
+BUSY_BYTES = 1024  # A read this large means that more is already waiting.
 
 
 class PortBusy(Failure):
+    """An error for a port that another program holds."""
+
     def __init__(self, device: str) -> None:
         super().__init__(f"{device} is in use by another ppgd or a serial monitor: stop that one first")
         self.device = device
 
 
 class BaudRefused(Failure):
+    """An error for a baud rate that the port does not accept."""
+
     def __init__(self, device: str, baud: int) -> None:
         super().__init__(f'{device} refuses {baud} baud: set serial.baud to the sketch\'s rate, or to "auto"')
 
 
 class Transport(ABC):
-    is_remote = False  # so it may stall
-    may_vanish = False  # without closing, and with nothing else to notice that
-    is_patient = False  # its writer waits while it is not read
+    """A source of bytes from a board, such as a serial port or a TCP connection."""
+
+    is_remote = False  # True if the bytes cross a network, which may stall.
+    may_vanish = False  # True if the peer can disappear without closing, and only its silence shows that.
+    is_patient = False  # True if the writer waits while nothing reads, so that reading can pause without loss.
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.name = config.serial.port
         self.baud: int | None = None
-        self.rate_hz: float | None = None  # if it paces the samples itself, once it is open
+        self.rate_hz: float | None = None  # `open` sets this if the transport paces the samples itself.
         self.dropped_messages = 0
         self._last = b""
 
     @abstractmethod
     def open(self) -> None:
-        """Raises Failure, with the cause and the remedy."""
+        """Open the connection, or raise Failure with the cause and the remedy."""
 
     @abstractmethod
     def read(self) -> bytes:
-        """What has come, or nothing. Raises OSError if the board is lost, and EOFError if the input is over."""
+        """Return the bytes that have arrived, if any.
+
+        Raise OSError if the board is lost, and EOFError if the input has ended.
+        """
 
     @abstractmethod
     def close(self) -> None: ...
 
     def write(self, data: bytes) -> None:  # noqa: B027
-        """Does nothing where there is no way back."""
+        """Send bytes to the board. This does nothing on a one-way transport."""
 
     def set_baud(self, baud: int) -> None:
         self.baud = baud
@@ -63,11 +75,12 @@ class Transport(ABC):
         return unless_auto(self.config.serial.baud) or BAUD_RATES[0]
 
     def _gather(self) -> None:
-        """Call once something has come, and then note what was read in `_last`."""
+        """Sleep so that more bytes can collect. Call this once bytes arrive, then store what you read in `_last`."""
         if len(self._last) < BUSY_BYTES:
             time.sleep(CATCH_UP_S if self.is_remote and not self._last else GATHER_S)
 
     def _read_from(self, handle: int, at_end: type[Exception] = OSError) -> bytes:
+        """Return the bytes that arrive on a file descriptor, or none after WAIT_S. Raise `at_end` at end of file."""
         waiting = select.poll()
         waiting.register(handle, select.POLLIN)
         if not waiting.poll(1000 * WAIT_S):

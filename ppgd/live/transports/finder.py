@@ -1,4 +1,4 @@
-"""Finds the sensor's board among the USB ports. Opening a port resets what is on it, so it never probes."""
+"""Finds the sensor's board among the USB ports. It opens none of them, since opening a port resets its board."""
 
 from collections.abc import Hashable
 from pathlib import Path
@@ -13,14 +13,19 @@ STABLE_NAMES = Path("/dev/serial/by-id")
 
 
 class Finder:
-    """Takes a lone Arduino as its own. While that is away it takes a newcomer, but none that was there beside it."""
+    """A search for the sensor's board that remembers which board it first opened.
+
+    If exactly one Arduino is attached, that becomes its own board. While that board is unplugged, it accepts a newly
+    attached Arduino, but not one that was already attached beside it.
+    """
 
     def __init__(self) -> None:
         self._own: Hashable = None
         self._found: Hashable = None
-        self._bystanders: set[Hashable] | None = set()  # None while a board is open
+        self._bystanders: set[Hashable] | None = set()  # These boards are ignored. It is None while a board is open.
 
     def find(self) -> str:
+        """Return the path of the board's port. Raise Failure if there is no board, or no clear choice."""
         usb = _attached()
         arduinos = {_identity(port): port for port in usb if port.vid in ARDUINO_VENDORS}
         if self._bystanders is None:
@@ -36,10 +41,12 @@ class Finder:
         raise Failure(f"cannot tell which port is the sensor's: set --port or serial.port to one of {listed}")
 
     def opened(self) -> None:
+        """Record that the board from `find` has been opened."""
         self._own = self._own or self._found
         self._bystanders = None
 
     def own_is_back(self) -> bool:
+        """Return whether the original board is attached again while another one is in use."""
         try:
             return self._found != self._own and self._own in map(_identity, _attached())
         except Failure:
@@ -47,13 +54,14 @@ class Finder:
 
 
 def stable_name(device: str) -> str:
+    """Return the device's link in /dev/serial/by-id, which survives replugging, or else `device` itself."""
     return next((str(link) for link in sorted(STABLE_NAMES.glob("*")) if str(link.resolve()) == device), device)
 
 
 def _attached() -> list[ListPortInfo]:
     try:
         return [port for port in list_ports.comports() if port.vid is not None and port.pid is not None]
-    except Exception as error:  # whatever pyserial makes of a device that vanishes as it is being read
+    except Exception as error:  # pyserial may raise anything if a device disappears while it is being listed.
         raise Failure(f"cannot list the USB ports ({error}): plug the board in again") from None
 
 

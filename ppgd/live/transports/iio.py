@@ -1,4 +1,7 @@
-"""`iio:NAME`, or `iio:NAME/CHANNEL`: a converter or an optical sensor that a kernel driver serves."""
+"""Reads `iio:NAME` or `iio:NAME/CHANNEL`: an analog-to-digital converter or optical sensor with a kernel driver.
+
+IIO is Linux's Industrial I/O interface. A scan is one value from each of a device's enabled channels.
+"""
 
 import errno
 import os
@@ -15,11 +18,13 @@ from ppgd.live.transports.base import GATHER_S, PortBusy, Transport
 DEVICES = Path("/sys/bus/iio/devices")
 NODES = Path("/dev")
 RATE_HZ = 100
-LATE = 0.5  # of a period: a sample that is later is missing, since it would bend the wave
+LATE = 0.5  # A sample later than this share of a period is marked as missing, since it would distort the wave.
 BUFFER_SCANS = 1024
 
 
 class Iio(Transport):
+    """A transport that polls a converter, or reads an optical sensor's buffer, and returns the values as text lines."""
+
     def open(self) -> None:
         name, _, channel = self.name.removeprefix("iio:").partition("/")
         folder = _find(name)
@@ -38,7 +43,7 @@ class Iio(Transport):
         self._due_s = time.monotonic()
         self._rest = b""
         with suppress(BlockingIOError):
-            while self._elements and os.read(self._handle, 1 << 16):  # what it held is stale
+            while self._elements and os.read(self._handle, 1 << 16):  # What the buffer already holds is stale.
                 pass
 
     def read(self) -> bytes:
@@ -48,6 +53,7 @@ class Iio(Transport):
         os.close(self._handle)
 
     def _poll(self, period_s: float) -> bytes:
+        """Read the converter once in each period for GATHER_S, and return one line for each sample."""
         lines = []
         end_s = time.monotonic() + GATHER_S
         while self._due_s < end_s:
@@ -58,6 +64,7 @@ class Iio(Transport):
         return b"".join(line + b"\n" for line in lines)
 
     def _scans(self) -> bytes:
+        """Read the kernel's buffer, and return one line for each whole scan."""
         data = self._rest + self._read_from(self._handle)
         size = sum(each.size for each in self._elements)
         whole = len(data) - len(data) % size
@@ -70,7 +77,7 @@ class Iio(Transport):
 
 
 class Element(NamedTuple):
-    """One colour in a scan. A sensor's are all of one size, and unsigned."""
+    """The layout of one light colour's value in a scan. A sensor's values are all unsigned and of the same size."""
 
     label: str
     big_endian: bool
@@ -84,7 +91,11 @@ class Element(NamedTuple):
 
 
 def _find(name: str) -> Path:
-    """A driver may serve several chips under one name, as `ads1015` does the ADS1115. Its parent has the chip's own."""
+    """Return the sysfs folder of the device called `name`, or raise Failure.
+
+    A driver may serve several chips under one name: `ads1015` also serves the ADS1115. So the name of the parent
+    device, which is the chip's own, is accepted too.
+    """
     names = {
         folder: [path.read_text().strip() for path in (folder / "name", folder / "../name") if path.exists()]
         for folder in sorted(DEVICES.glob("iio:device*"))
@@ -97,7 +108,10 @@ def _find(name: str) -> Path:
 
 
 def _speed_up(setting: Path, rate_hz: float) -> None:
-    """A channel that converts more slowly than it is read repeats each value, which no beat can be timed by."""
+    """Set the channel to its highest conversion rate, if its present one is below `rate_hz`.
+
+    A channel that converts more slowly than it is read repeats its values, and then beats cannot be timed.
+    """
     if not setting.exists() or (now_hz := float(setting.read_text())) >= rate_hz:
         return
     offered = setting.with_name("sampling_frequency_available")
@@ -109,7 +123,10 @@ def _speed_up(setting: Path, rate_hz: float) -> None:
 
 
 def _start_buffer(folder: Path) -> list[Element]:
-    """For the service, which may not write to /sys, the udev rule has started it already."""
+    """Start an optical sensor's buffer if it is off, and return the elements of a scan in their order.
+
+    The service may not write to /sys, so the udev rule starts the buffer for it in advance.
+    """
     switches = list(folder.glob("scan_elements/in_intensity_*_en"))
     if switches and (folder / "buffer/enable").read_text().strip() == "0":
         settings = dict.fromkeys(switches, 1) | {folder / "buffer/length": BUFFER_SCANS, folder / "buffer/enable": 1}

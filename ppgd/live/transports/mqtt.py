@@ -1,4 +1,4 @@
-"""`mqtt:TOPIC`: a board that publishes its samples, as lines or as a JSON array."""
+"""Reads `mqtt:TOPIC`, where a board publishes its samples as lines or as a JSON array."""
 
 import threading
 from collections import deque
@@ -16,6 +16,8 @@ Sample = float | dict[str, float | str | None] | None
 
 
 class Mqtt(Transport):
+    """A transport that subscribes to one topic, and returns its messages as text lines."""
+
     is_remote = True
 
     def __init__(self, config: Config) -> None:
@@ -41,7 +43,7 @@ class Mqtt(Transport):
         self._connection.close(politely=True)
 
     def _receive(self, message: MQTTMessage) -> None:
-        """A retained message is old."""
+        """Queue a message's lines, or count it as dropped. A retained message is dropped because it is old."""
         usable = not message.retain and len(message.payload) <= LONGEST_MESSAGE and len(self._waiting) < MOST_WAITING
         if usable and (lines := _lines(bytes(message.payload).strip())):
             self._waiting.append(lines)
@@ -51,6 +53,7 @@ class Mqtt(Transport):
 
 
 def _lines(payload: bytes) -> bytes:
+    """Return a payload as text lines. A JSON array gives one line for each item, or none if it is invalid."""
     if not (payload.startswith(b"[") and payload.endswith(b"]")) or b"]\n" in payload.replace(b"\r", b""):
         return payload and payload + b"\n"
     try:

@@ -1,4 +1,4 @@
-"""`rfc2217://HOST:PORT`: a serial server that also lets the baud rate be set."""
+"""Reads `rfc2217://HOST:PORT`, a serial server that also lets its client set the baud rate."""
 
 import serial
 
@@ -8,6 +8,8 @@ from ppgd.live.transports.base import WAIT_S, BaudRefused, Transport
 
 
 class Rfc2217(Transport):
+    """A transport that uses a serial port on another machine, by the protocol of RFC 2217."""
+
     is_remote = True
     may_vanish = True
 

@@ -1,9 +1,11 @@
-"""`-`: another program's output."""
+"""Reads another program's output from standard input, when the port is `-`."""
 
 from ppgd.live.transports.base import Transport
 
 
 class Stdin(Transport):
+    """A transport that reads standard input until it ends."""
+
     is_patient = True
 
     def open(self) -> None:

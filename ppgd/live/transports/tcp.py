@@ -1,4 +1,4 @@
-"""`socket://HOST:PORT`: a board or a serial server that sends its bytes over TCP."""
+"""Reads `socket://HOST:PORT`, a board or a serial server that sends its bytes over TCP."""
 
 import socket
 from urllib.parse import urlsplit
@@ -10,6 +10,8 @@ CONNECT_S = 4
 
 
 class Tcp(Transport):
+    """A transport that connects to a TCP server and reads its bytes."""
+
     is_remote = True
     may_vanish = True
 

@@ -1,4 +1,4 @@
-"""A serial port, which is locked while it is open, and is followed to another device name."""
+"""Reads a local serial port. It locks the port while it is open, and follows the board to a new device name."""
 
 import errno
 import fcntl
@@ -15,23 +15,27 @@ from ppgd.errors import Failure
 from ppgd.live.transports.base import LOSSES, BaudRefused, PortBusy, Transport
 from ppgd.live.transports.finder import Finder, stable_name
 
-LOOK_S = 2.0  # between looks for its own board, while it reads another
+LOOK_S = 2.0  # While another board is being read, the original one is looked for this often.
 
 
 class LockedPort(serial.Serial):
-    """pyserial's own lock binds only those who ask for it. The terminal's keeps out all but root."""
+    """A serial port that other programs cannot open while it is in use.
+
+    pyserial's own lock stops only programs that also ask for it. The terminal's lock (TIOCEXCL) stops all but root.
+    """
 
     def open(self) -> None:
         super().open()
         fcntl.ioctl(self.fileno(), termios.TIOCEXCL)
 
     def close(self) -> None:
-        with suppress(*LOSSES):  # the lock outlasts the close, if another program has the port open
+        with suppress(*LOSSES):  # The lock would remain after the close if another program has the port open.
             fcntl.ioctl(self.fileno(), termios.TIOCNXCL)
         super().close()
 
 
 def open_port(device: str, baud: int) -> serial.Serial:
+    """Open and lock a serial port, or raise Failure with the cause."""
     try:
         return LockedPort(device, baud, timeout=0, exclusive=True)
     except LOSSES as error:
@@ -50,6 +54,8 @@ def open_port(device: str, baud: int) -> serial.Serial:
 
 
 class Usb(Transport):
+    """A transport that reads a local serial port, and finds the board itself if the port is set to "auto"."""
+
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self.baud = self._first_baud()
@@ -66,7 +72,7 @@ class Usb(Transport):
         except Failure:
             if self._alias in ("", device):
                 raise
-            self._port = open_port(self._alias, baud)  # the same board, back under another name
+            self._port = open_port(self._alias, baud)  # The same board may be back under another device name.
         self.name = self._port.port or device
         self._finder.opened()
 

@@ -1,1 +1,1 @@
-"""Records and samples to CSV files, rotated and capped."""
+"""Writes records and samples to CSV files, which are rotated and capped in size, and reads them back."""

@@ -1,6 +1,6 @@
-"""Rotated logs, such as readings-000012-2026-03-04.csv.gz.
+"""Names, reads, compresses and deletes rotated logs, such as readings-000012-2026-03-04.csv.gz.
 
-The number orders them, not the date: a wrong clock can then neither overwrite a file nor make one seem old.
+They are ordered by their number, not their date, so a wrong clock can neither overwrite a file nor make one seem old.
 """
 
 import gzip
@@ -14,17 +14,18 @@ from pathlib import Path
 
 from ppgd import records
 
-KINDS = ("samples", *(kind.stem for kind in records.KINDS.values()))  # in the order in which they are given up
+# When the logs exceed their size cap, the kinds are deleted in this order.
+KINDS = ("samples", *(kind.stem for kind in records.KINDS.values()))
 NAME = re.compile(rf"({'|'.join(KINDS)})-(\d{{6,}})-\d{{4}}-\d\d-\d\d\.csv(\.gz)?")
 PARTIAL = ".compressing"
-CURSOR_FILE = "backfill.json"  # marks the oldest logged records that the broker is still owed
+CURSOR_FILE = "backfill.json"  # This file marks the oldest logged records that the broker has not confirmed.
 PIECE_BYTES = 1 << 16
 SALVAGE_BYTES = 16
 READ_ERRORS = (OSError, EOFError, zlib.error)
 
 
 def rotated(folder: Path, kind: str) -> list[Path]:
-    """Oldest first."""
+    """Return the rotated files of one kind, oldest first."""
     try:
         entries = list(os.scandir(folder))
     except OSError:
@@ -34,17 +35,17 @@ def rotated(folder: Path, kind: str) -> list[Path]:
 
 
 def files(folder: Path, kind: str) -> list[Path]:
-    """The rotated files and the current one, oldest first. One that is being compressed comes once."""
+    """Return the rotated files and the current one, oldest first. A file that is being compressed is listed once."""
     return [*{_number(path): path for path in rotated(folder, kind)}.values(), folder / f"{kind}.csv"]
 
 
 def lines(path: Path, on_damage: Callable[[str], object] = lambda _: None) -> Iterator[str]:
-    """Yield a log's whole rows, as far as they can be read. `on_damage` is told why the rest cannot be."""
+    """Yield a log's whole rows, as far as they can be read. If the rest cannot be, call `on_damage` with the reason."""
     return (line + "\n" for line in all_lines(path, on_damage) if line[:1].isdigit())
 
 
 def all_lines(path: Path, on_damage: Callable[[str], object]) -> Iterator[str]:
-    """Yield every whole line, without its end, whether or not it is a row."""
+    """Yield every whole line, without its line end, whether or not it is a row."""
     rest = b""
     try:
         for piece in _pieces(path):
@@ -57,7 +58,7 @@ def all_lines(path: Path, on_damage: Callable[[str], object]) -> Iterator[str]:
 
 
 def last_lines(folder: Path, kind: str, count: int) -> list[str]:
-    """The newest rows of one kind, oldest first, across rotations."""
+    """Return the newest `count` rows of one kind, oldest first, reading rotated files too if needed."""
     found: list[str] = []
     for path in reversed(files(folder, kind)):
         if len(found) < count:
@@ -66,13 +67,16 @@ def last_lines(folder: Path, kind: str, count: int) -> list[str]:
 
 
 def _pieces(path: Path) -> Iterator[bytes]:
-    """A read that meets damage returns nothing, so what stands before the damage is read again in small pieces."""
+    """Yield a file's bytes in pieces, decompressing them if needed.
+
+    A read that meets damage returns nothing, so the part just before the damage is read again in small pieces.
+    """
     position = 0
     for size in (PIECE_BYTES, SALVAGE_BYTES):
         try:
             with gzip.GzipFile(path) if path.suffix == ".gz" else path.open("rb") as file:
                 while (left := position - file.tell()) and file.read1(min(left, PIECE_BYTES)):
-                    pass  # `seek` would read ahead, into the damage
+                    pass  # `seek` would read ahead, into the damage.
                 while piece := file.read1(size):
                     position += len(piece)
                     yield piece
@@ -85,12 +89,13 @@ def _pieces(path: Path) -> Iterator[bytes]:
 
 
 def retire(path: Path, day: str) -> None:
+    """Rename a current log to the next rotated name, with `day` as its date."""
     number = max((_number(old) for old in path.parent.glob(f"{path.stem}-*") if NAME.fullmatch(old.name)), default=0)
     path.rename(path.with_name(f"{path.stem}-{number + 1:06}-{day}.csv"))
 
 
 def tidy(folder: Path, max_bytes: float) -> int:
-    """Compress what has been rotated, and delete what the cap demands. Returns how many files were deleted."""
+    """Compress the rotated files, and delete old ones to keep within `max_bytes`. Return how many were deleted."""
     try:
         for kind in KINDS:
             for path in rotated(folder, kind):
@@ -102,7 +107,7 @@ def tidy(folder: Path, max_bytes: float) -> int:
 
 
 def _compress(path: Path) -> None:
-    """At every moment either the plain file or the compressed one is whole."""
+    """Replace a file with its gzip copy. At every moment, at least one of the two is complete."""
     partial = path.with_name(PARTIAL)
     packed = path.with_suffix(".csv.gz")
     if not packed.exists():
@@ -137,6 +142,7 @@ def _number(path: Path) -> int:
 
 
 def sync_folder(folder: Path) -> None:
+    """Flush a folder's entries to the disk, so that a new or renamed file survives a power cut."""
     handle = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(handle)

@@ -1,4 +1,4 @@
-"""One CSV log under its fixed name. Whatever happens to it, it holds one header and whole rows."""
+"""Writes one CSV log under its fixed name. After any failure, the file still holds one header and only whole rows."""
 
 import os
 import re
@@ -14,17 +14,19 @@ PAGE = 1 << 16
 
 
 class LogFile:
+    """A CSV file that is appended to, and is rotated when the day changes or the file is full."""
+
     def __init__(self, path: Path, header: str, max_bytes: float, rotated: Callable[[], object] = lambda: None) -> None:
         self.path = path
         self._rotated = rotated
         self._header = header.encode()
         self._max_bytes = max_bytes
         self._handle: int | None = None
-        self._day = b""  # of its first row
+        self._day = b""  # This is the date of the file's first row.
         self._unsynced = False
 
     def prepare(self) -> int:
-        """Open it, again if it was moved, deleted or emptied. Returns its size."""
+        """Make sure that the file is open, and return its size. Reopen it if it was moved, deleted or emptied."""
         if self._handle is not None:
             with suppress(FileNotFoundError):
                 if os.path.samestat(found := self.path.stat(), os.fstat(self._handle)) and found.st_size:
@@ -37,7 +39,8 @@ class LogFile:
             self._day = day[1] if (day := DAY.search(start)) else b""
             if self._header.startswith(start[: len(self._header)].rstrip(b"\0")):
                 return _repair(handle) or self._write(self._header, 0)
-            if self._header.startswith(start.partition(b"\n")[0] + b","):  # an earlier release's, with fewer columns
+            # This header is from an earlier release, which had fewer columns.
+            if self._header.startswith(start.partition(b"\n")[0] + b","):
                 _repair(handle)
                 self._rotate(self._day)
             else:
@@ -48,7 +51,7 @@ class LogFile:
             raise
 
     def append(self, rows: bytes) -> None:
-        """All of the rows or none."""
+        """Append all of the rows or none of them, rotating the file first if needed."""
         size = self.prepare()
         day = found[1] if (found := DAY.search(rows)) else self._day
         full = size > len(self._header) and size + len(rows) > self._max_bytes
@@ -91,14 +94,14 @@ class LogFile:
         self._rotated()
 
     def _set_aside(self) -> None:
-        """It is not this log, so it is neither added to nor ever pruned."""
+        """Rename a file that has this log's name but another header, so that it is never appended to or deleted."""
         self.close()
         names = (self.path.with_name(f"{self.path.stem}.foreign-{n}.csv") for n in count(1))
         self.path.rename(next(name for name in names if not name.exists()))
 
 
 def _repair(handle: int) -> int:
-    """Cut off a torn row or the NUL bytes that a power cut leaves. Returns the size."""
+    """Cut off the partial row or the NUL bytes that a power cut can leave, and return the file's size."""
     end = os.fstat(handle).st_size
     size = end
     while end:

@@ -15,7 +15,7 @@ from ppgd.records import KINDS, Measurement
 from ppgd.sinks.logs import archive, labels
 from ppgd.sinks.rows import epoch_s, parse
 
-CACHED_FILES = 10_000  # one for each day of 27 years
+CACHED_FILES = 10_000  # This is one file a day for 27 years.
 
 
 class Entry(Measurement):
@@ -26,15 +26,19 @@ class Entry(Measurement):
     hidden: bool = False
 
     def is_of(self, person: str | None) -> bool:
+        """Return whether the measurement belongs to `person`, ignoring case."""
         return (self.person or "").casefold() == (person or "").casefold()
 
 
 class History(NamedTuple):
-    entries: list[Entry]  # in the order in which they were made
-    problems: list[str]  # a sentence for each file that could not be read whole
+    """The logged measurements, and the problems found while reading them."""
+
+    entries: list[Entry]  # These are in the order in which they were made.
+    problems: list[str]  # These sentences name each file that could not be read completely.
 
 
 def load(log_folder: Path, labels_folder: Path) -> History:
+    """Read every logged measurement, and join it with its labels."""
     measurements, problems = logged(log_folder)
     known, more_problems = labels.read(labels_folder)
     entries = []
@@ -45,6 +49,7 @@ def load(log_folder: Path, labels_folder: Path) -> History:
 
 
 def logged(folder: Path) -> tuple[list[Measurement], list[str]]:
+    """Return the measurements in a folder's logs, and a sentence on each problem with those files."""
     try:
         next(folder.iterdir(), None)
     except OSError as error:
@@ -61,7 +66,7 @@ def logged(folder: Path) -> tuple[list[Measurement], list[str]]:
 
 
 def people(entries: Iterable[Entry]) -> list[str | None]:
-    """Each person once, however the name is capitalised. None stands for measurements that have no person."""
+    """Return each person's name once, ignoring case. None stands for measurements that have no person."""
     names = {(entry.person or "").casefold(): entry.person for entry in entries}
     return [names[key] for key in sorted(names)]
 
@@ -76,9 +81,10 @@ def as_csv(entries: Iterable[Entry]) -> str:
 
 
 def _as_text(cell: str | None) -> str:
-    """A spreadsheet can take any cell that starts with no letter for a formula, a number or a date.
+    """Return a user's text in a form that a spreadsheet will treat as text.
 
-    In some countries it also starts a new cell at each semicolon.
+    A spreadsheet may read a cell that does not start with a letter as a formula, a number or a date, so such a cell
+    gets a leading apostrophe. In some countries it also starts a new cell at each semicolon.
     """
     parts = " ".join((cell or "").split()).split(";")
     return ";".join(part if not part.strip() or part.strip()[0].isalpha() else f"'{part}" for part in parts)
@@ -86,6 +92,7 @@ def _as_text(cell: str | None) -> str:
 
 @lru_cache(CACHED_FILES)
 def _read(path: Path, *_version: int) -> tuple[list[Measurement], list[str]]:
+    """Return one file's measurements and problems. `_version` only makes the cache miss when the file changes."""
     measurements = []
     problems = []
     damaged = 0

@@ -1,6 +1,6 @@
-"""What people say of their measurements. It is kept apart from the logs, which only the daemon writes.
+"""Stores the labels that people give their measurements, apart from the logs, which only the daemon writes.
 
-Each change is one more line of JSON, and the last line about a measurement counts. So a power cut can spoil only the
+Each change is one more line of JSON, and the last line about a measurement counts. So a power cut can damage only the
 change that was being made.
 """
 
@@ -17,7 +17,9 @@ FILE = "labels.jsonl"
 
 
 class Label(Struct, frozen=True):
-    time: Annotated[str, Meta(max_length=40)]  # the measurement's, as it is logged
+    """What a user has said about one measurement: whose it is, a note, and whether to hide it."""
+
+    time: Annotated[str, Meta(max_length=40)]  # This is the measurement's time, exactly as it is logged.
     person: Annotated[str, Meta(max_length=40)] | None = None
     note: Annotated[str, Meta(max_length=500)] | None = None
     hidden: bool = False
@@ -39,12 +41,12 @@ def read(folder: Path) -> tuple[dict[str, Label], list[str]]:
             label = msgspec.json.decode(line, type=Label)
             labels[label.time] = label
         except (ValueError, RecursionError):
-            damaged += line.endswith(b"}")  # an unfinished line is a change that was never confirmed
+            damaged += line.endswith(b"}")  # An unfinished line is a change that was never confirmed.
     return labels, [f"{path}: damaged labels left out: {damaged}"] if damaged else []
 
 
 def save(folder: Path, *labels: Label) -> None:
-    """Return once the labels are on the disk. Raises OSError."""
+    """Append the labels, and return once they are on the disk. Raise OSError if that fails."""
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / FILE).open("a+b") as file:
         is_torn = file.tell() > 0 and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"

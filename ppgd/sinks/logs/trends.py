@@ -1,6 +1,7 @@
-"""One person's resting rate and RMSSD by day, each with a short baseline and a longer normal range.
+"""Computes one person's resting heart rate and RMSSD by day, each with a short baseline and a longer normal range.
 
-RMSSD is averaged on its logarithm, as is usual, because its spread grows with its level.
+RMSSD measures heart-rate variability: it is the root mean square of the differences between successive beat intervals.
+Its logarithm is averaged, as is usual, because its spread grows with its level.
 """
 
 import math
@@ -14,7 +15,7 @@ from msgspec import Struct
 
 from ppgd.sinks.logs.history import Entry
 
-# calendar days, and how many of them need a measurement
+# Each window has a length in calendar days, and a least number of those days that must have a measurement.
 BASELINE_DAYS = 7
 FEWEST_FOR_BASELINE = 3
 NORMAL_DAYS = 60
@@ -22,23 +23,26 @@ FEWEST_FOR_NORMAL = 14
 
 
 class Day(Struct):
-    """One figure on one day. The windows end with that day."""
+    """One figure on one day, with the baseline and the normal range of the windows that end on that day."""
 
     date: date
-    value: float  # the mean of the day's measurements
+    value: float  # This is the mean of the day's measurements.
     baseline: float | None
-    low: float | None  # one standard deviation below the mean, and above it
+    low: float | None  # `low` and `high` are one standard deviation below and above the mean.
     high: float | None
-    days_to_baseline: int  # still to be measured
+    days_to_baseline: int  # This many more days must be measured before there is a baseline.
     days_to_normal: int
 
 
 class Trends(Struct):
+    """The daily figures for the heart rate and for RMSSD, oldest first."""
+
     bpm: list[Day]
     rmssd_ms: list[Day]
 
 
 def trends(entries: Iterable[Entry]) -> Trends:
+    """Return the daily figures for one person's entries, leaving out the hidden ones."""
     rates = defaultdict[date, list[float]](list)
     logs = defaultdict[date, list[float]](list)
     for entry in entries:
@@ -51,8 +55,9 @@ def trends(entries: Iterable[Entry]) -> Trends:
 
 
 def describe(day: Day, unit: str) -> str:
-    """The baseline and the normal range in words, or what they still need."""
-    mean, low, high = (math.floor((each or 0) + 0.5) for each in (day.baseline, day.low, day.high))  # as the page does
+    """Return the baseline and the normal range in words, or how many more days each needs."""
+    # Halves are rounded up, as on the web page.
+    mean, low, high = (math.floor((each or 0) + 0.5) for each in (day.baseline, day.low, day.high))
     baseline = _needs(day.days_to_baseline) if day.days_to_baseline else f"{mean} {unit}"
     normal = _needs(day.days_to_normal) if day.days_to_normal else f"{low} to {high} {unit}"
     return f"{BASELINE_DAYS}-day baseline {baseline}, {NORMAL_DAYS}-day normal range {normal}"
@@ -63,6 +68,7 @@ def _needs(days: int) -> str:
 
 
 def _days(measured: dict[date, list[float]], to_unit: Callable[[float], float]) -> list[Day]:
+    """Return a Day for each measured date. `to_unit` converts an average back to the figure's own unit."""
     dates = sorted(measured)
     numbers = [day.toordinal() for day in dates]
     values = [sum(measured[day]) / len(measured[day]) for day in dates]

@@ -13,13 +13,15 @@ from ppgd.records import FEWEST_RATES, GONE_S, KINDS, Beat, Breathing, Hrv, Meas
 from ppgd.sinks.logs import archive
 from ppgd.sinks.rows import R, epoch_s, parse, shifted
 
-NEAR_S = 2.0  # records of one second are this close in time; readings that are further apart show a step of the clock
+# Records of the same second have times this close together. A larger difference between the readings' times and their
+# elapsed times shows a step of the clock.
+NEAR_S = 2.0
 MOST_BEATS = 5 * LONGEST_S
 FINGER_OFF = (Status.NO_PULSE, Status.NO_DATA)
 
 
 class Run:
-    """The end of the last run's readings: enough to hold a whole measurement, and the one before it."""
+    """The last readings of the previous run, enough to cover a whole measurement and the one before it."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -32,20 +34,23 @@ class Run:
             self.readings[last_s] = reading
 
     def steps_after(self, second: int) -> list[float]:
-        """The seconds by which the clock was set forward or back, each time."""
+        """Return the size in seconds of each step of the clock, forward or back, after the elapsed time `second`."""
         later = [reading for reading in self.readings.values() if reading.elapsed_s >= second]
         steps_s = (epoch_s(b) - epoch_s(a) - (b.elapsed_s - a.elapsed_s) for a, b in pairwise(later))
         return [step_s for step_s in steps_s if abs(step_s) > NEAR_S]
 
     def made(self, measurement: Measurement) -> bool:
-        """Whether it is of this run. Its time is that of its first reading, unless the clock has stepped since."""
+        """Return whether this run made the measurement.
+
+        If it did, the measurement has the time of its first reading, apart from any later steps of the clock.
+        """
         if not (first := self.readings.get(measurement.elapsed_s)):
             return False
         shifts_s = accumulate(self.steps_after(first.elapsed_s), initial=0.0)
         return any(abs(epoch_s(first) + shift_s - epoch_s(measurement)) < NEAR_S for shift_s in shifts_s)
 
     def between(self, kind: type[R], most: int, first_s: int, last_s: int) -> list[R]:
-        """This run's records of one kind, from one second to another."""
+        """Return this run's records of one kind from `first_s` to `last_s`, looking at the newest `most` rows."""
         return [
             record
             for record in _last(self.folder, kind, most)
@@ -56,9 +61,10 @@ class Run:
 
 
 def unfinished(folder: Path) -> list[Measurement]:
-    """The measurements that the last run's readings show, and that it never logged."""
+    """Return the measurements that the last run's readings show, but that it never logged."""
     with suppress(OSError):
-        if (folder / KINDS[Measurement].file).exists():  # without it, nothing tells which were logged
+        # Without this file, there is no way to know which measurements were logged.
+        if (folder / KINDS[Measurement].file).exists():
             run = Run(folder)
             ends_s = [each.elapsed_s + each.duration_s for each in _last(folder, Measurement, 1) if run.made(each)]
             first_s = max([*ends_s, max(run.readings, default=0) - LONGEST_S + 1])
@@ -68,6 +74,7 @@ def unfinished(folder: Path) -> list[Measurement]:
 
 
 def _last(folder: Path, kind: type[R], count: int) -> Iterator[R]:
+    """Yield the valid records among the newest `count` rows of one kind."""
     for row in archive.last_lines(folder, KINDS[cast(type[Record], kind)].stem, count):
         with suppress(ValueError):
             epoch_s(record := parse(kind, row))
@@ -75,7 +82,7 @@ def _last(folder: Path, kind: type[R], count: int) -> Iterator[R]:
 
 
 def _spells(readings: list[Reading]) -> list[list[Reading]]:
-    """The readings with a rate, split wherever the finger was off for long enough to end a measurement."""
+    """Return the readings that have a heart rate, split where the finger was off long enough to end a measurement."""
     spells: list[list[Reading]] = []
     lifted = False
     for reading in readings:
@@ -88,6 +95,7 @@ def _spells(readings: list[Reading]) -> list[list[Reading]]:
 
 
 def _sum_up(run: Run, rated: list[Reading]) -> Measurement:
+    """Build a measurement from its readings, and from the run's other records of the same seconds."""
     first_s = rated[0].elapsed_s
     last_s = rated[-1].elapsed_s
     rates = [reading.bpm for reading in rated if reading.bpm]
@@ -113,7 +121,7 @@ def _sum_up(run: Run, rated: list[Reading]) -> Measurement:
 
 
 def _side_by_side(windows: list[Hrv]) -> list[Hrv]:
-    """The newest window, and those before it that do not overlap."""
+    """Return the newest variability window, and the earlier ones that do not overlap, newest first."""
     kept: list[Hrv] = []
     for window in reversed(windows):
         if not kept or kept[-1].elapsed_s - window.elapsed_s >= WINDOW_S:
@@ -122,5 +130,6 @@ def _side_by_side(windows: list[Hrv]) -> list[Hrv]:
 
 
 def _mean(values: list[float | None], digits: int, weights: list[float]) -> float | None:
+    """Return the rounded, weighted mean of the values that are not None, or None if there are none."""
     known = [(value, weight) for value, weight in zip(values, weights, strict=True) if value is not None]
     return round(fmean(*zip(*known, strict=True)), digits) if known else None

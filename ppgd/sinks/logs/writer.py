@@ -1,4 +1,4 @@
-"""The CSV logs. Rows wait in a bounded queue for a writer thread, so that a slow or full disk delays nothing else."""
+"""Writes the CSV logs. Rows wait in a bounded queue for a writer thread, so a slow or full disk delays nothing else."""
 
 import fcntl
 import logging
@@ -25,26 +25,29 @@ SAMPLES = "samples.csv"
 WRITE_S = 0.8
 SYNC_S = 5.0
 TIDY_S = 600.0
-# after so many readings with no rate, rows may wait this long
+# With `log.samples = "pulse"`, after IDLE_READINGS readings with no heart rate, rows may wait IDLE_WRITE_S to be
+# written. This reduces wear on an SD card.
 IDLE_READINGS = 20
 IDLE_WRITE_S = 300.0
 STALLED_S = 5.0
-QUEUE_BYTES = 2 << 20  # for each file: 20 minutes of samples at 100 Hz, or 8 hours of readings
+QUEUE_BYTES = 2 << 20  # Each file's queue holds 20 minutes of samples at 100 Hz, or 8 hours of readings.
 PIECE_BYTES = 1 << 16
-CURSOR_BYTES = 512  # a sector
-FILE_SHARE = 1 / 10  # of the cap, at which a file is rotated before its day is over
+CURSOR_BYTES = 512  # The cursor is padded to the size of one disk sector.
+FILE_SHARE = 1 / 10  # A file that reaches this share of the size cap is rotated before its day is over.
 
 
 class FolderBusy(Failure):
-    pass
+    pass  # Another ppgd has locked the log folder.
 
 
 class Logs:
+    """The daemon's CSV logs, with one thread that writes them and one that compresses and deletes old files."""
+
     def __init__(self, settings: Log, faults: Faults) -> None:
         self.folder = settings.folder
         self._dropped = Counter[str]()  # rows, by file
         self._pruned = 0
-        self.cursor = ""  # the backlogs', to be saved with the rows
+        self.cursor = ""  # This says where MQTT backfill must resume. It is saved with the rows.
         self._faults = faults
         self._max_bytes = settings.max_mb * 1e6
         headers = {kind.file: header(record) for record, kind in KINDS.items()}
@@ -65,12 +68,15 @@ class Logs:
         self._progress_s = time.monotonic()
         self._rounds = 0
         self._spares_card = settings.samples == "pulse"
-        self._unrated = 0  # readings since the last rate
+        self._unrated = 0  # This counts the readings since the last heart rate.
         self._is_resting = False
         self._writer = threading.Thread(target=self._write_until_stopped, name="logs", daemon=True)
 
     def claim(self) -> None:
-        """Raises FolderBusy if another daemon logs here. Any other obstacle is waited out."""
+        """Create and lock the log folder.
+
+        Raise FolderBusy if another daemon logs there. After any other failure, the writer thread keeps trying.
+        """
         with suppress(OSError):
             self._prepare_folder()
 
@@ -81,7 +87,7 @@ class Logs:
 
     def drain(self) -> None:
         """Give the waiting rows a last chance to be written, and count those that are not as dropped."""
-        # one round may be under way
+        # Wait for two rounds of writing, since one may already be under way.
         deadline_s = time.monotonic() + STALLED_S / 2
         last_round = self._rounds + 2
         while self._rounds < last_round and self._unwritten.total() and time.monotonic() < deadline_s:
@@ -110,6 +116,7 @@ class Logs:
             self._wake.set()
 
     def add(self, name: str, text: str) -> None:
+        """Queue CSV rows for the file `name`, or count them as dropped if its queue is full."""
         data = text.encode()
         queue = self._queues[name]
         with self._lock:
@@ -128,11 +135,13 @@ class Logs:
             self._wake.set()
 
     def health(self) -> dict[str, int]:
+        """Return the logs' fields of the `health` message."""
         samples = self._dropped[SAMPLES]
         records = self._dropped.total() - samples
         return {"dropped_log_samples": samples, "dropped_log_records": records, "logs_pruned": self._pruned}
 
     def watch(self, now_s: float) -> None:
+        """Report a fault if the writer thread has made no progress for STALLED_S."""
         if not self._is_resting and now_s - self._progress_s > STALLED_S:
             self._faults.report(
                 "log", f"the disk under {self.folder} has stalled: rows are kept in memory", replace=False
@@ -157,7 +166,8 @@ class Logs:
             except FolderBusy as error:
                 self._faults.report("log", str(error))
             else:
-                self._progress_s = time.monotonic()  # first, or `watch` could report the stall again
+                # This is set before the fault is cleared, or `watch` could report the stall again.
+                self._progress_s = time.monotonic()
                 self._faults.clear("log", f"logging in {self.folder} has resumed")
             self._progress_s = time.monotonic()
             self._rounds += 1
@@ -170,7 +180,10 @@ class Logs:
             self._is_resting = False
 
     def _is_idle(self) -> bool:
-        """Each write costs the card several whole pages, however few its rows."""
+        """Return whether writes may be delayed because there has been no heart rate for a while.
+
+        Each write wears several whole pages of an SD card, however few rows it holds.
+        """
         return self._spares_card and self._unrated >= IDLE_READINGS
 
     def _write(self, file: LogFile) -> None:
@@ -180,7 +193,7 @@ class Logs:
             file.prepare()
         for _ in range(len(queue)):
             with self._lock:
-                if not queue:  # `drain` has given it up
+                if not queue:  # `drain` has dropped the remaining rows.
                     return
                 piece = queue.popleft()
             try:
@@ -195,17 +208,18 @@ class Logs:
 
     def _save(self, cursor: str) -> None:
         if cursor != self._saved:
-            # One small write in place: it cannot tear, and it needs no room on a full disk.
+            # One small write in place cannot be left half done, and needs no new space on a full disk.
             handle = os.open(self.folder / archive.CURSOR_FILE, os.O_WRONLY | os.O_CREAT, 0o644)
             try:
                 data = cursor.encode().rjust(CURSOR_BYTES)
                 os.write(handle, data)
-                os.ftruncate(handle, len(data))  # many steps of the clock can have made the last one longer
+                os.ftruncate(handle, len(data))  # The previous cursor may be longer, if it held many clock steps.
             finally:
                 os.close(handle)
             self._saved = cursor
 
     def _prepare_folder(self) -> None:
+        """Create and lock the log folder, and do so again if it was deleted or moved."""
         if self._folder_handle is not None:
             with suppress(FileNotFoundError):
                 if os.path.samestat(self.folder.stat(), os.fstat(self._folder_handle)):
@@ -224,7 +238,7 @@ class Logs:
             os.close(handle)
             raise FolderBusy(f"another ppgd is logging in {self.folder}: give this one its own --log-dir") from None
         except OSError:
-            pass  # some network file systems have no locks
+            pass  # Some network file systems have no locks.
         self._folder_handle = handle
 
     def _tidy_forever(self) -> None:
@@ -232,7 +246,7 @@ class Logs:
             self._untidy.wait(TIDY_S)
             self._untidy.clear()
             if self._folder_handle is not None:
-                with suppress(OSError):  # the writer meets the same fault, and reports it
+                with suppress(OSError):  # The writer thread meets the same fault, and reports it.
                     # Room is left for the current files to grow until the next rotation.
                     self._pruned += archive.tidy(self.folder, self._max_bytes * (1 - 2 * FILE_SHARE))
 

@@ -1,1 +1,1 @@
-"""Records to the broker: live, as backfill, and for Home Assistant."""
+"""Publishes records to the MQTT broker: live, as backfill (sent late, after an outage), and for Home Assistant."""

@@ -1,4 +1,7 @@
-"""The records that the broker has not yet confirmed, and the marks that find them again after a restart."""
+"""Keeps the records that the broker has not yet confirmed, and finds them again in the logs after a restart.
+
+A mark names the logged row at which delivery must resume. The cursor is the saved JSON text that holds the marks.
+"""
 
 import json
 from collections import OrderedDict, deque
@@ -11,11 +14,14 @@ from ppgd.records import KINDS, Measurement, Reading, Record
 from ppgd.sinks.logs import archive
 from ppgd.sinks.rows import epoch_s, parse, shifted
 
-MOST_MEASUREMENTS = 1000  # six weeks of a sensor that is never taken off
+MOST_MEASUREMENTS = 1000  # This is six weeks of measurements from a sensor that is never taken off.
 
 
 class Backlog:
-    """Holds one kind of record as CSV rows, which is compact, and is how a mark names one."""
+    """A bounded queue of unconfirmed records of one kind, which `owed` holds by their serial number.
+
+    They are kept as CSV rows, because that is compact, and because a mark names a record by its row.
+    """
 
     def __init__(self, kind: type[Record], capacity: int) -> None:
         self.kind = kind
@@ -24,10 +30,12 @@ class Backlog:
         self._capacity = capacity
         self._added = 0
         self._newest = ""
-        self._restored = 0  # the number of the last row from an earlier run
-        self._shifts: list[tuple[int, int, float]] = []  # the first and last row that each step of the clock corrects
+        self._restored = 0  # This is the number of the last row from an earlier run.
+        # Each entry is a step of the clock: the first and last row that it corrects, and its size in seconds.
+        self._shifts: list[tuple[int, int, float]] = []
 
     def add(self, row: str) -> int:
+        """Add a row and return its number. If the backlog is full, drop the oldest row."""
         self._added += 1
         self._newest = row
         self.owed[self._added] = row
@@ -37,6 +45,7 @@ class Backlog:
         return self._added
 
     def record(self, number: int) -> Record:
+        """Return the record with this number, with its time corrected for steps of the clock."""
         record = parse(self.kind, self.owed[number])
         if step_s := sum(step_s for first, last, step_s in self._shifts if first <= number <= last):
             record.time = shifted(record.time, step_s)
@@ -49,7 +58,10 @@ class Backlog:
         self._shifts = [shift for shift in shifts if shift[1] >= oldest]
 
     def mark(self) -> dict[str, Any]:
-        """The oldest row that is owed, or else the newest of all. Shifts count rows from it."""
+        """Return the mark to save: the oldest unconfirmed row, or the newest row if all are confirmed.
+
+        The row numbers in its clock corrections (`shifts`) count from that row.
+        """
         oldest, row = next(iter(self.owed.items()), (self._added + 1, self._newest))
         shifts = [[first - oldest, last - oldest, step_s] for first, last, step_s in self._shifts if last >= oldest]
         return {"row": row, "delivered": not self.owed} | ({"shifts": shifts} if shifts else {})
@@ -59,11 +71,11 @@ class Backlog:
         self._restored = self.add(row)
 
     def begin_after_logs(self, folder: Path) -> None:
-        """Without a mark, nothing that is already logged is owed."""
+        """Treat every row that is already logged as delivered. This is used when there is no usable mark."""
         self._newest = "".join(archive.last_lines(folder, KINDS[self.kind].stem, 1))
 
     def restore(self, folder: Path, mark: dict[str, Any]) -> None:
-        """Take up the logged records that an earlier run left undelivered."""
+        """Load the logged records that an earlier run did not deliver."""
         row = str(mark["row"])
         self._newest = row
         found: list[str] = []
@@ -73,7 +85,7 @@ class Backlog:
             found = [*rows, *found]
             if reached or len(found) >= self._capacity:
                 break
-        if row and not reached:  # the marked row was never written, has been moved away, or is too far back
+        if row and not reached:  # The marked row was never written, was moved away, or is too far back.
             marked_s = self._time(row)
             found = [each for each in found if self._time(each) > marked_s]
         for each in found[max(0, len(found) - self._capacity) :]:
@@ -84,7 +96,7 @@ class Backlog:
             self._shifts = [(first + 1, min(last + 1, self._added), step_s) for first, last, step_s in shifts]
 
     def _time(self, row: str) -> float:
-        """0 for a line that is not a whole record."""
+        """Return a row's time in seconds since 1970, or 0 if the row is not a whole record."""
         try:
             return epoch_s(parse(self.kind, row))
         except ValueError:
@@ -92,14 +104,18 @@ class Backlog:
 
 
 class Backlogs:
+    """The two backlogs, one of readings and one of measurements."""
+
     def __init__(self, most_readings: int) -> None:
         self.readings = Backlog(Reading, most_readings)
         self.measurements = Backlog(Measurement, MOST_MEASUREMENTS)
 
     def cursor(self) -> str:
+        """Return the marks of both backlogs, as the JSON text to save."""
         return json.dumps({"version": 1, **self.readings.mark(), "measurement": self.measurements.mark()}) + "\n"
 
     def restore(self, folder: Path) -> None:
+        """Refill both backlogs from the logs in `folder`, using the saved cursor."""
         for backlog in (self.readings, self.measurements):
             try:
                 marks = json.loads((folder / archive.CURSOR_FILE).read_text())
@@ -113,6 +129,10 @@ class Backlogs:
 
 
 def _rows_from(path: Path, mark: str, delivered: bool, most: int) -> tuple[deque[str], bool]:
+    """Return at most the last `most` rows of a file from the marked row on, and whether the mark was found.
+
+    The marked row itself is left out if it was delivered. If it is not found, all of the file's rows count.
+    """
     rows = deque[str](maxlen=most)
     reached = False
     for row in archive.lines(path):

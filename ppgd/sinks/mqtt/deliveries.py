@@ -1,4 +1,4 @@
-"""The messages that await the broker's word, and the topics that it denies or finds too large."""
+"""Tracks the messages that the broker has not yet confirmed, and the topics that it denies or finds too large."""
 
 import time
 from collections.abc import Callable, Hashable
@@ -7,16 +7,18 @@ from typing import NamedTuple
 from ppgd.broker import Connection, packet_bytes
 from ppgd.faults import Faults
 
-SLOW_S = 3.0  # with a message unconfirmed for this long, more would only arrive stale
-DEAD_S = 6.0
+SLOW_S = 3.0  # Sending pauses once a message is unconfirmed for this long, since more would only arrive stale.
+DEAD_S = 6.0  # The connection is given up once a message is unconfirmed for this long.
 MOST_IN_FLIGHT = 2000
-AMPLE_PACKET_BYTES = 16_000  # for any message of ppgd's
-# a denied topic is tried ever more rarely, since each try may cost the connection
+AMPLE_PACKET_BYTES = 16_000  # This is enough for any message that ppgd sends.
+# A denied topic is tried less and less often, since each try may make the broker drop the connection.
 PROBE_S = 1.0
 LONGEST_PROBE_S = 30.0
 
 
 class InFlight(NamedTuple):
+    """A message that has been sent, and that the broker has not yet answered."""
+
     topic: str
     key: Hashable
     sent_s: float
@@ -24,13 +26,15 @@ class InFlight(NamedTuple):
 
 
 class Denial(NamedTuple):
+    """The broker's refusal of a topic: why, since when, and when to try again."""
+
     reason: str
     first_s: float
     next_probe_s: float
 
 
 class Deliveries:
-    """For the service loop alone."""
+    """A sender that follows each message until the broker answers it. Only the service loop may use it."""
 
     def __init__(self, where: str, faults: Faults) -> None:
         self.connection: Connection | None = None
@@ -38,27 +42,36 @@ class Deliveries:
         self._faults = faults
         self._in_flight: dict[int, InFlight] = {}
         self._denied: dict[str, Denial] = {}
-        self._too_large: dict[str, int] = {}  # the bytes of the largest message that the broker would not take
+        # For each topic, this is the size in bytes of the largest message that was too large for the broker.
+        self._too_large: dict[str, int] = {}
 
     def take_up(self, connection: Connection | None) -> None:
+        """Switch to a new connection, and forget the messages that were still in flight on the old one."""
         self.settle()
         self.connection = connection
         self._in_flight = {}
         self._too_large = {}
 
     def usable(self) -> Connection | None:
+        """Return the connection if it is open and keeping up, or else None."""
         if not self.connection or self.connection.ended.is_set() or len(self._in_flight) >= MOST_IN_FLIGHT:
             return None
         return self.connection if self._longest_wait_s() < SLOW_S else None
 
     def keys(self) -> set[Hashable]:
+        """Return the keys of the messages in flight."""
         return {message.key for message in self._in_flight.values()}
 
     def count(self, topic: str) -> int:
+        """Return how many messages are in flight on a topic."""
         return sum(message.topic == topic for message in self._in_flight.values())
 
     def room(self, topic: str, share: float) -> int:
-        """How many more may go on a topic that has this share of the window. A denied one is only probed."""
+        """Return how many more messages may be sent now on a topic that has this share of the window.
+
+        The window is the number of messages that may be unconfirmed at once. A denied topic gets only one test message
+        now and then.
+        """
         if not (connection := self.usable()):
             return 0
         most = max(1, int(share * connection.window))
@@ -69,19 +82,20 @@ class Deliveries:
     def send(
         self, topic: str, payload: bytes, retain: bool, key: Hashable = None, confirm: Callable[[], object] = bool
     ) -> None:
-        """`confirm` is called if the broker takes it."""
+        """Send a message at QoS 1 if that is possible now. `confirm` is called if the broker accepts it."""
         if (connection := self.usable()) and self.fits(topic, payload):
             number = connection.client.publish(topic, payload, qos=1, retain=retain).mid
             self._in_flight[number] = InFlight(topic, key, time.monotonic(), confirm)
 
     def fits(self, topic: str, payload: bytes) -> bool:
-        """Whether the broker takes a message of this size. If not, that is a problem until the next connection."""
+        """Return whether the broker accepts this size of message. If not, a fault stays until the next connection."""
         if self.connection and not self.connection.fits(topic, payload):
             self._too_large[topic] = max(self._too_large.get(topic, 0), packet_bytes(topic, payload))
             return False
         return True
 
     def settle(self) -> None:
+        """Handle the broker's answers, end a connection that has stopped answering, and update the delivery fault."""
         while self.connection and self.connection.receipts:
             number, reason = self.connection.receipts.popleft()
             if not (message := self._in_flight.pop(number, None)):
@@ -90,14 +104,14 @@ class Deliveries:
                 self._deny(message.topic, str(reason).lower())
                 continue
             message.confirm()
-            if self._denied.pop(message.topic, None):  # the others may have been mended with it
+            if self._denied.pop(message.topic, None):  # The same fix may have allowed the other topics too.
                 self._denied = {topic: denial._replace(next_probe_s=0) for topic, denial in self._denied.items()}
         if self.connection and self._longest_wait_s() > DEAD_S:
             self.connection.ended.set()
         self._say()
 
     def wait(self) -> bool:
-        """Returns whether the broker has answered every message."""
+        """Wait for the broker's answers while the connection is usable. Return whether every message was answered."""
         while self._in_flight and self.usable():
             time.sleep(0.01)
             self.settle()
@@ -109,6 +123,7 @@ class Deliveries:
         self._denied[topic] = Denial(reason, first_s, now_s + min(PROBE_S + now_s - first_s, LONGEST_PROBE_S))
 
     def _say(self) -> None:
+        """Report the current delivery fault, or clear it if there is none."""
         if self._denied:
             reasons = " and ".join(sorted({denial.reason for denial in self._denied.values()}))
             problem = f"{self._where} denies {', '.join(sorted(self._denied))} ({reasons}): check its ACL"

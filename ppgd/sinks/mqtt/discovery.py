@@ -1,4 +1,4 @@
-"""Home Assistant's MQTT device discovery."""
+"""Builds the MQTT discovery message that describes the sensor and its entities to Home Assistant."""
 
 import json
 import math
@@ -17,13 +17,16 @@ WORDS = {
     Status.NOISY: "Noisy signal",
     Status.NO_DATA: "No data",
 }
-# with so many messages missed, an entity is unavailable
+# An entity becomes unavailable after this many missed messages, but never sooner than LEAST_EXPIRY_S.
 MISSED = 3
 LEAST_EXPIRY_S = 15
 
 
 def device_id(name: str) -> str:
-    """Only ASCII letters, digits, _ and - are allowed. A checksum keeps apart names that differ in anything else."""
+    """Return the sensor's device ID, which may hold only ASCII letters, digits, _ and -.
+
+    If other characters have to be replaced, a checksum is added so that different names keep different IDs.
+    """
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
     return f"ppgd_{name}" if plain == name else f"ppgd_{plain}_{zlib.crc32(name.encode()):08x}"
 
@@ -33,6 +36,7 @@ def topic(prefix: str, name: str) -> str:
 
 
 def payload(name: str, interval_s: float) -> dict[str, Any]:
+    """Return the discovery message for the sensor `name`, whose state is published every `interval_s`."""
     live = {"state_topic": f"ppgd/{name}/state", "expire_after": max(LEAST_EXPIRY_S, math.ceil(MISSED * interval_s))}
     kept = {"state_topic": f"ppgd/{name}/measurement"}
     rate = _number("bpm", "mdi:heart-pulse")
@@ -76,7 +80,7 @@ def payload(name: str, interval_s: float) -> dict[str, Any]:
 
 
 def _sensor(label: str, value: str) -> dict[str, Any]:
-    """Null renders as None, which means unknown."""
+    """Return the settings of a sensor entity. A JSON null renders as None, which Home Assistant shows as unknown."""
     return {"platform": "sensor", "name": label, "value_template": f"{{{{ {value} }}}}"}
 
 

@@ -1,7 +1,10 @@
-"""Publishes records. Live topics carry only what is new: a reading that misses its moment goes out on `backfill`.
+"""Publishes records over MQTT.
 
-A measurement is news whenever it arrives, so it waits for its own topic. What is owed takes only a share of the
-broker's window, so that a live message never waits behind it.
+Live topics carry only what is new, so a reading that could not be sent on time goes out later on `backfill`. A
+measurement is useful however late it arrives, so it waits and goes out on its own topic.
+
+The broker's window is the number of messages that may be unconfirmed at once. Waiting records use only a share of it,
+so that a live message never queues behind them.
 """
 
 import threading
@@ -23,12 +26,16 @@ from ppgd.sinks.mqtt.deliveries import Deliveries
 from ppgd.sinks.mqtt.state import State
 from ppgd.sinks.rows import rows
 
-# of the window
+# Waiting readings and waiting measurements may use these shares of the window.
 BACKFILL_SHARE = 0.6
 MEASUREMENT_SHARE = 0.1
-CLOCK_WAIT_S = 60.0  # a network that has brought the broker soon brings the time
+# Waiting records are held up to this long after connecting, in case the clock is set. Once the network reaches the
+# broker, the correct time usually follows soon.
+CLOCK_WAIT_S = 60.0
 LEAST_WAIT_S = 0.002
-REJOIN_S = 12.0  # Telegraf reconnects only at its next interval, which is 10 s by default
+# After a broker outage, backfill waits this long for subscribers to return. Telegraf reconnects only at its next
+# interval, which is 10 s by default.
+REJOIN_S = 12.0
 RENAMED = (
     "the broker turns the dot in this sensor's name into a level, as RabbitMQ does, so that subscribers to ppgd/+/... "
     "get nothing: choose a name without a dot"
@@ -36,7 +43,10 @@ RENAMED = (
 
 
 class Publisher:
-    """The supervisor thread connects. Everything else is for the service loop, and never blocks."""
+    """The daemon's MQTT output.
+
+    A supervisor thread makes the connections. Everything else is called from the service loop, and only `stop` blocks.
+    """
 
     def __init__(self, config: Config, faults: Faults) -> None:
         self.backlogs = Backlogs(round(config.mqtt.backfill_hours * 3600))
@@ -47,29 +57,31 @@ class Publisher:
         self._base = f"ppgd/{config.sensor}/"
         home = config.home_assistant
         self._availability = self._base + "availability"
-        self._births = {home.birth_topic, f"{home.prefix}/status"}  # the second is what earlier releases listened to
+        # Home Assistant announces its start on a birth topic. The second is the one that earlier releases listened to.
+        self._births = {home.birth_topic, f"{home.prefix}/status"}
         self._device = discovery.topic(home.prefix, config.sensor)
         self._session = Session(f"ppgd-{config.sensor}", (self._availability, "offline"), self._on_message)
         self._state = State(home.interval_s) if home.discovery else None
-        # What should stand retained at the broker, and the part of it that is not yet confirmed.
+        # These are the messages that the broker should retain, and those of them that it has not yet confirmed.
         self._standing = {self._availability: b"online"}
         self._unconfirmed: dict[str, bytes] = {}
         if home.discovery:
             self._standing[self._device] = json.encode(discovery.payload(config.sensor, home.interval_s))
-        self._offered: Connection | None = None  # by the supervisor
+        self._offered: Connection | None = None  # The supervisor thread puts each new connection here.
         self._dropped = 0
         self._backfilled = 0
         self._allowance = 0.0
         self._holding = False
         self._tended_s = time.monotonic()
         self._connected_s = self._tended_s
-        self._rejoined_s = 0.0  # by when the subscribers are back after the broker's outage
+        self._rejoined_s = 0.0  # Subscribers should be back from a broker outage by this time.
         self._announce = threading.Event()
         self._withdraw = threading.Event()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
 
     def health(self) -> dict[str, Any]:
+        """Return the publisher's fields of the `health` message."""
         connection = self._deliveries.connection
         readings = self.backlogs.readings
         return {
@@ -84,6 +96,7 @@ class Publisher:
         self._thread.start()
 
     def stop(self) -> None:
+        """Send the waiting measurements and `offline` if the connection is usable, and then close it."""
         self._stop.set()
         self._holding = False
         if connection := self._deliveries.usable():
@@ -94,6 +107,7 @@ class Publisher:
             connection.close(politely=self._deliveries.wait())
 
     def publish(self, records: list[Record]) -> None:
+        """Send each record on its topic. A measurement is only queued here, and `tend` sends it."""
         for record in records:
             if self._state:
                 self._state.note(record)
@@ -108,6 +122,7 @@ class Publisher:
                 self.send(KINDS[type(record)].topic, record)
 
     def send(self, topic: str, value: Any) -> None:
+        """Send a live value as JSON, without confirmation. If it cannot be sent now, count it as dropped."""
         payload = json.encode(value)
         if (connection := self._deliveries.usable()) and self._deliveries.fits(self._base + topic, payload):
             connection.client.publish(self._base + topic, payload)
@@ -121,7 +136,11 @@ class Publisher:
         self._retain(topic)
 
     def tend(self, now_s: float, clock_pending: bool) -> None:
-        """Call before each round of publishing. What is owed waits a while if its times may yet be corrected."""
+        """Switch to any new connection, handle the broker's answers, and send waiting records.
+
+        Call this before each round of publishing. Waiting records are held for a while if their times may still be
+        corrected.
+        """
         if self._deliveries.connection is not (offered := self._offered):
             self._deliveries.take_up(offered)
             self._connected_s = now_s
@@ -139,11 +158,11 @@ class Publisher:
 
     @property
     def has_backfill(self) -> bool:
-        """Whether more is owed than the newest reading, to a broker that is there."""
+        """Return whether the connection is usable and more than one reading is unconfirmed."""
         return len(self.backlogs.readings.owed) > 1 and self._deliveries.usable() is not None
 
     def patience_s(self, longest_s: float) -> float:
-        """How soon to tend again, so that a backfill refills its share of the window in time to keep its pace."""
+        """Return how soon to call `tend` again, so that a backfill refills its share of the window at its set pace."""
         connection = self._deliveries.usable()
         if not (connection and self._deliveries.count(self._base + "backfill")):
             return longest_s
@@ -151,6 +170,7 @@ class Publisher:
         return min(longest_s, max(LEAST_WAIT_S, emptied_s / 2))
 
     def _introduce(self) -> None:
+        """Send the state if it is due, and the retained messages that the broker has not yet confirmed."""
         if self._announce.is_set():
             self._announce.clear()
             self._unconfirmed = dict(self._standing)
@@ -159,7 +179,8 @@ class Publisher:
         if self._withdraw.is_set():
             self._withdraw.clear()
             self._unconfirmed[self._device] = b""
-        self._send_state()  # before `online`, which would bring back the values from before a restart
+        # The state goes first, since `online` alone would bring back the values from before a restart.
+        self._send_state()
         for topic in self._unconfirmed:
             if self._deliveries.room(topic, 0):
                 self._retain(topic)
@@ -178,6 +199,7 @@ class Publisher:
             self._deliveries.send(self._base + "state", payload, retain=False)
 
     def _send_owed(self, topic: str, backlog: Backlog, share: float, most: int | None = None) -> int:
+        """Send as many of a backlog's waiting records as there is room for, and return how many that was."""
         room = 0 if self._holding or not backlog.owed else self._deliveries.room(self._base + topic, share)
         sent = self._deliveries.keys()
         unsent = (number for number in backlog.owed if (backlog, number) not in sent)
@@ -188,7 +210,8 @@ class Publisher:
 
     def _send_one(self, topic: str, backlog: Backlog, number: int, record: Record) -> None:
         retain = isinstance(record, Measurement)
-        unheard = topic == "reading" and self._tended_s < self._rejoined_s  # so it stays owed, for `backfill`
+        # Subscribers may not be back yet, so such a reading stays in the backlog, to be sent on `backfill`.
+        unheard = topic == "reading" and self._tended_s < self._rejoined_s
         confirm = bool if unheard else partial(self._confirm, topic, backlog, number)
         self._deliveries.send(self._base + topic, json.encode(record), retain, (backlog, number), confirm)
 
@@ -203,9 +226,11 @@ class Publisher:
             if message.retain and message.payload:
                 self._withdraw.set()
         elif not message.retain and message.payload == (b"online" if message.topic in self._births else b"offline"):
-            self._announce.set()  # Home Assistant has restarted, or an older connection's will has overwritten `online`
+            # Home Assistant has restarted, or an older connection's last will has overwritten `online`.
+            self._announce.set()
 
     def _supervise(self) -> None:
+        """Connect again after each loss, and hand each new connection to the service loop."""
         topics = [self._availability, *(self._births if self._state else [self._device])]
         for connection in self._broker.connections(self._session, self._faults, self._stop):
             connection.client.subscribe([(topic, 0) for topic in topics])

@@ -1,4 +1,7 @@
-"""The `state` message that feeds Home Assistant. Its recorder stores each change, so changes are few and coarse."""
+"""Builds the `state` message that feeds Home Assistant.
+
+Home Assistant's recorder stores every change, so the message is sent seldom and its values are coarse.
+"""
 
 import math
 import time
@@ -8,10 +11,12 @@ from msgspec.structs import replace
 
 from ppgd.records import Breathing, Hrv, Measurement, Reading, Record, Status, VariabilityReason
 
-SUBSCRIBED_S = 2.0  # after discovery, by when Home Assistant is listening
+SUBSCRIBED_S = 2.0  # Home Assistant has subscribed by this long after discovery, so the state is sent again then.
 
 
 class Values(Struct):
+    """The fields of the `state` message."""
+
     status: Status = Status.ACQUIRING
     pulse: bool = False
     bpm: int | None = None
@@ -24,6 +29,8 @@ class Values(Struct):
 
 
 class State:
+    """A summary of the latest records, which decides when the next `state` message is due."""
+
     def __init__(self, interval_s: float) -> None:
         self._interval_s = interval_s
         self._values = Values()
@@ -32,6 +39,7 @@ class State:
         self._repeat_s = math.inf
 
     def note(self, record: Record) -> None:
+        """Update the values from a record."""
         values = self._values
         if isinstance(record, Reading):
             values.status = record.status
@@ -44,18 +52,19 @@ class State:
             values.variability_reason = record.variability_reason
         elif isinstance(record, Breathing):
             values.breaths_per_min = record.breaths_per_min
-        elif isinstance(record, Measurement):  # the next may be someone else's
+        elif isinstance(record, Measurement):  # The next measurement may be of another person.
             values.rmssd_ms = None
             values.sdnn_ms = None
             values.breaths_per_min = None
             values.variability_reason = None
 
     def introduce(self) -> None:
+        """Make a message due now, and another after SUBSCRIBED_S."""
         self._due_s = -math.inf
         self._repeat_s = time.monotonic() + SUBSCRIBED_S
 
     def due(self, problem: str | None) -> bytes | None:
-        """The message, if it is time for one."""
+        """Return the message if it is time to send one, or else None."""
         now_s = time.monotonic()
         shown = self._values if self._values.pulse else Values(self._values.status)
         shown = replace(shown, problem=problem)
@@ -69,4 +78,5 @@ class State:
         return json.encode(shown)
 
     def blank(self) -> bytes:
+        """Return a message with no values and the status `no_data`."""
         return json.encode(Values(Status.NO_DATA))
