@@ -93,7 +93,7 @@ class Broker:
             connection = Connection(self, session, V5, connection.window)
         if connection.failure:
             raise connection.failure
-        self._has_spoken_5 |= connection.tells_denials
+        self._has_spoken_5 |= connection.reports_denials
         return connection
 
     def connections(self, session: Session, faults: Faults, stop: threading.Event) -> Iterator["Connection"]:
@@ -134,7 +134,7 @@ class Connection:
         self.ended = threading.Event()
         self.receipts = deque[tuple[int, ReasonCode]]()  # It holds each published message's id and the broker's answer.
         self.window = window
-        self.tells_denials = version == V5
+        self.reports_denials = version == V5
         self.round_trip_s = 0.0
         self.most_packet_bytes = math.inf  # The broker disconnects a client that sends a larger packet.
         # An older broker may reject MQTT 5, close the connection, or wait for more bytes without answering.

@@ -210,7 +210,12 @@ CHECKS: dict[str, Callable[[str], object]] = {
 }
 FILES = ("mqtt.password_file", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file")
 # This maps keys that a user might guess to the real ones, for the "did you mean" hint.
-HOME_OF = {"password": "mqtt.password_file", "host": "mqtt.broker", "device": "serial.port", "log_dir": "log.dir"}
+KEY_SUGGESTIONS = {
+    "password": "mqtt.password_file",
+    "host": "mqtt.broker",
+    "device": "serial.port",
+    "log_dir": "log.dir",
+}
 
 
 def _keys(kind: type[Struct], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -293,7 +298,7 @@ def _describe(kind: Any) -> str:
 
 def _suggestion(key: str) -> str:
     name = key.rpartition(".")[2].lower()
-    by_name = HOME_OF | {known.rpartition(".")[2]: known for known in reversed(TYPES)}
+    by_name = KEY_SUGGESTIONS | {known.rpartition(".")[2]: known for known in reversed(TYPES)}
     close = difflib.get_close_matches(key.lower(), TYPES, 1, 0.8) or difflib.get_close_matches(name, by_name, 1)
     return f"; did you mean {by_name.get(close[0], close[0])}?" if close else ""
 

@@ -43,26 +43,26 @@ class Faults:
             elif self._active[topic] == message or not replace:
                 return
             self._active[topic] = message
-            if (new or again) and self.may_speak(topic):
+            if (new or again) and self.may_log(topic):
                 log.warning("%s", message)
 
     def clear(self, topic: str, message: str, always: bool = False) -> None:
         """End the topic's fault and log `message`. With `always`, log it even if there was no fault."""
         with self._lock:
-            if (self._active.pop(topic, None) or always) and self.may_speak(topic):
+            if (self._active.pop(topic, None) or always) and self.may_log(topic):
                 log.info("%s", message)
 
     def mention(self, topic: str, message: str) -> None:
         """Count and log a fault that is over as soon as it has happened."""
         self.count(topic)
-        if self.may_speak(topic):
+        if self.may_log(topic):
             log.warning("%s", message)
 
     def count(self, topic: str) -> None:
         with self._lock:
             self.counts[topic] += 1
 
-    def may_speak(self, topic: str) -> bool:
+    def may_log(self, topic: str) -> bool:
         """Return whether the topic's rate limit allows another log message. If so, count that message."""
         with self._lock:
             said = self._said[topic]

@@ -139,7 +139,7 @@ class Batch:
                     from ppgd.analysis.report import render
 
                     (written.folder / REPORT).write_text(render(summary, recorder, measured, recording.notes), "utf-8")
-                stale = written.outdates(folder)
+                stale = written.stale_files(folder)
                 recording.notes += [
                     f"{path_text(folder / name)} is from an earlier run, with other results" for name in stale
                 ]

@@ -178,7 +178,7 @@ class ReportRecorder(Default):
         stages = self.pipeline.stages
         plateau = stages.clipping.last
         wanted = {
-            "A steady stretch": self._steady_s >= EXCERPT_S,
+            "A steady pulse": self._steady_s >= EXCERPT_S,
             "The first rejected beat": 3 <= reading.elapsed_s - self._rejected_s < EXCERPT_S - 1,
             "The first clipped beats": reading.bpm and plateau and stages.history.now - plateau < LENGTH / 2,
         }

@@ -77,7 +77,7 @@ class Results:
             self._intervals.finish()
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
-    def outdates(self, earlier: Path) -> list[str]:
+    def stale_files(self, earlier: Path) -> list[str]:
         """Return the files in `earlier` that are out of date: the summary changed, but they were not made again."""
         if (earlier / SUMMARY).exists() and (earlier / SUMMARY).read_bytes() == (self.folder / SUMMARY).read_bytes():
             return []

@@ -62,7 +62,7 @@ async def _serve(monitor: Monitor, faults: Faults, name: str, adapter: str | Non
             await asyncio.sleep(1 - time.monotonic() % 1)
             for value in monitor.values(time.monotonic()):
                 await peripheral.notify(value)
-            await peripheral.tend()
+            await peripheral.keep_advertising()
     finally:
         bus.disconnect()
 

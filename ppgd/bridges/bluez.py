@@ -68,7 +68,7 @@ class Peripheral:
         await self._call(self.adapter, GATT, "RegisterApplication", "oa{sv}", APPLICATION, {})
         await self._advertise()
 
-    async def tend(self) -> None:
+    async def keep_advertising(self) -> None:
         """Advertise again after a client leaves, since some adapters do not. Raise Failure if the adapter is lost."""
         objects = await self._bluez_objects()
         adapter = objects.get(self.adapter, {})

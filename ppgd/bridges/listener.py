@@ -52,7 +52,7 @@ class Listener:
         if not (message and 0 < len(name) <= messages.LONGEST_NAME):
             self.skip(f"a bad message on {topic[:80]!r}")
         elif name not in self._heard_s and len(self._heard_s) >= self._most:
-            self.skip(f"a message from one more than {self._most} sensors")
+            self.skip(f"a message from a new sensor, since the limit is {self._most} sensors")
         else:
             self._heard_s[name] = time.monotonic()
             yield name, message

@@ -223,7 +223,7 @@ def _check_broker(config: Config) -> Finding:
     connection.close(politely=True)
     if faults.current() or not answered:
         return Finding("broker", False, faults.current() or f"{broker} confirms no message: check its ACL")
-    caveat = "" if connection.tells_denials else ", by MQTT 3.1.1, which cannot tell whether its ACL denies a topic"
+    caveat = "" if connection.reports_denials else ", by MQTT 3.1.1, which cannot tell whether its ACL denies a topic"
     return Finding("broker", True, f"{broker.address}{caveat}")
 
 

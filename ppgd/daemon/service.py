@@ -11,8 +11,8 @@ from ppgd import __version__
 from ppgd.config import Config
 from ppgd.daemon.health import Health
 from ppgd.daemon.loader import Loader
-from ppgd.daemon.naps import Naps
 from ppgd.daemon.raw_samples import RawSamples
+from ppgd.daemon.sleep_planner import SleepPlanner
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.daemon.wave import Wave
 from ppgd.dsp import compiler
@@ -52,7 +52,7 @@ class Service:
         self._wave = Wave(self._pipeline, self._clock, self._publisher if config.mqtt.wave else None)
         self._raw = RawSamples(config.log.samples, self._logs, self._clock)
         self._measurement_times = MeasurementTimes()
-        self._naps = Naps()
+        self._sleep = SleepPlanner()
         self._crash: BaseException | None = None
         self._stopping = False
         self._reported_s = 0.0
@@ -109,8 +109,8 @@ class Service:
 
     def _turn(self, wait_s: float) -> None:
         """Run the loop once: wait for samples, process them, and do the periodic work that is due."""
-        may_nap = wait_s == TURN_S and self._source.is_steady and not self._publisher.has_backfill
-        blocks = self._source.take(wait_s, self._naps.until_s if may_nap else -math.inf)
+        may_sleep = wait_s == TURN_S and self._source.is_steady and not self._publisher.has_backfill
+        blocks = self._source.take(wait_s, self._sleep.until_s if may_sleep else -math.inf)
         now_s = time.monotonic()
         self._publisher.tend(now_s, self._clock.is_pending())
         if self._config.signal.jit and compiler.is_loaded():
@@ -135,8 +135,9 @@ class Service:
             self._pipeline.retune(supported(rate_hz))
         records = self._pipeline.feed(values, elapsed_s)
         stages = self._pipeline.stages
-        self._raw.add(samples, stages.vitals.spell.rates > 0 or any(isinstance(each, Measurement) for each in records))
-        self._naps.plan(samples, records, stages.judge.present)
+        is_measuring = stages.vitals.current.rates > 0 or any(isinstance(each, Measurement) for each in records)
+        self._raw.add(samples, is_measuring)
+        self._sleep.plan(samples, records, stages.judge.present)
         self._emit(records)
         self._wave.show(moment_s, self._health.reading, flowing=bool(rate_hz))
 

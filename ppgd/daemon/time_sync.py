@@ -18,6 +18,6 @@ def is_synced() -> bool | None:
     return None if _LIBC.adjtimex(timex) < 0 else bool(timex[MAX_ERROR] < UNSYNCED_US)
 
 
-def is_sought() -> bool:
+def has_service() -> bool:
     """Return whether a time service is present that could set the clock."""
     return any(folder.exists() for folder in TIME_SERVICES)

@@ -39,7 +39,7 @@ class WallClock:
         return self._doubted and self._is_sought
 
     def look_for_time_service(self) -> None:
-        self._is_sought = self._doubted and self._synced is not None and (self._is_sought or time_sync.is_sought())
+        self._is_sought = self._doubted and self._synced is not None and (self._is_sought or time_sync.has_service())
 
     def anchor(self, elapsed_s: float, moment_s: float, epoch_s: float) -> float:
         """Record that the sample at `elapsed_s` was taken at the monotonic time `moment_s`.

@@ -115,7 +115,7 @@ class Column:
         if RESULT_BPM[0] <= np.median(self.numbers) <= RESULT_BPM[1] and swing <= RESULT_SWING:
             return True
         is_smooth = self.steps[1:] @ self.steps[:-1] > SMOOTH * (self.steps @ self.steps)
-        return bool(self.words & RESULT_NAMES) and not (is_smooth and self.liveliness > 0.5)
+        return bool(self.words & RESULT_NAMES) and not (is_smooth and self.change_share > 0.5)
 
     @property
     def rank(self) -> int:
@@ -125,13 +125,13 @@ class Column:
         return next((rank for rank, names in enumerate(SIGNAL_NAMES) if self.words & names), UNNAMED)
 
     @property
-    def liveliness(self) -> float:
+    def change_share(self) -> float:
         return float(np.mean(self.steps != 0)) if len(self.steps) else 0.0
 
     @property
-    def motion(self) -> float:
+    def usual_step(self) -> float:
         """Return a measure of the usual step. It is near 0 for a field that changes only once a beat."""
-        return float(np.quantile(abs(self.steps), 0.75)) + self.liveliness if len(self.steps) else 0.0
+        return float(np.quantile(abs(self.steps), 0.75)) + self.change_share if len(self.steps) else 0.0
 
 
 def pick_signals(columns: list[Column], wanted: str | None) -> list[Column]:
@@ -149,7 +149,7 @@ def pick_signals(columns: list[Column], wanted: str | None) -> list[Column]:
         cause = f"it holds only results ({held}), not a waveform" if held else "it holds no waveform"
         raise NoWaveform(f"{cause} (--column overrides that)" if held else cause, on_port=cause)
     # Of a signal and its moving average or scaled copy, the one that moves most comes first.
-    return sorted(without_motion(found), key=lambda c: (c.rank, -c.motion, -c.index))
+    return sorted(without_motion(found), key=lambda c: (c.rank, -c.usual_step, -c.index))
 
 
 def without_motion(columns: list[Column]) -> list[Column]:
@@ -168,13 +168,13 @@ def name_values(columns: list[Column]) -> list[Column]:
 
 def pick_time(columns: list[Column], signal: Column) -> Column | None:
     others = [c for c in columns if c is not signal and len(c.numbers) > len(signal.numbers) / 2 and not c.is_fraction]
-    named = [c for c in others if c.is_named_time and c.liveliness and not (c.even_step == 1 and c.unit_s is None)]
-    unnamed = [c for c in others if not c.label and c.only_rises and c.even_step != 1 and c.liveliness > 0.2]
+    named = [c for c in others if c.is_named_time and c.change_share and not (c.even_step == 1 and c.unit_s is None)]
+    unnamed = [c for c in others if not c.label and c.only_rises and c.even_step != 1 and c.change_share > 0.2]
     times = named + unnamed
     # A signal's own time column shares a word with its name, or else starts its group of columns.
     own = [c for c in times if c.words & signal.words] or _heading(times, columns, signal)
     # Prefer the time that changes most often: the board's own clock is finer than the host's timestamps.
-    return max(own or times, key=lambda c: (round(c.liveliness, 1), bool(c.stamps)), default=None)
+    return max(own or times, key=lambda c: (round(c.change_share, 1), bool(c.stamps)), default=None)
 
 
 def _heading(times: list[Column], columns: list[Column], signal: Column) -> list[Column]:

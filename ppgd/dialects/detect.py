@@ -20,7 +20,7 @@ from ppgd.errors import InputError
 
 CAMERA_NAMES = (["r", "g", "b"], ["red", "green", "blue"])
 MOST_LINES = 4000
-TELLING_ROWS = 50
+ROWS_EXAMINED = 50
 
 
 def detect(lines: list[str], hints: Hints) -> list[Dialect]:
@@ -42,7 +42,7 @@ def detect(lines: list[str], hints: Hints) -> list[Dialect]:
     if not found:
         raise errors[0] if errors else NoWaveform("it holds no lines of numbers")
     # A field that has been constant so far may change later, but it is the first to be left out if there are too many.
-    return [*sorted(found, key=lambda fields: (not fields.signals[0].liveliness, fields.rank))[:MOST_COLUMNS]]
+    return [*sorted(found, key=lambda fields: (not fields.signals[0].change_share, fields.rank))[:MOST_COLUMNS]]
 
 
 def _layouts(lines: list[str], hints: Hints) -> list[Layout]:
@@ -77,8 +77,8 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
     if hints.column is None and (colours := _camera_channels(columns)):
         return [fields(colours, pick_time(columns, colours[0]))]
     signals = pick_signals(columns, hints.column)
-    mixtures.refuse_turns(signals[0])
-    mixtures.refuse_runs(
+    mixtures.refuse_interleaved(signals[0])
+    mixtures.refuse_packed_rows(
         [each for each in columns if len(each.numbers) and not (each.only_rises or each.is_result)] or signals
     )
     return [fields([each], pick_time(columns, each)) for each in signals]
@@ -86,7 +86,7 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
 
 def _column(index: int, label: str, cells: Sequence[str], hints: Hints) -> Column:
     mixtures.refuse_tags(cells)
-    first = cells[:TELLING_ROWS]
+    first = cells[:ROWS_EXAMINED]
     unit = Counter(map(unit_of, first)).most_common(1)[0][0]
     stamped = sum(is_stamp(bare(cell)) for cell in first) > len(first) / 2
     read = StampReader(cells, hints.dates) if stamped else to_measure if unit else number_reader(cells)

@@ -11,7 +11,7 @@ from ppgd.dialects.cells import HUGE, POINTED
 
 Form = Callable[[list[str]], list[str]]
 MOST = 0.8  # A form applies if more than this share of the lines have it.
-TELLING_LINES = 200
+LINES_EXAMINED = 200
 CLOSER = 0.75  # In one signal, steps between neighbours are under this share of the steps between lines.
 HEX_LETTERS = 4  # A field that ends in this many different letters is hex. A unit gives one, and a prefix none.
 _HEX = re.compile(r"(?<![\w.])(?<!\d:)(0[xX])?([0-9A-Fa-f]{1,8})(?![\w.:=])")
@@ -20,21 +20,21 @@ _RUN = re.compile(rf"(?<![\w.:])(?>{POINTED})(?:[,;\s]++(?>{POINTED})(?![\w:]))+
 
 
 def find_form(lines: list[str]) -> Form:
-    lines = lines[:TELLING_LINES]
+    lines = lines[:LINES_EXAMINED]
     fields = [_HEX.findall(line) for line in lines]
     endings = {(place, digits[-1]) for line in fields for place, (_, digits) in enumerate(line) if digits[-1] > "9"}
     places = {place for place, seen in Counter(place for place, _ in endings).items() if seen >= HEX_LETTERS}
     if places or sum(any(prefix for prefix, _ in line) for line in fields) > MOST * len(lines):
         return lambda lines: [_decimal(line, places) for line in lines]
     runs = [list(map(float, run)) for line in lines if (run := _longest_run(line.replace("\u2212", "-")))]
-    return _spread if len(runs) > MOST * len(lines) and runs_along(runs) else as_they_are
+    return _spread if len(runs) > MOST * len(lines) and is_one_signal_in_rows(runs) else as_they_are
 
 
 def as_they_are(lines: list[str]) -> list[str]:
     return lines
 
 
-def runs_along(rows: Sequence[Sequence[float]]) -> bool:
+def is_one_signal_in_rows(rows: Sequence[Sequence[float]]) -> bool:
     """Return whether the rows are consecutive pieces of one signal, and not one sample each of several signals."""
     rows = [row for row in rows if len(row) > 1 and max(map(abs, row)) < HUGE]
     if len(rows) < 3:

@@ -22,7 +22,7 @@ MOST_COLUMNS = 64
 FIELD = "{}"
 DELIMITERS = "\t;,|"
 TOO_WIDE = f"the limit is {MOST_COLUMNS}: keep the time and the signal, and transpose signals that lie in rows"
-TELLING_LINES = 500  # This many lines at each end of the input are examined.
+LINES_EXAMINED = 500  # This many lines at each end of the input are examined.
 VARYING = 1.02  # A label on this many times more lines than any template is not explained by a damaged line or two.
 MOST_ABOVE = 200  # lines of titles and settings above the header
 _LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
@@ -142,7 +142,7 @@ def shape(line: str) -> str:
 def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:
     """Return the layouts that many of the lines have, the most common first."""
     lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
-    del lines[TELLING_LINES:-TELLING_LINES]  # Keep consecutive lines, since kinds of line may take turns.
+    del lines[LINES_EXAMINED:-LINES_EXAMINED]  # Keep consecutive lines, since kinds of line may take turns.
     table = _find_table(lines, bool(decimal_comma))
     if table and not _are_objects(lines):
         return [table]

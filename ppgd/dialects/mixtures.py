@@ -8,7 +8,7 @@ import numpy as np
 
 from ppgd.dialects.cells import MISSING, bare
 from ppgd.dialects.columns import Column
-from ppgd.dialects.forms import TELLING_LINES, runs_along
+from ppgd.dialects.forms import LINES_EXAMINED, is_one_signal_in_rows
 from ppgd.errors import InputError
 
 FEWEST_ROWS = 40
@@ -30,7 +30,7 @@ def refuse_tags(cells: Sequence[str]) -> None:
         raise InputError(f"its rows are packets of several kinds, tagged {', '.join(kinds[:6])}: keep only the pulse's")
 
 
-def refuse_turns(column: Column) -> None:
+def refuse_interleaved(column: Column) -> None:
     """Raise InputError if the values of several signals take turns in the column."""
     values = column.numbers
     if len(values) < FEWEST_ROWS:
@@ -44,7 +44,7 @@ def refuse_turns(column: Column) -> None:
                 raise InputError(f"{count} values take turns on its lines: put each in a column of its own")
 
 
-def refuse_runs(signals: list[Column]) -> None:
+def refuse_packed_rows(signals: list[Column]) -> None:
     table = np.column_stack([each.values for each in sorted(signals, key=lambda each: each.index)])
-    if runs_along(table[np.isfinite(table).all(axis=1)][:TELLING_LINES].tolist()):
+    if is_one_signal_in_rows(table[np.isfinite(table).all(axis=1)][:LINES_EXAMINED].tolist()):
         raise InputError("each row holds several samples of one signal beside other fields: put one on each row")

@@ -95,7 +95,7 @@ def _each_second(chain: Chain, second: int) -> None:
     history = chain.history
     judge = chain.judge
     has_data = history.now - history.last_data < SILENCE
-    mains.locate(chain.mains, chain.grid, has_data and history.now - history.whole_since >= RATE_HZ)
+    mains.locate(chain.mains, chain.grid, has_data and history.now - history.gap_end >= RATE_HZ)
     is_staircase = staircase.watch(chain.staircase, chain.grid)
     if has_data:
         notched = chain.notch.hz > 0

@@ -113,7 +113,7 @@ class Reader:
                 send_s = math.inf
                 sent = True
                 transport.write(self._settings.send.encode())
-            if transport.is_patient and self._ring.room < READ_BYTES:
+            if transport.has_backpressure and self._ring.room < READ_BYTES:
                 self._stop.wait(0.01)
             elif data := transport.read():
                 self._ring.write(data, time.monotonic())
@@ -126,7 +126,7 @@ class Reader:
         """Switch to the next baud rate. If it is refused, the transport remembers it, so `_open` goes on from there."""
         self._baud_wrong.clear()
         self.transport.set_baud(self._next_baud())
-        if self._faults.may_speak("baud"):
+        if self._faults.may_log("baud"):
             log.info("switched to %d baud", self.transport.baud)
 
     def _next_baud(self) -> int:

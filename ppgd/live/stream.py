@@ -18,8 +18,8 @@ from ppgd.errors import InputError
 from ppgd.faults import Faults
 from ppgd.live.channel import Channel
 from ppgd.live.column_chooser import ColumnChooser
-from ppgd.live.complaints import SPLICED, Complaints
 from ppgd.live.elapsed import Elapsed
+from ppgd.live.input_faults import SPLICED, InputFaults
 from ppgd.live.listener import Listener
 from ppgd.recordings.recording import low_rate_cost
 from ppgd.recordings.timing.clock import Timed
@@ -60,7 +60,7 @@ class Stream:
         self._listener = Listener(hints, self.dropped)
         self._chooser: ColumnChooser | None = None  # This is set once the dialect is known.
         self._elapsed = Elapsed(self.dropped)
-        self._complaints = Complaints(faults)
+        self._input_faults = InputFaults(faults)
         self._heard_s = math.nan  # This is when the last byte arrived.
         self._described = ""
 
@@ -78,14 +78,14 @@ class Stream:
         self._heard_s = arrived_s
         self._splitter.separator = self._listener.separator() or self._splitter.separator
         lines = self._splitter.feed(data)
-        self._complaints.note(data, lines)
+        self._input_faults.note(data, lines)
         if self.state is State.WAITING:
             self.state = State.LEARNING
         try:
             timed = self._read(data, lines, arrived_s)
         except InputError as error:
             self._end(State.REFUSING)
-            if self._complaints.refusal(error):
+            if self._input_faults.refusal(error):
                 self._try_next_baud()
             return None
         samples = self._pass_on(timed)
@@ -94,7 +94,7 @@ class Stream:
             self.state = State.READING
         elif clock and not clock.rate_hz and clock.deliveries.are_spliced:
             self.state = State.REFUSING
-            self._complaints.refusal(InputError(SPLICED))
+            self._input_faults.refusal(InputError(SPLICED))
         elif clock and not clock.rate_hz and self.state is State.READING:
             self.state = State.LEARNING
         return samples
@@ -112,7 +112,7 @@ class Stream:
         if stopped and (samples := self._end(State.REFUSING if self.state is State.REFUSING else State.WAITING)):
             return samples
         if now_s - self._heard_s > COMPLAIN_S and self.state is State.WAITING:
-            self._complaints.silence()
+            self._input_faults.silence()
         if self.state is State.READING:
             return None
         patience_s = HOLD_S if self.state is State.LEARNING else 0.0 if self._elapsed.is_waiting else SILENCE_S
@@ -121,7 +121,7 @@ class Stream:
     def interrupt(self) -> Timed | None:
         """Start again after bytes were lost, or the port was reopened or closed. Return the samples held back."""
         self._splitter = Splitter()
-        self._complaints.forget()
+        self._input_faults.forget()
         return self._end(State.WAITING)
 
     def _read(self, data: bytes, lines: list[str], arrived_s: float) -> list[Timed]:
@@ -162,14 +162,14 @@ class Stream:
         if not (timed and self.channel and (samples := self._elapsed.place(timed, self.channel.clock))):
             return None
         self.samples += int((samples.values == samples.values).sum())
-        self._complaints.samples(samples.times_s, self.channel.clock)
+        self._input_faults.samples(samples.times_s, self.channel.clock)
         self._announce(self.channel)
         return samples
 
     def _announce(self, channel: Channel) -> None:
         """Log the dialect, the column and the rate, if the dialect or the column has changed."""
         described = f"dialect {channel.dialect.name!r}, column {channel.dialect.column}"
-        if described != self._described and self._faults.may_speak("dialect"):
+        if described != self._described and self._faults.may_log("dialect"):
             clock = channel.clock
             log.info("%s, %s rate %.1f Hz", described, "stated" if clock.stated_hz else "measured", clock.rate_hz)
             if cost := low_rate_cost(clock.rate_hz):

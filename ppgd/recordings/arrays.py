@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppgd.dialects.columns import Column, NoWaveform
-from ppgd.dialects.forms import TELLING_LINES, runs_along
+from ppgd.dialects.forms import LINES_EXAMINED, is_one_signal_in_rows
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS, TOO_WIDE
 from ppgd.errors import InputError
@@ -85,7 +85,7 @@ def split_rows(name: str, rows: Sequence[Sequence[Any]]) -> Iterator[Named]:
     """
     widths = {len(row) for row in rows}
     try:
-        is_one_signal = runs_along([list(map(float, row)) for row in rows[:TELLING_LINES]])
+        is_one_signal = is_one_signal_in_rows([list(map(float, row)) for row in rows[:LINES_EXAMINED]])
     except (TypeError, ValueError, OverflowError):
         is_one_signal = False
     if is_one_signal or (len(rows) > MOST_COLUMNS and max(widths) > MOST_COLUMNS):

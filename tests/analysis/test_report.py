@@ -29,7 +29,7 @@ def test_report_stands_alone(tmp_path, page):
     assert page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth > 0 && image.alt)") == [
         "Rate over time",
         "Poincaré plot",
-        "A steady stretch",
+        "A steady pulse",
         "The first clipped beats",
         "The first rejected beat",
         "Interval spectrum",

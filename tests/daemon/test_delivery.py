@@ -150,7 +150,7 @@ import pathlib, time
 from ppgd.daemon import time_sync
 now, flag = time.time, pathlib.Path({flag!r})
 time.time = lambda: now() - 86_400 * flag.exists()
-time_sync.is_synced, time_sync.is_sought = lambda: not flag.exists(), lambda: True
+time_sync.is_synced, time_sync.has_service = lambda: not flag.exists(), lambda: True
 """
 
 

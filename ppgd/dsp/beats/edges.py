@@ -11,7 +11,7 @@ from ppgd.dsp.kernels.state import State, inline_kernel
 from ppgd.dsp.wave.history import MASK, History
 
 LOOKAHEAD = 27  # An edge is judged only after this many more ticks of the wave have arrived.
-ALONE = 14  # An edge must be the steepest point within this many ticks, which is over half of the shortest beat.
+PEAK_RADIUS = 14  # An edge must be the steepest point within this many ticks, which is over half of the shortest beat.
 CREST = 8  # The top of a beat comes about this many ticks after its steepest point.
 LIFT_WEIGHT = 0.64  # In an edge's score, its height above the moving average has this weight.
 LEAST_SCORE = 0.2  # An edge scores at least this fraction of its slope, so that one deep in a trough still counts.
@@ -26,7 +26,7 @@ class Edge(State):
 
     tick: int
     exact_tick: float
-    whole_since: int  # Two edges have the same value here if there is no gap between them.
+    gap_end: int  # Two edges have the same value here if there is no gap between them.
     slope: float
     # This is the slope, plus credit for ending above the moving average. A second wave or a rebound does not end there.
     score: float
@@ -59,7 +59,7 @@ def step(detector: Detector, history: History, falling: int) -> float:
     slopes = history.slope
     slope = slopes[tick & MASK]
     crest = history.pulse[(tick + CREST) & MASK]
-    if tick <= history.whole_since:
+    if tick <= history.gap_end:
         detector.average = crest
         return 0.0
     detector.average += AVERAGE_PACE * (crest - detector.average)
@@ -68,7 +68,7 @@ def step(detector: Detector, history: History, falling: int) -> float:
     if min(slope * (slope - before), slope * (slope - after)) < 0 or slope == 0:
         return 0.0
     kind, sign = (0, 1.0) if slope > 0 else (1, -1.0)
-    for i in range(1, ALONE + 1):
+    for i in range(1, PEAK_RADIUS + 1):
         if sign * (slopes[(tick + i) & MASK] - slope) > 0 or sign * (slopes[(tick - i) & MASK] - slope) >= 0:
             return 0.0
     edges = detector.edges[kind]
@@ -76,7 +76,7 @@ def step(detector: Detector, history: History, falling: int) -> float:
     edges.count += 1
     edge.tick = tick
     edge.exact_tick = tick + vertex(sign * before, sign * slope, sign * after)
-    edge.whole_since = history.whole_since
+    edge.gap_end = history.gap_end
     edge.slope = sign * slope
     edge.score = max(LEAST_SCORE * edge.slope, sign * (slope + LIFT_WEIGHT * (crest - detector.average)))
     return edge.score if kind == falling else 0.0

@@ -6,7 +6,7 @@ Any other beat goes through the normal, slower detection.
 
 import math
 
-from ppgd.dsp.beats.edges import ALONE, SHAPE_POINTS
+from ppgd.dsp.beats.edges import PEAK_RADIUS, SHAPE_POINTS
 from ppgd.dsp.beats.selection import SHAPE_STEP, Beats, Pick
 from ppgd.dsp.kernels.maths import TINY, vertex
 from ppgd.dsp.kernels.state import inline_kernel, kernel
@@ -44,13 +44,13 @@ def recognise(pick: Pick, beats: Beats, history: History, sign: float, last_tick
     slope = sign * slopes[tick & MASK]
     if not EARLIEST * usual < tick - last_tick < LATEST * usual or slope > LARGEST * beats.slope:
         return False
-    for other in range(tick - ALONE, tick + SEEN + 1):
+    for other in range(tick - PEAK_RADIUS, tick + SEEN + 1):
         if sign * slopes[other & MASK] > slope:
             return False
     pick.tick = tick
     pick.slope = slope
     pick.size = slope / beats.slope
-    pick.whole_since = history.whole_since
+    pick.gap_end = history.gap_end
     pick.exact_tick = tick + vertex(sign * slopes[(tick - 1) & MASK], slope, sign * slopes[(tick + 1) & MASK])
     pick.likeness = _likeness(beats.template, history, tick)
     return pick.likeness >= ALIKE

@@ -59,7 +59,7 @@ def decide(polarity: Polarity, history: History, wave: list[float], settled: boo
     peak_cubes = 0.0
     squares = 0.0
     cubes = 0.0
-    for tick in range(newest, max(newest - SPAN, history.whole_since + WIDE), -STRIDE):
+    for tick in range(newest, max(newest - SPAN, history.gap_end + WIDE), -STRIDE):
         before = wave[(tick - WIDE) & MASK]
         after = wave[(tick + WIDE) & MASK]
         sharp = (wave[(tick + NARROW) & MASK] - wave[(tick - NARROW) & MASK]) * (WIDE / NARROW) - (after - before)

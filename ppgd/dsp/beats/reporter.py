@@ -27,7 +27,7 @@ class Reporter(State):
     delay: float  # The wave lags the input by this many ticks.
     tick: int  # This and the fields below describe the last beat reported.
     elapsed_s: float
-    whole_since: int
+    gap_end: int
     polarity: int
     accepted: bool
 
@@ -78,7 +78,7 @@ def post_beat(
     row.accepted = 1.0 if accepted else 0.0
     if accepted:
         believed = pick.tick - reporter.tick <= min(rhythm.longest, LONGEST_INTERVAL)
-        known = reporter.accepted and follows and pick.whole_since == reporter.whole_since and believed
+        known = reporter.accepted and follows and pick.gap_end == reporter.gap_end and believed
         interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
         row.interval_ms = interval_ms
         add_beat(vitals, history, pick, elapsed_s, interval_ms)
@@ -86,7 +86,7 @@ def post_beat(
         row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
     reporter.tick = pick.tick
     reporter.elapsed_s = elapsed_s
-    reporter.whole_since = pick.whole_since
+    reporter.gap_end = pick.gap_end
     reporter.accepted = accepted
 
 

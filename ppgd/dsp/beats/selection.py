@@ -57,7 +57,7 @@ class Pick(State):
     edge: int
     tick: int
     exact_tick: float
-    whole_since: int
+    gap_end: int
     slope: float
     size: float  # This is its score divided by the usual score.
     chosen: bool
@@ -82,7 +82,7 @@ class Beats(State):
 @kernel
 def select(beats: Beats, edges: Edges, history: History, sign: float, start: int, period: float) -> None:
     """Fill `beats` with the beats from tick `start` on. `period` is the usual interval in ticks, or 0 if unknown."""
-    _size_up(beats, edges, start)
+    _apply_threshold(beats, edges, start)
     _keep_apart(beats, FASTEST)
     _drop_rebounds(beats, start)
     _keep_apart(beats, REFRACTORY * max(period, _short_interval(beats)))
@@ -94,7 +94,7 @@ def select(beats: Beats, edges: Edges, history: History, sign: float, start: int
         if pick.chosen:
             kept.tick = pick.tick
             kept.exact_tick = pick.exact_tick
-            kept.whole_since = pick.whole_since
+            kept.gap_end = pick.gap_end
             kept.edge = pick.edge
             kept.slope = pick.slope
             kept.size = pick.size
@@ -127,7 +127,7 @@ def _breadth(history: History, tick: int) -> float:
 
 
 @kernel
-def _size_up(beats: Beats, edges: Edges, start: int) -> None:
+def _apply_threshold(beats: Beats, edges: Edges, start: int) -> None:
     """List the edges from tick `start` on as candidates, and choose those that pass the adaptive threshold.
 
     The threshold is a fraction of the usual score. That is the median of the best score in each 2 s, since any 2 s hold
@@ -153,7 +153,7 @@ def _size_up(beats: Beats, edges: Edges, start: int) -> None:
         pick = beats.items[i]
         pick.tick = edge.tick
         pick.exact_tick = edge.exact_tick
-        pick.whole_since = edge.whole_since
+        pick.gap_end = edge.gap_end
         pick.slope = edge.slope
         pick.size = edge.score / (beats.score + TINY)
         pick.edge = first + i
@@ -232,7 +232,7 @@ def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> Non
                     max(usual - delay, history.now - LOOKAHEAD - pick.tick, delay if delay > LATE * usual else 0)
                 )
             # After a gap, the edge may be the second wave of a beat that was lost in the gap.
-            unbroken = pick.whole_since == beats.items[last].whole_since
+            unbroken = pick.gap_end == beats.items[last].gap_end
             if unbroken and min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
                 excess = pick.slope / beats.slope
                 if delay < ON_TIME * usual:

@@ -32,7 +32,7 @@ class Compiled(NamedTuple):
 @cache
 def compiled() -> Compiled | None:
     """Return the chain as machine code, compiling it if needed. Return None if numba is missing or may not run."""
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if _is_disabled():
         return None
     folder = cache_folder()
     try:
@@ -65,5 +65,9 @@ def is_cold() -> bool:
 
 
 def will_compile() -> bool:
-    """Return whether the chain needs compiling, and numba is installed to do it."""
-    return is_cold() and find_spec("numba") is not None
+    """Return whether the chain needs compiling, and numba is installed and allowed to do it."""
+    return not _is_disabled() and is_cold() and find_spec("numba") is not None
+
+
+def _is_disabled() -> bool:
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"

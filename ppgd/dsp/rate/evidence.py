@@ -25,7 +25,7 @@ from ppgd.dsp.wave.history import MASK, RATE_HZ, WINDOW, History
 JUST_NOW = 300  # Ticks covered by `_now`: a beat and a half at the slowest rate.
 STRIDE = 3  # Ticks between the points that are read. The slope holds little that changes faster.
 LAST = 3  # Beats covered by `_last`: the fewest that show a trend.
-PACE = 0.12  # Weight of each new second in `_lately`, which so reaches back about one more 8 s window.
+SMOOTHING = 0.12  # Weight of each new second in `_lately`, which so reaches back about one more 8 s window.
 SLOW_PACE = 0.03  # Weight of each new second in the long-term mean that a change of rate is measured against.
 SMALL = 0.01  # A share or a difference below this is treated as about zero.
 LARGE = 0.5  # Differences are capped at this log ratio, since a larger one is no worse.
@@ -71,8 +71,8 @@ class Evidence(State):
     support_now: float
     support_double: float  # The share at twice that rate, where a pulse has power.
     support_half: float  # The share at 0.5 and 1.5 times that rate, where a person's strides have power.
-    discord: float  # The difference between the beats' rate and the tracked rate.
-    discord_lately: float
+    disagreement: float  # The difference between the beats' rate and the tracked rate.
+    disagreement_lately: float
     tracked: float  # The rate of the spectral peak that the tracker follows.
     tracked_step: float
     tracked_step_lately: float
@@ -221,8 +221,8 @@ def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, mai
     evidence.tracked_step = _departure(tracked, evidence.tracked)
     evidence.tracked = tracked
     evidence.tracked_step_lately = _lately(evidence, evidence.tracked_step_lately, evidence.tracked_step)
-    evidence.discord = _departure(tracked, evidence.rate) if bpm > 0 else _log(LARGE)
-    evidence.discord_lately = _lately(evidence, evidence.discord_lately, evidence.discord)
+    evidence.disagreement = _departure(tracked, evidence.rate) if bpm > 0 else _log(LARGE)
+    evidence.disagreement_lately = _lately(evidence, evidence.disagreement_lately, evidence.disagreement)
     evidence.certainty = _closeness(tracker.certainty)
     evidence.prominence = _log(tracker.prominence)
     evidence.rival = _log(tracker.rival)
@@ -255,7 +255,7 @@ def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity:
 @kernel
 def _lately(evidence: Evidence, mean: float, value: float) -> float:
     """Return the running mean updated with `value`. It adapts faster at the start of a signal."""
-    return mean + max(PACE, evidence.age) * (value - mean)
+    return mean + max(SMOOTHING, evidence.age) * (value - mean)
 
 
 @kernel

@@ -57,8 +57,8 @@ def measure(rhythm: Rhythm, beats: Beats, history: History) -> None:
         first = beats.items[i - 1]
         second = beats.items[i]
         interval = second.exact_tick - first.exact_tick
-        unbroken = first.whole_since == second.whole_since and interval < LONGEST_INTERVAL
-        if unbroken and first.tick - first.whole_since > CUT_OFF and is_normal(first) and is_normal(second):
+        unbroken = first.gap_end == second.gap_end and interval < LONGEST_INTERVAL
+        if unbroken and first.tick - first.gap_end > CUT_OFF and is_normal(first) and is_normal(second):
             rhythm.intervals[count] = interval
             rhythm.work[count] = interval
             rhythm.premature[count] = 1 if i > 1 and first.slope < PREMATURE * beats.items[i - 2].slope else 0

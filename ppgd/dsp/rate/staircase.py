@@ -8,7 +8,7 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.grid import MASK, Grid
 
 LIVELY_PER_S = 4.5  # A staircase changes less often than this, since a board updates its result at most once a beat.
-PACE = 0.5  # Weight of each new second in the running mean of changes per second.
+SMOOTHING = 0.5  # Weight of each new second in the running mean of changes per second.
 NOISE = 0.2  # A step, or a difference in size between two steps, is noise if below this share of the last large step.
 STEP_PACE = 0.1  # Weight of each new step in the running share of steps that undid the one before.
 TWO_LEVELS = 0.85  # In a digital signal, at least this share of the steps undo the one before.
@@ -45,5 +45,5 @@ def watch(staircase: Staircase, grid: Grid) -> bool:
         if changes > 2 * LIVELY_PER_S:
             staircase.steps = 0
             break
-    staircase.changes_per_s += PACE * (changes - staircase.changes_per_s)
+    staircase.changes_per_s += SMOOTHING * (changes - staircase.changes_per_s)
     return staircase.changes_per_s < LIVELY_PER_S and staircase.undone < TWO_LEVELS

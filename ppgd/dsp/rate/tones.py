@@ -35,7 +35,7 @@ PULSE_STEP = 2  # The second line may move by this many bins in a second.
 CONFIRM_S = 3  # Both lines must last this long, so that a brief coincidence does not turn the notch on.
 SETTLE_S = 2  # This is the notch's time constant. The notch follows the tone's frequency only after it.
 FADED = 0.3  # The tone has ended when its amplitude falls below this share of its recent amplitude.
-PACE = 0.1  # Weight of each new second in that recent amplitude.
+SMOOTHING = 0.1  # Weight of each new second in that recent amplitude.
 PATIENCE_S = 14  # If there is no rate for this long, which is more than a window, the notch is not helping.
 
 
@@ -57,7 +57,7 @@ def watch(
     if canceller.hz > 0:
         height = notch.follow(canceller, tones.held_s >= SETTLE_S)
         tones.held_s += 1
-        tones.height = max(height, tones.height + PACE * (height - tones.height))
+        tones.height = max(height, tones.height + SMOOTHING * (height - tones.height))
         if height < FADED * tones.height or min(unrated_s, tones.held_s) > PATIENCE_S:
             canceller.hz = 0.0
             tones.held_s = 0
@@ -103,7 +103,7 @@ def _is_over_a_pulse(tones: Tones, power: list[float], tracked_bpm: float) -> bo
     beside = other + (share(power, 2 * other_bpm, LOBE) if abs(2 * other_bpm - bpm) > APART * BIN_BPM else 0.0)
     order = max(_order(bpm, other_bpm), _order(bpm, tracked_bpm))
     fast = bpm > FAST_BPM
-    related = order > 1 or _are_siblings(bpm, peak_bpm(power, tones.other))
+    related = order > 1 or _share_a_fundamental(bpm, peak_bpm(power, tones.other))
     if related and not (fast and order != 2 and own > OUTSHINES * beside):
         return False  # The line is a harmonic of the pulse itself.
     clear = beside > (CLEAR_OF_FAST if fast else CLEAR) * (1 - own - share(power, 2 * bpm, LOBE))
@@ -118,7 +118,7 @@ def _order(bpm: float, of_bpm: float) -> int:
 
 
 @kernel
-def _are_siblings(bpm: float, other_bpm: float) -> bool:
+def _share_a_fundamental(bpm: float, other_bpm: float) -> bool:
     """Return whether both rates are harmonics of one slow pulse, whose own line may hardly show."""
     for order in range(2, HIGHEST_ORDER + 1):
         root_bpm = bpm / order

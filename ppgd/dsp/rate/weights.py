@@ -36,8 +36,8 @@ def gather(evidence: Evidence, inputs: list[float]) -> None:
     inputs[27] = evidence.support_now
     inputs[28] = evidence.support_double
     inputs[29] = evidence.support_half
-    inputs[30] = evidence.discord
-    inputs[31] = evidence.discord_lately
+    inputs[30] = evidence.disagreement
+    inputs[31] = evidence.disagreement_lately
     inputs[32] = evidence.tracked
     inputs[33] = evidence.tracked_step
     inputs[34] = evidence.tracked_step_lately

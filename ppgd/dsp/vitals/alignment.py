@@ -20,7 +20,7 @@ POINTS = (BEFORE + AFTER) // STRIDE + 1
 SETTLED = 60  # This many ticks after a beat, the part of its slope that is compared is final.
 MOST_SHIFT = 4.0  # Ticks. A beat that fits only with a larger shift has a different shape.
 ROUNDS = 2
-PACE = 0.1  # The weight of each new beat in the template.
+SMOOTHING = 0.1  # The weight of each new beat in the template.
 LEAST_LIKENESS = 0.5
 TICK_MS = 1000 / RATE_HZ
 
@@ -93,9 +93,9 @@ def _learn(state: Alignment) -> None:
     template = state.template
     gradient = state.gradient
     state.beats += 1
-    pace = max(PACE, 1 / state.beats)
+    weight = max(SMOOTHING, 1 / state.beats)
     for k in range(POINTS):
-        template[k] += pace * (state.shape[k] - template[k])
+        template[k] += weight * (state.shape[k] - template[k])
     _scale_to_unit(template)
     for k in range(POINTS):
         before = max(0, k - 1)

@@ -19,7 +19,7 @@ SLACK = 0.5  # A rate beyond a limit by less than this many breaths a minute cou
 APART = 4  # Two peaks must be this many bins apart to be distinguished.
 WANDER_BIN = 12  # This is 8 a minute. A slower baseline wave may be drift, so it only confirms what the beats show.
 MEMORY = 0.9  # The share of the running spectrum kept from one record to the next, so that a lasting peak counts more.
-NEW_PACE = 2.0  # A peak at a different rate with more than this clarity resets the running spectrum.
+RESET_CLARITY = 2.0  # A peak at a different rate with more than this clarity resets the running spectrum.
 
 
 class Peak(State):
@@ -71,7 +71,7 @@ def find(peak: Peak) -> None:
     for k in range(LOW, HIGH):
         peak.work[k] = math.sqrt(peak.pooled[k])
     _judge(peak)
-    changed = peak.clarity > NEW_PACE and abs(peak.bin - _highest(peak.lately)) >= APART
+    changed = peak.clarity > RESET_CLARITY and abs(peak.bin - _highest(peak.lately)) >= APART
     memory = MEMORY if peak.remembers and not changed else 0.0
     for k in range(LOW, HIGH):
         peak.lately[k] = memory * peak.lately[k] + (1 - memory) * peak.pooled[k]

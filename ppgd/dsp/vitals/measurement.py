@@ -14,7 +14,7 @@ MEASUREMENT = code(Measurement)
 LONGEST_S = 3600  # A measurement ends after this long, so that a sensor worn all day still gives results.
 
 
-class Spell(State):
+class OpenMeasurement(State):
     """The rates, beat counts and running totals of the measurement in progress."""
 
     rates: int  # The number of readings with a rate. It is 0 between measurements.
@@ -29,59 +29,59 @@ class Spell(State):
 
 
 @kernel
-def add_rate(spell: Spell, second: int, bpm: float) -> None:
+def add_rate(current: OpenMeasurement, second: int, bpm: float) -> None:
     """Record the rate for one second, and start a measurement if none is in progress."""
-    if spell.rates == 0:
-        spell.first_s = second
-        spell.last_s = second
-        spell.beats_so_far = 0
-        spell.breath_rates = 0
-        spell.total_breaths = 0.0
-        variability.clear(spell.variability)
-    for unrated_s in range(spell.last_s + 1, second):
-        spell.bpm[unrated_s - spell.first_s] = 0.0
-    spell.bpm[second - spell.first_s] = bpm
-    spell.beats[second - spell.first_s] = spell.beats_so_far
-    spell.rates += 1
-    spell.last_s = second
+    if current.rates == 0:
+        current.first_s = second
+        current.last_s = second
+        current.beats_so_far = 0
+        current.breath_rates = 0
+        current.total_breaths = 0.0
+        variability.clear(current.variability)
+    for unrated_s in range(current.last_s + 1, second):
+        current.bpm[unrated_s - current.first_s] = 0.0
+    current.bpm[second - current.first_s] = bpm
+    current.beats[second - current.first_s] = current.beats_so_far
+    current.rates += 1
+    current.last_s = second
 
 
 @kernel
-def forget_after(spell: Spell, time_s: float) -> None:
+def forget_after(current: OpenMeasurement, time_s: float) -> None:
     """Remove the rates that were given after `time_s`."""
-    while spell.rates and (spell.last_s > time_s or spell.bpm[spell.last_s - spell.first_s] == 0):
-        spell.rates -= spell.bpm[spell.last_s - spell.first_s] > 0
-        spell.last_s -= 1
+    while current.rates and (current.last_s > time_s or current.bpm[current.last_s - current.first_s] == 0):
+        current.rates -= current.bpm[current.last_s - current.first_s] > 0
+        current.last_s -= 1
 
 
 @kernel
-def add_breathing(spell: Spell, per_min: float) -> None:
+def add_breathing(current: OpenMeasurement, per_min: float) -> None:
     if not math.isnan(per_min):
-        spell.breath_rates += 1
-        spell.total_breaths += per_min
+        current.breath_rates += 1
+        current.total_breaths += per_min
 
 
 @kernel
-def report(spell: Spell, outbox: Outbox) -> None:
+def report(current: OpenMeasurement, outbox: Outbox) -> None:
     """Post the record that summarises the measurement."""
-    duration_s = spell.last_s - spell.first_s + 1
+    duration_s = current.last_s - current.first_s + 1
     total = 0.0
     lowest = math.inf
     highest = 0.0
     for i in range(duration_s):
-        if spell.bpm[i]:
-            total += spell.bpm[i]
-            lowest = min(lowest, spell.bpm[i])
-            highest = max(highest, spell.bpm[i])
-    row = post(outbox, MEASUREMENT, spell.first_s)
+        if current.bpm[i]:
+            total += current.bpm[i]
+            lowest = min(lowest, current.bpm[i])
+            highest = max(highest, current.bpm[i])
+    row = post(outbox, MEASUREMENT, current.first_s)
     row.duration_s = duration_s
-    row.beats = spell.beats[duration_s - 1]
-    row.coverage_pct = rounded(100 * spell.rates / duration_s, 10)
-    row.mean_bpm = rounded(total / spell.rates, 10)
+    row.beats = current.beats[duration_s - 1]
+    row.coverage_pct = rounded(100 * current.rates / duration_s, 10)
+    row.mean_bpm = rounded(total / current.rates, 10)
     row.min_bpm = rounded(lowest, 10)
     row.max_bpm = rounded(highest, 10)
-    row.sdnn_ms = rounded(variability.mean(spell.variability, SDNN), 100)
-    row.rmssd_ms = rounded(variability.mean(spell.variability, RMSSD), 100)
-    row.variability_reason = variability.main_reason(spell.variability)
-    if spell.breath_rates:
-        row.breaths_per_min = rounded(spell.total_breaths / spell.breath_rates, 10)
+    row.sdnn_ms = rounded(variability.mean(current.variability, SDNN), 100)
+    row.rmssd_ms = rounded(variability.mean(current.variability, RMSSD), 100)
+    row.variability_reason = variability.main_reason(current.variability)
+    if current.breath_rates:
+        row.breaths_per_min = rounded(current.total_breaths / current.breath_rates, 10)

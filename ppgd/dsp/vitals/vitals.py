@@ -7,7 +7,7 @@ from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals import alignment, breathing, handover, measurement, tachogram, variability
-from ppgd.dsp.vitals.measurement import LONGEST_S, Spell
+from ppgd.dsp.vitals.measurement import LONGEST_S, OpenMeasurement
 from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
 from ppgd.records import FEWEST_RATES, GONE_S, Breathing, Hrv
@@ -24,7 +24,7 @@ class Vitals(State):
     all_records: bool  # Breathing and measurement records are produced too.
     must_close: bool  # The caller has asked for the measurement to end here.
     stalls: stalls.Stalls
-    spell: Spell
+    current: OpenMeasurement
     gone_s: int  # For how long there has been no pulse.
     examined_s: float  # The time of the last beat that was checked for a handover to another person.
     overall: variability.Means  # The mean variability over all measurements.
@@ -37,10 +37,10 @@ class Vitals(State):
 @kernel
 def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, interval_ms: float) -> None:
     """Count an accepted beat, and pass it to the variability and breathing stages unless its interval is NaN."""
-    vitals.spell.beats_so_far += 1
+    vitals.current.beats_so_far += 1
     if math.isnan(interval_ms):
         return
-    timed = not stalls.lies_within(vitals.stalls, elapsed_s - interval_ms / 1000, elapsed_s)
+    timed = not stalls.overlaps(vitals.stalls, elapsed_s - interval_ms / 1000, elapsed_s)
     tachogram.add(vitals.variability.tachogram, elapsed_s, pick.exact_tick, interval_ms, tachogram.UNTIMED_MS, timed)
     if vitals.all_records:
         breathing.add(vitals.breathing, breathing.INTERVAL, elapsed_s, interval_ms)
@@ -65,13 +65,13 @@ def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transfor
 
     `bpm` is 0 if this second's reading has no rate.
     """
-    spell = vitals.spell
+    current = vitals.current
     vitals.gone_s = 0 if present else vitals.gone_s + 1
     _close_if_handed_over(vitals, transform, outbox)
     if bpm:
-        vitals.averaged_s = vitals.averaged_s if spell.rates else second
-        measurement.add_rate(spell, second, bpm)
-    running = present and spell.rates > 0
+        vitals.averaged_s = vitals.averaged_s if current.rates else second
+        measurement.add_rate(current, second, bpm)
+    running = present and current.rates > 0
     if second % variability.EVERY_S == 0:
         row = post(outbox, HRV, second)
         if running:
@@ -79,15 +79,15 @@ def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transfor
             variability.describe(vitals.variability, row)
         else:
             tachogram.update(vitals.variability.tachogram, second)
-            row.variability_reason = variability.NOISY if spell.rates else variability.SHORT
+            row.variability_reason = variability.NOISY if current.rates else variability.SHORT
     if second % breathing.EVERY_S == 0 and vitals.all_records:
         row = post(outbox, BREATHING, second)
         row.quality = 0.0
         if running:
             breathing.estimate(vitals.breathing, second, transform)
             breathing.describe(vitals.breathing, row)
-            measurement.add_breathing(spell, vitals.breathing.per_min)
-    if vitals.gone_s == GONE_S or (spell.rates and second - spell.first_s + 1 == LONGEST_S):
+            measurement.add_breathing(current, vitals.breathing.per_min)
+    if vitals.gone_s == GONE_S or (current.rates and second - current.first_s + 1 == LONGEST_S):
         close(vitals, transform, outbox)
     elif bpm and second - vitals.averaged_s >= tachogram.WINDOW_S:
         _average(vitals, transform)
@@ -96,13 +96,13 @@ def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transfor
 @kernel
 def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
     """End the measurement, if there is one."""
-    if vitals.spell.rates >= FEWEST_RATES:
+    if vitals.current.rates >= FEWEST_RATES:
         if vitals.gone_s:
-            tachogram.forget_after(vitals.variability.tachogram, vitals.spell.last_s - LIFTING_S)
+            tachogram.forget_after(vitals.variability.tachogram, vitals.current.last_s - LIFTING_S)
         _average(vitals, transform)
         if vitals.all_records:
-            measurement.report(vitals.spell, outbox)
-    vitals.spell.rates = 0
+            measurement.report(vitals.current, outbox)
+    vitals.current.rates = 0
     vitals.must_close = False
     tachogram.forget_after(vitals.variability.tachogram, -math.inf)
     vitals.alignment.beats = 0
@@ -116,8 +116,8 @@ def _close_if_handed_over(vitals: Vitals, transform: Transform, outbox: Outbox) 
     if intervals.count:
         handed_s = handover.find(intervals, vitals.examined_s)
         vitals.examined_s = intervals.items[intervals.count - 1].end_s
-        if handed_s and vitals.spell.rates:
-            measurement.forget_after(vitals.spell, handed_s + 1)
+        if handed_s and vitals.current.rates:
+            measurement.forget_after(vitals.current, handed_s + 1)
             tachogram.forget_after(intervals, handed_s)
             close(vitals, transform, outbox)
 
@@ -125,10 +125,10 @@ def _close_if_handed_over(vitals: Vitals, transform: Transform, outbox: Outbox) 
 @kernel
 def _average(vitals: Vitals, transform: Transform) -> None:
     """Add the current window's variability to the means, weighted by the seconds that are new in it."""
-    now_s = vitals.spell.last_s
+    now_s = vitals.current.last_s
     variability.estimate(vitals.variability, now_s, transform)
     new_s = max(0, now_s - vitals.averaged_s)
-    variability.add_to(vitals.spell.variability, vitals.variability, new_s)
+    variability.add_to(vitals.current.variability, vitals.variability, new_s)
     variability.add_to(vitals.overall, vitals.variability, new_s)
     vitals.averaged_s = now_s
 

@@ -17,7 +17,7 @@ STEADY = 0.55  # A pulse with no wander keeps log(range of the output / range of
 RISE_HZ = 0.8  # The corner rises this much each second, for each unit by which that log exceeds `STEADY`.
 FALL_HZ = 0.06  # The corner falls in the same way, but slowly, so that neighbouring beats are distorted alike.
 DAMPING = 1.4  # This is twice the damping ratio. It is close to a Butterworth filter's, which does not ring.
-ECHO = 3.0  # An output over this many times the input's range is only the filter's own response to a step.
+STEP_RESPONSE = 3.0  # An output over this many times the input's range is only the filter's own response to a step.
 SPAN = 200  # This many ticks hold one beat at the slowest heart rate.
 STEP_SPAN = 160  # This many ticks hold most of such a beat, but are few enough that a step soon drops out of them.
 STRIDE = 5  # Samples this many ticks apart are close enough to catch the extremes.
@@ -62,9 +62,9 @@ def adapt(baseline: Baseline, history: History) -> None:
     )
     moved_hz = baseline.corner_hz + excess * (RISE_HZ if excess > 0 else FALL_HZ)
     baseline.corner_hz = clamp(moved_hz, LOWEST_HZ, HIGHEST_HZ)
-    if abs(history.pulse[(history.now - REACH) & MASK]) > ECHO * _range(history, history.wave, STEP_SPAN):
+    if abs(history.pulse[(history.now - REACH) & MASK]) > STEP_RESPONSE * _range(history, history.wave, STEP_SPAN):
         restart(baseline, history.wave[history.now & MASK])
-        history.whole_since = history.now
+        history.gap_end = history.now
 
 
 @kernel
@@ -73,7 +73,7 @@ def _range(history: History, ring: list[float], span: int) -> float:
     newest = history.now - REACH
     low = ring[newest & MASK]
     high = low
-    for tick in range(newest, max(newest - span, history.whole_since), -STRIDE):
+    for tick in range(newest, max(newest - span, history.gap_end), -STRIDE):
         low = min(low, ring[tick & MASK])
         high = max(high, ring[tick & MASK])
     return high - low

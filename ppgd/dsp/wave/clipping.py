@@ -50,7 +50,7 @@ def watch(clipping: Clipping, history: History, delay: int, first: int, end: int
         tick = now - SHOULDER
         value = raw[tick & MASK]
         swing = high - low
-        if tick < history.whole_since + FLANK:
+        if tick < history.gap_end + FLANK:
             high = raw[now & MASK]
             low = high
             moved = True

@@ -54,5 +54,5 @@ def differentiate(differentiator: Differentiator, history: History, first: int, 
             sums[k] += weight * (line[k + REACH + i + 1] - line[k + REACH - i - 1])
     for k in range(count):
         history.slope[(first + k) & MASK] = sums[k]
-    for tick in range(max(first, history.whole_since - REACH), min(end, history.whole_since + REACH + 1)):
+    for tick in range(max(first, history.gap_end - REACH), min(end, history.gap_end + REACH + 1)):
         history.slope[tick & MASK] = 0.0

@@ -19,7 +19,7 @@ class History(State):
 
     newest: int  # This is the last tick in `raw`.
     now: int  # This is the last tick that has passed every stage. It is at most one block before `newest`.
-    whole_since: int  # This is the first tick after the latest gap.
+    gap_end: int  # This is the first tick after the latest gap.
     last_data: int  # This is the newest tick that had a sample.
     raw: Annotated[list[float], LENGTH]
     wave: Annotated[list[float], LENGTH]  # This is `raw` after the low-pass filter.
@@ -37,7 +37,7 @@ def resume(history: History, value: float) -> None:
     for i in range(LENGTH):
         history.raw[i] += shift
         history.wave[i] += shift
-    history.whole_since = history.newest + 1
+    history.gap_end = history.newest + 1
 
 
 @inline_kernel

@@ -13,7 +13,7 @@ from ppgd.dsp.wave.history import RATE_HZ, WINDOW
 SHORTEST_HOLE_S = 0.039  # A shorter hole does not move any beat by much.
 HOLE_PERIODS = 2.4  # A hole must also last this many sample periods, so that one missing sample is never a stall.
 MARGIN = 20  # A hole is widened by this many ticks on each side, as it is located only to within one read of the port.
-BARELY_SEEN = 9  # A port reveals only some of the stalls shorter than this many ticks, so they count as splices too.
+SHORT_STALL = 9  # A port reveals only some of the stalls shorter than this many ticks, so they count as splices too.
 # Two splices within this many ticks mean that the board's firmware keeps stalling. Most splices cannot be seen, so the
 # time between the two, and this many ticks after them, all counts as a stall.
 CHRONIC = 800
@@ -49,7 +49,7 @@ def note_sample(stalls: Stalls, tick: float) -> None:
     if stalls.sample_tick > 0 and tick - stalls.sample_tick > stalls.shortest_hole:
         _add(stalls, stalls.sample_tick - MARGIN, tick + MARGIN)
         stalls.hole_tick = stalls.sample_tick
-        if tick - stalls.sample_tick < BARELY_SEEN:
+        if tick - stalls.sample_tick < SHORT_STALL:
             note_splice(stalls, tick)
     stalls.sample_tick = tick
 
@@ -69,7 +69,7 @@ def has_hole(stalls: Stalls, now: int) -> bool:
 
 
 @kernel
-def lies_within(stalls: Stalls, start_s: float, end_s: float) -> bool:
+def overlaps(stalls: Stalls, start_s: float, end_s: float) -> bool:
     """Return whether any part of a stall lies between the two times."""
     for i in range(min(stalls.count, KEPT)):
         if stalls.starts[i] < RATE_HZ * end_s and stalls.ends[i] > RATE_HZ * start_s:

@@ -41,7 +41,7 @@ class Transport(ABC):
 
     is_remote = False  # True if the bytes cross a network, which may stall.
     may_vanish = False  # True if the peer can disappear without closing, and only its silence shows that.
-    is_patient = False  # True if the writer waits while nothing reads, so that reading can pause without loss.
+    has_backpressure = False  # True if the writer waits while nothing reads, so that reading can pause without loss.
 
     def __init__(self, config: Config) -> None:
         self.config = config

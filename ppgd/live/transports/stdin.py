@@ -6,7 +6,7 @@ from ppgd.live.transports.base import Transport
 class Stdin(Transport):
     """A transport that reads standard input until it ends."""
 
-    is_patient = True
+    has_backpressure = True
 
     def open(self) -> None:
         pass

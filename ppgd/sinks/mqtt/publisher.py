@@ -85,7 +85,7 @@ class Publisher:
         connection = self._deliveries.connection
         readings = self.backlogs.readings
         return {
-            "mqtt_version": connection and ("5" if connection.tells_denials else "3.1.1"),
+            "mqtt_version": connection and ("5" if connection.reports_denials else "3.1.1"),
             "dropped_messages": self._dropped,
             "backfill_waiting": max(0, len(readings.owed) - self._deliveries.count(self._base + "reading")),
             "backfill_sent": self._backfilled,
@@ -100,7 +100,7 @@ class Publisher:
         self._stop.set()
         self._holding = False
         if connection := self._deliveries.usable():
-            self._send_owed("measurement", self.backlogs.measurements, 1)
+            self._send_backlog("measurement", self.backlogs.measurements, 1)
             if self._state:
                 self._deliveries.send(self._base + "state", self._state.blank(), retain=False)
             self._deliveries.send(self._availability, b"offline", retain=True)
@@ -152,9 +152,9 @@ class Publisher:
         self._tended_s = now_s
         if self._deliveries.usable():
             self._introduce()
-            self._send_owed("measurement", self.backlogs.measurements, MEASUREMENT_SHARE)
+            self._send_backlog("measurement", self.backlogs.measurements, MEASUREMENT_SHARE)
             most = int(self._allowance) if now_s >= self._rejoined_s else 0
-            self._allowance -= self._send_owed("backfill", self.backlogs.readings, BACKFILL_SHARE, most)
+            self._allowance -= self._send_backlog("backfill", self.backlogs.readings, BACKFILL_SHARE, most)
 
     @property
     def has_backfill(self) -> bool:
@@ -198,7 +198,7 @@ class Publisher:
         if self._state and self._deliveries.usable() and (payload := self._state.due(self._faults.current())):
             self._deliveries.send(self._base + "state", payload, retain=False)
 
-    def _send_owed(self, topic: str, backlog: Backlog, share: float, most: int | None = None) -> int:
+    def _send_backlog(self, topic: str, backlog: Backlog, share: float, most: int | None = None) -> int:
         """Send as many of a backlog's waiting records as there is room for, and return how many that was."""
         room = 0 if self._holding or not backlog.owed else self._deliveries.room(self._base + topic, share)
         sent = self._deliveries.keys()

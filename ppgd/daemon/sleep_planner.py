@@ -11,7 +11,7 @@ REPORT_S = 0.2  # A beat is reported at least this long after its upstroke, the 
 EARLY_S = 0.02  # The loop wakes this much early, since a sample's arrival is known only about this precisely.
 
 
-class Naps:
+class SleepPlanner:
     """A planner that keeps, in `until_s`, the time until which the service loop may sleep."""
 
     def __init__(self) -> None:

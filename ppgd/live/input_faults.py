@@ -26,7 +26,7 @@ REMEDY = "take the pause out of its loop, or flash deploy/arduino/ppgd_sensor"
 SPLICED = f"the sketch prints blocks and does not sample between them, so its rate is unknown: set the rate, {REMEDY}"
 
 
-class Complaints:
+class InputFaults:
     """A monitor that reports faults in the input, and keeps the latest lines and bytes to quote in its reports."""
 
     def __init__(self, faults: Faults) -> None:
