@@ -30,6 +30,8 @@ test-arm-compiled: .venv/.dev
 	$(BIN)/python -m ppgd.jit
 	$(BIN)/pytest tests/arm -k numba
 
+# It has its own cache, so that the lowest numba compiles the chain too.
+test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/cache
 test-lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m ppgd.jit
 	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,daemon deploy promises)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.rig import Rig, need
 
@@ -14,6 +15,8 @@ settings.register_profile("ppgd", derandomize=True, database=None, deadline=None
 settings.register_profile("ppgd", settings.get_profile("ppgd"), suppress_health_check=list(HealthCheck))
 settings.register_profile("brief", settings.get_profile("ppgd"), max_examples=4)
 settings.load_profile("ppgd")
+# Hypothesis also draws the constants of all loaded modules, which would make a seeded test depend on earlier tests.
+pytest.MonkeyPatch().setattr(providers, "_get_local_constants", providers.Constants)
 
 
 @pytest.hookimpl(wrapper=True)

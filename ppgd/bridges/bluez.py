@@ -8,7 +8,7 @@ from typing import Any
 from ppgd.errors import Failure, needing
 
 with needing("ble"):
-    from dbus_fast import Message, MessageType, Variant
+    from dbus_fast import Message, MessageFlag, MessageType, Variant
     from dbus_fast.aio import MessageBus
 
 Interfaces = dict[str, dict[str, Variant]]
@@ -37,6 +37,7 @@ SERVICES: dict[str, dict[str, bytes | None]] = {
     DEVICE_INFORMATION: {MANUFACTURER: b"ppgd"},
 }
 LONGEST_NAME = 24  # An advertisement has room for this many bytes of the name.
+ADAPTERS = Path("/sys/class/bluetooth")
 ANSWER_S = 20
 NOT_RUNNING = "BlueZ is not running: run sudo apt install bluez, and sudo systemctl start bluetooth"
 
@@ -57,8 +58,7 @@ class Peripheral:
         objects = await self._bluez_objects()
         paths = [path for path in sorted(objects) if ADAPTER in objects[path] and wanted in (None, Path(path).name)]
         if not paths:
-            remedy = "plug one in, or on a Pi take dtoverlay=disable-bt out of config.txt"
-            raise Failure(f"there is no Bluetooth adapter{f' called {wanted}' if wanted else ''}: {remedy}")
+            raise Failure(_no_adapter(wanted))
         self.adapter = next((path for path in paths if not _block_on(path)), paths[0])
         if block := _block_on(self.adapter):
             raise Failure(block)
@@ -100,13 +100,15 @@ class Peripheral:
 
     async def _call(self, path: str, interface: str, member: str, signature: str = "", *body: object) -> list[Any]:
         """Call a BlueZ method over D-Bus, and return the body of its reply. An error reply raises Failure."""
-        call = Message(self._bluez, path, interface, member, signature=signature, body=list(body))
+        # With no adapter systemd does not start BlueZ, and a call that asks for its start would only time out.
+        flags = MessageFlag.NO_AUTOSTART
+        call = Message(self._bluez, path, interface, member, flags=flags, signature=signature, body=list(body))
         reply = await asyncio.wait_for(self._bus.call(call), ANSWER_S)
         if reply.message_type is MessageType.ERROR:
             if (reply.error_name or "").endswith("AccessDenied"):
                 raise Failure("this user may not use Bluetooth: add it to the group bluetooth")
             if not (reply.sender or "").startswith(":"):  # The bus itself replies if the program is not running.
-                raise Failure(NOT_RUNNING)
+                raise Failure(NOT_RUNNING if any(ADAPTERS.glob("*")) else _no_adapter(None))
             raise Failure(f"BlueZ refused {member} ({' '.join(map(str, reply.body))}): see journalctl -u bluetooth")
         # Later calls go to this same process, so that they fail if BlueZ restarts and forgets the service.
         self._bluez = reply.sender or self._bluez
@@ -152,10 +154,15 @@ def _advertisement(name: str) -> Interfaces:
     return {"org.bluez.LEAdvertisement1": properties}
 
 
+def _no_adapter(wanted: str | None) -> str:
+    remedy = "plug one in, or on a Pi take dtoverlay=disable-bt out of config.txt"
+    return f"there is no Bluetooth adapter{f' called {wanted}' if wanted else ''}: {remedy}"
+
+
 def _block_on(adapter: str) -> str | None:
     """Return advice if the radio is blocked, or else None. BlueZ itself reports a block only as a general failure."""
     remedies = {"hard": "turn on its switch", "soft": "run sudo rfkill unblock bluetooth"}
-    for switch in Path("/sys/class/bluetooth", Path(adapter).name).glob("rfkill*"):
+    for switch in (ADAPTERS / Path(adapter).name).glob("rfkill*"):
         for kind, remedy in remedies.items():
             with suppress(OSError):
                 if (switch / kind).read_text().strip() == "1":

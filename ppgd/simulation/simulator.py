@@ -28,6 +28,7 @@ class Simulator:
     noise: float = 2.0  # The noise's standard deviation, in converter counts.
     seed: int = 0
     optical: bool = False  # Imitate a MAX3010x sensor: a large level that drifts, with the pulse pointing down.
+    irregularity: float = 0.5  # The random part of the intervals' variation, beside the part that follows breathing.
     peaks_s: list[float] = field(default_factory=list, init=False)  # The beats' peak times around the latest block.
 
     def __post_init__(self) -> None:
@@ -61,7 +62,8 @@ class Simulator:
         self._beats = [beat for beat in self._beats if beat[0] > start_s - 3]
         while self._next_beat_s < end_s + 0.5:
             breath = math.sin(2 * math.pi * self.breaths_per_min / 60 * self._next_beat_s)
-            interval = 60 / self.bpm * (1 + self.variability * (breath + 0.5 * self._rhythm.standard_normal()))
+            swing = breath + self.irregularity * self._rhythm.standard_normal()
+            interval = 60 / self.bpm * (1 + self.variability * swing)
             self._beats.append((self._next_beat_s, min(1.2, (interval / 0.83) ** 0.7)))
             self._next_beat_s += interval
         self.peaks_s = [start + SYSTOLE_S * stretch for start, stretch in self._beats]

@@ -43,6 +43,7 @@ def test_report_stands_alone(tmp_path, page):
 
 
 @pytest.mark.parametrize("content", ["", "512\n" * 50, "512\n" * 300, "512\n" * 3000], ids=len)
+@pytest.mark.slow
 def test_report_of_nothing(tmp_path, content):
     (tmp_path / "flat.csv").write_text(content)
     result = ppgd("analyze", "flat.csv", "--rate=100", "--report", cwd=tmp_path)

@@ -83,10 +83,10 @@ async def main():
     start("setpriv", "--bounding-set=-all", sys.executable, *bridge)
     sensor = Sensor()
     publishing = asyncio.create_task(sensor.run())
-    await said("BlueZ is not running")
-    bluez = start("/usr/libexec/bluetooth/bluetoothd", "-n")
     await said("no Bluetooth adapter")
     start("chrt", "-i", "0", "btvirt", "-l2")
+    await said("BlueZ is not running")
+    bluez = start("/usr/libexec/bluetooth/bluetoothd", "-n")
     await said("advertising as")
 
     async with subscribed() as values:

@@ -16,6 +16,7 @@ def is_safe(text):
 
 
 @pytest.mark.parametrize("escape", ESCAPES)
+@pytest.mark.slow
 def test_names_of_files_and_columns(tmp_path, escape):
     path = tmp_path / f"a{escape}.csv"
     path.write_text(f"x{escape}y,other\n" + "".join(f"{value:.0f},7\n" for value in pulse(20)))

@@ -155,6 +155,7 @@ time_sync.is_synced, time_sync.has_service = lambda: not flag.exists(), lambda: 
 
 
 @pytest.mark.parametrize("first", ["the broker", "a restart"])
+@pytest.mark.slow
 def test_readings_from_before_the_first_time_sync_are_backfilled_with_true_times(rig, first):
     (flag := rig.folder / "stale").touch()
     began, options = time.time(), {"config": PLAIN, "patch": STALE_CLOCK.format(flag=str(flag))}

@@ -36,6 +36,7 @@ def test_nothing_is_there(rig):
         (b"%d\r\n", "--rate=50", "stated as 50 Hz but measured as"),
     ],
 )
+@pytest.mark.slow
 def test_wrong_lines(rig, template, flag, remedy):
     rig.start_broker()
     rig.board.plug()

@@ -72,6 +72,7 @@ def test_board_goes_and_returns(rig, fault):
 
 
 @pytest.mark.parametrize("fault", ["killed", "frozen"])
+@pytest.mark.slow
 def test_broker_goes_and_returns(rig, fault):
     rig.start(speed=3)
     rig.broker.kill() if fault == "killed" else rig.broker.process.send_signal(signal.SIGSTOP)
@@ -102,6 +103,7 @@ def test_broker_goes_and_returns(rig, fault):
 
 
 @pytest.mark.parametrize("end", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_backfill_survives_a_restart_in_order_and_at_its_pace(rig, end):
     rig.start(speed=10)
     rig.broker.stop()
@@ -248,6 +250,7 @@ def test_starts_with_a_broken_cache(rig, fault):
     rig.stop_daemon()
 
 
+@pytest.mark.slow
 def test_flood_is_bounded(rig):
     rig.start()
     chance, before = random.Random(0), psutil.Process(rig.daemon.pid).memory_info().rss

@@ -24,6 +24,7 @@ def measure(rig, bpm):
     wait_for(lambda: len(logged(rig)) > count)
 
 
+@pytest.mark.slow
 def test_through_an_outage_a_shutdown_and_a_restart(rig):
     rig.start(speed=20)
     wait_for(lambda: rig.heard.latest("breathing").get("breaths_per_min"))

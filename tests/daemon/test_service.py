@@ -16,6 +16,7 @@ from ppgd.sinks.mqtt import discovery
 from tests.rig import PPGD, Subscriber, table, wait_for
 
 
+@pytest.mark.slow
 def test_recording_at_its_own_pace(rig, data):
     record = data / "sets/bidmc/bidmc_03.csv"
     reference = dict(json.loads(record.with_suffix(".ref.json").read_text())["bpm"])
@@ -77,6 +78,7 @@ def test_waits_for_port_and_broker(rig):
     assert datetime.fromisoformat(rig.heard.latest("reading")["time"]).timestamp() == approx(time.time(), abs=5)
 
 
+@pytest.mark.slow
 def test_finds_baud_rate_and_dialect_and_follows_a_reflash(rig):
     lines = rig.board.lines
     rig.board.simulator.rate_hz, rig.board.template = 50, b"201,298,%d\r\n"

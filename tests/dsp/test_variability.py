@@ -45,6 +45,7 @@ def swinging(hz, size_ms, mean_ms=800, phase=0.0):
     [(0.005, "vlf"), (0.01, "vlf"), (0.03, "vlf"), (0.05, "lf"), (0.14, "lf"), (0.16, "hf"), (0.38, "hf")],
 )
 @pytest.mark.parametrize("mean_ms", [600, 1000])
+@pytest.mark.slow
 def test_each_band_is_within_a_tenth(hz, band, mean_ms):
     found = [getattr(measured(swinging(hz, 40, mean_ms, phase)), f"{band}_ms2") for phase in np.arange(0, 3.2, 0.4)]
     assert found == approx([40**2 / 2] * 8, rel=0.1)

@@ -1,6 +1,7 @@
 """Boards as they really behave, played through the live path on simulated time."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,6 +34,14 @@ def test_stalls_as_for_a_display_leave_the_rate(stall_s, every_s, millis_bits, r
     played = play(Sketch(Simulator(rate_hz=rate_hz), stall_s, every_s, millis_bits=millis_bits).run(75))
     assert_true(played)
     assert len(played.rates) >= 60
+
+
+@pytest.mark.parametrize(("rate_hz", "jitter_s"), [(62.1, 0.004), (62.1, 0.016), (100, 0.016), (210, 0.016)])
+def test_rare_short_stalls_do_not_pass_for_jitter(rate_hz, jitter_s):
+    lines = Sketch(Simulator(rate_hz=rate_hz), stall_s=0.06, stall_every_s=5.6).run(60)
+    played = play(delayed(lines, np.random.default_rng(0), jitter_s))
+    steps_s = np.diff(np.concatenate([block.times_s for block in played.blocks]))
+    assert np.sum(steps_s > 0.04) in (9, 10)
 
 
 def test_rare_stalls_leave_the_variability():
@@ -192,7 +201,9 @@ BOARDS = {
 @given(**BOARDS)
 def test_each_rate_and_rmssd_that_is_given_is_the_true_one(spells, bpm, rate_hz, millis_bits, seed):
     """Some three hours of stalls, sleeps, drift, restarts, bad samples and late deliveries."""
-    rng, sketch, lines = np.random.default_rng(seed), Sketch(Simulator(bpm, seed=seed), millis_bits=millis_bits), []
+    # With random intervals, the true RMSSD of one window can be 20 ms from that of the whole. This heart's is steady.
+    heart = partial(Simulator, bpm, seed=seed, variability=0.04, irregularity=0)
+    rng, sketch, lines = np.random.default_rng(seed), Sketch(heart(), millis_bits=millis_bits), []
     for spell in spells:
         sketch.stall_s = spell["stall_s"]
         sketch.stall_every_s = max(spell["run_s"], 2 * sketch.stall_s) + sketch.stall_s
@@ -202,7 +213,7 @@ def test_each_rate_and_rmssd_that_is_given_is_the_true_one(spells, bpm, rate_hz,
         lines += sketch.run(spell["seconds"])
     holds = zip(rng.uniform(0, lines[-1][0], 8), rng.uniform(0.1, 2, 8), strict=True)
     played = play(delayed(lines, rng, jitter_s=rng.choice([0, 0.004, 0.016]), holds=holds))
-    assert_true(played, bpm, steady_rmssd(Simulator(bpm, seed=seed), 200))
+    assert_true(played, bpm, steady_rmssd(heart(), 200))
 
 
 def test_sample_that_lost_a_digit_is_not_taken_for_the_sketchs_own_rate():

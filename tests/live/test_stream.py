@@ -37,6 +37,7 @@ def test_stock_sketches(name):
     assert stream.samples == 1500
 
 
+@pytest.mark.slow
 def test_public_streams(data):
     for path in sorted((data / "serial").iterdir()):
         lines = path.read_bytes().splitlines(keepends=True)

@@ -79,6 +79,7 @@ def test_wifi_stalls_cost_nothing_and_a_vanished_peer_is_noticed(rig):
 
 
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+@pytest.mark.slow
 def test_ser2net(rig, scheme):
     port = free_port()
     rig.board.plug()
@@ -241,7 +242,7 @@ def test_baud_rate_that_the_server_refuses_is_passed_over(rig, refused):
     def serve():
         simulator = Simulator()
         while True:
-            with server.accept()[0] as link, suppress(OSError):
+            with suppress(OSError), server.accept()[0] as link:
                 manager = rfc2217.PortManager(port, SimpleNamespace(write=link.sendall))
                 while True:
                     if select.select([link], [], [], 0.02)[0]:

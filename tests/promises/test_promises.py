@@ -18,6 +18,7 @@ TODAY = Copy(ROOT)
 each_release = pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=attrgetter("name"))
 
 
+@pytest.mark.slow
 def test_nothing_released_is_gone(rig):
     released = {fact for path in RELEASES.glob("*/surface.txt") for fact in path.read_text().splitlines()}
     assert released

@@ -12,6 +12,7 @@ from tests.signals import pulse
 
 @pytest.mark.parametrize("row", ["S{:.0f}", "IR={:.0f}", "{:.0f}"])
 @pytest.mark.parametrize(("count", "finger"), [(400, True), (400, False), (3000, False)])
+@pytest.mark.slow
 def test_lines_that_die_out_do_not_pull_the_file_into_memory(row, count, finger):
     lines, taken = [row.format(value) for value in pulse(600, finger=finger)], []
 

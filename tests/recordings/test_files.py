@@ -302,6 +302,7 @@ CAPTURES = {
 }
 
 
+@pytest.mark.slow
 def test_public_files(data):
     for path in [*(data / "serial").iterdir(), *(data / "files").iterdir()]:
         if path.name.startswith("refuse"):

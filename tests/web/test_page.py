@@ -17,6 +17,7 @@ def serve(rig, port):
     return Site(rig, port=port).process
 
 
+@pytest.mark.slow
 def test_card_follows_the_sensor_and_never_keeps_a_stale_number(rig, page):
     rig.start("--rate=100")
     port, requests = free_port(), []
@@ -96,6 +97,7 @@ def test_pacer_is_large_remembers_its_pace_and_can_keep_still(rig, page):
     assert disc.evaluate("disc => disc.style.scale") == "1"
 
 
+@pytest.mark.slow
 def test_problem_and_reason_stand_beside_the_number(rig, page):
     rig.start_broker()
     rig.board.plug()
@@ -148,6 +150,7 @@ def test_whatever_the_broker_sends_stays_text(rig, page):
     expect(page.locator("#notice")).to_be_empty()
 
 
+@pytest.mark.slow
 def test_overlay_shows_one_sensor_and_nothing_stale(rig, page):
     rig.start(speed=2)
     serve(rig, port := free_port())

@@ -20,6 +20,7 @@ SCATTERS = 3.5  # A link's jitter stays under this many times the median change 
 CATCH_UPS = 1.5  # The jitter also stays under this many times the lateness that most deliveries later recover.
 MOST = 0.8  # This quantile stands for "most deliveries" above.
 ROUNDS = 3  # The period and the stalls are each found from the other, so the fit is repeated.
+NUDGE_S = 0.003  # The first guess at the period is cut by this much per delivery, which is far less than a stall.
 DISAGREEMENT = 0.03  # A board's own clock is never wrong by this share.
 
 
@@ -69,7 +70,11 @@ def _fit(arrivals_s: Floats, counts: Floats) -> Pace | None:
         return None
     lag = max(1, round((len(counts) - 1) * min(2 / 3, BASELINE_S / (arrivals_s[-1] - arrivals_s[0]))))
     period_s = _quantile(np.diff(arrivals_s) / np.diff(counts))
-    scatter_s = SCATTERS * _quantile(abs(np.diff(arrivals_s - period_s * counts)))
+    change_s = _quantile(abs(np.diff(arrivals_s - period_s * counts)))
+    # A read can just catch or just miss a sample. That changes the lateness by one period, and never by more.
+    scatter_s = min(SCATTERS * change_s, period_s + SCATTERS * max(0, change_s - period_s / 2))
+    # A first guess that is slightly too long would absorb rare short stalls, and they would then pass for jitter.
+    period_s -= NUDGE_S / _quantile(np.diff(counts), MOST)
     for _ in range(ROUNDS):
         late_s = arrivals_s - period_s * counts
         lasting_s = np.minimum.accumulate(late_s[::-1])[::-1]
