@@ -1,5 +1,6 @@
 """A measurement is logged and delivered, whatever is going on when it ends."""
 
+import pytest
 from pytest import approx
 
 from ppgd import analyze

@@ -241,7 +241,7 @@ def test_baud_rate_that_the_server_refuses_is_passed_over(rig, refused):
 
     def serve():
         simulator = Simulator()
-        while True:
+        while server.fileno() >= 0:
             with suppress(OSError), server.accept()[0] as link:
                 manager = rfc2217.PortManager(port, SimpleNamespace(write=link.sendall))
                 while True:
