@@ -1,5 +1,7 @@
 """Escapes all that ppgd prints, so that text from a file, a port or a broker cannot control the terminal."""
 
+import codecs
+import json
 import re
 import sys
 
@@ -15,10 +17,21 @@ def printable(text: object) -> str:
 
 def say(*lines: str) -> None:
     """Print lines on standard output."""
-    sys.stdout.write("".join(printable(line) + "\n" for line in lines))
+    text = "".join(printable(line) + "\n" for line in lines)
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text.encode(encoding, "ppgd.escape").decode(encoding))
     sys.stdout.flush()
 
 
 def complain(*lines: str) -> None:
     """Print lines on standard error, each prefixed with the program's name."""
     sys.stderr.write("".join(f"ppgd: {printable(line)}\n" for line in lines))
+
+
+def _escape_unencodable(error: UnicodeError) -> tuple[str, int]:
+    """Write what the terminal's encoding lacks as JSON would."""
+    assert isinstance(error, UnicodeEncodeError)
+    return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+
+
+codecs.register_error("ppgd.escape", _escape_unencodable)

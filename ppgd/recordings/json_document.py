@@ -58,7 +58,8 @@ def _contents(name: str, value: Any) -> Iterator[Named]:
         for key, item in value.items():
             yield from _contents(f"{name}.{key}"[-200:].lstrip("."), item)
     elif not isinstance(value, list):
-        yield from [(name, value)] if isinstance(value, int | float) else []
+        with suppress(TypeError, ValueError, OverflowError):  # A setting may be written as text, such as "50".
+            yield name, float(value)
     elif records := [item for item in value if isinstance(item, dict)]:
         counts = Counter(key for record in records for key in record)
         keys = [key for key, count in counts.most_common(MOST_COLUMNS) if count >= COMMON * len(value)]

@@ -45,3 +45,10 @@ def test_what_a_port_says_to_the_journal(rig):
     rig.start_daemon("--rate=100", config="signal.jit = false")
     wait_for(lambda: "u202e" in rig.journal())
     assert is_safe(rig.journal())
+
+
+def test_terminal_that_lacks_a_character(tmp_path, monkeypatch):
+    path = tmp_path / "a.csv"
+    path.write_text("ppg,phase\n" + "".join(f"{value:.0f},Zoë 💤\n" for value in pulse(20)), "utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert json.loads(ppgd("analyze", path, "--rate=100", "--by=phase", "--json").stdout)["segment"] == "Zoë 💤"

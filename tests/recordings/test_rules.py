@@ -100,6 +100,7 @@ VALUES, TIMES = WAVE.tolist(), MS.tolist()
 CONTAINERS = {
     "flat.json": (json.dumps(VALUES), 50),
     "pretty.json": (json.dumps({"meta": {"sampleRate": 50, "age": 31}, "data": {"red": VALUES}}, indent=2), None),
+    "rate_as_text.json": (json.dumps({"fs": "50", "note": "x", "gain": None, "ppg": VALUES}), None),
     "pairs.json": (json.dumps(list(zip(TIMES, VALUES, strict=True))), None),
     "named_pairs.json": (json.dumps({"rows": list(zip(TIMES, VALUES, strict=True))}), None),
     "holes.json": (

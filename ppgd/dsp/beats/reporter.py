@@ -2,7 +2,7 @@
 
 import math
 
-from ppgd.dsp.beats.selection import CLEAR, FASTEST, Beats, Pick
+from ppgd.dsp.beats.selection import CLEAR, FASTEST_TICKS, Beats, Pick
 from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
@@ -48,7 +48,7 @@ def report(
     while settled and not _is_certain(beats, settled - 1, rhythm.usual, now):
         settled -= 1
     # After a change of polarity, the same beat shows again on its other edge.
-    apart = FASTEST if polarity == reporter.polarity else max(FASTEST, int(ON_TIME * rhythm.usual))
+    apart = FASTEST_TICKS if polarity == reporter.polarity else max(FASTEST_TICKS, int(ON_TIME * rhythm.usual))
     for i in range(settled):
         pick = beats.items[i]
         if pick.tick >= reporter.tick + apart and pick.exact_tick >= reporter.delay:

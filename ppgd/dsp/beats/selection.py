@@ -9,26 +9,26 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.beats.edges import KEPT, LOOKAHEAD, SHAPE_POINTS, SLOT, Edge, Edges
-from ppgd.dsp.kernels.maths import TINY, clamp, median
+from ppgd.dsp.kernels.maths import TINY, clamp, median, sort
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.history import MASK, History
 
-SLOWEST = 200  # Beats are this many ticks apart at 30 BPM.
-FASTEST = 22  # Beats are at least this many ticks apart, which is a little under the 25 ticks of 240 BPM.
+SLOWEST_TICKS = 200  # Beats are this many ticks apart at 30 BPM.
+FASTEST_TICKS = 22  # Beats are at least this many ticks apart, which is a little under the 25 ticks of 240 BPM.
 CLEAR = 0.48  # An edge with this fraction of the usual score is a clear beat, unless a stronger edge is too near.
 # The refractory time, which is the least time between two clear beats, is this fraction of the usual interval. A second
 # wave comes sooner.
 REFRACTORY = 0.585
 REBOUND = 0.8  # An edge soon after a beat is part of that beat if it has less than this fraction of the beat's score.
-SHORT = 0.38  # This quantile of the intervals is taken as the usual one, so that missed beats do not lengthen it.
+USUAL_QUANTILE = 0.38  # The usual interval is this quantile, below the median so that missed beats do not lengthen it.
 # Where a beat is due, a weak edge is accepted if its slope exceeds what a second wave explains by this fraction of the
 # usual slope.
 FAINT = 0.11
 FAINT_EARLY = 0.36  # This replaces `FAINT` where no beat is due.
 FAINT_ROOM = 0.5  # A faint beat needs this fraction of the usual interval free on each side.
 NOTICED = 0.024  # An edge below this fraction of the usual slope is ignored, and does not even count as doubtful.
-DUE = 1.25  # A beat is due between two others that are this many usual intervals apart.
-LATE = 0.7  # An edge later than this fraction of the usual interval need not wait for the next beat.
+DUE = 1.25  # A beat is due between two others that are at least this many usual intervals apart.
+LATE = 0.7  # An edge later than this fraction of the usual interval can be accepted before the next beat has come.
 # An edge later than this fraction of the usual interval is not a second wave, even if other beats have one at the same
 # delay.
 ON_TIME = 0.85
@@ -54,10 +54,10 @@ LEAST_ENERGY = 1e-6  # This floor on the template's energy keeps the correlation
 class Pick(State):
     """An edge that is a candidate for a beat, with the measures that are used to judge it."""
 
-    edge: int
+    edge: int  # This is its number in `Edges`.
     tick: int
     exact_tick: float
-    gap_end: int
+    gap_end: int  # This is equal for two edges with no gap in the data between them.
     slope: float
     size: float  # This is its score divided by the usual score.
     chosen: bool
@@ -83,10 +83,10 @@ class Beats(State):
 def select(beats: Beats, edges: Edges, history: History, sign: float, start: int, period: float) -> None:
     """Fill `beats` with the beats from tick `start` on. `period` is the usual interval in ticks, or 0 if unknown."""
     _apply_threshold(beats, edges, start)
-    _keep_apart(beats, FASTEST)
+    _keep_apart(beats, FASTEST_TICKS)
     _drop_rebounds(beats, start)
-    _keep_apart(beats, REFRACTORY * max(period, _short_interval(beats)))
-    _add_faint(beats, history, sign, max(period, _short_interval(beats)))
+    _keep_apart(beats, REFRACTORY * max(period, _usual_interval(beats)))
+    _add_faint(beats, history, sign, max(period, _usual_interval(beats)))
     count = 0
     for i in range(beats.count):
         pick = beats.items[i]
@@ -142,10 +142,10 @@ def _apply_threshold(beats: Beats, edges: Edges, start: int) -> None:
         edge = edges.items[i & SLOT]
         if spans == 0 or edge.tick < span_end:
             beats.work[spans] = 0.0
-            span_end = edge.tick - SLOWEST
+            span_end = edge.tick - SLOWEST_TICKS
             spans += 1
         beats.work[spans - 1] = max(beats.work[spans - 1], edge.score)
-    median(beats.work, spans)
+    sort(beats.work, spans)
     beats.score = beats.work[(spans - 1) // 2] if spans else 0.0
     beats.count = edges.count - first
     for i in range(beats.count):
@@ -197,8 +197,8 @@ def _drop_rebounds(beats: Beats, start: int) -> None:
 
 
 @kernel
-def _short_interval(beats: Beats) -> float:
-    """Return the usual interval between the chosen beats, in ticks. It is `SLOWEST` at most, and if there is none."""
+def _usual_interval(beats: Beats) -> float:
+    """Return the usual interval between the chosen beats, in ticks, or `SLOWEST_TICKS` if it is longer or unknown."""
     count = 0
     last = -1
     for i in range(beats.count):
@@ -207,13 +207,13 @@ def _short_interval(beats: Beats) -> float:
                 beats.work[count] = float(beats.items[i].tick - last)
                 count += 1
             last = beats.items[i].tick
-    median(beats.work, count)
-    return min(beats.work[int(SHORT * count)], 1.0 * SLOWEST) if count else 1.0 * SLOWEST
+    sort(beats.work, count)
+    return min(beats.work[int(USUAL_QUANTILE * count)], 1.0 * SLOWEST_TICKS) if count else 1.0 * SLOWEST_TICKS
 
 
 @kernel
 def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> None:
-    """Add the weak edges that are also beats: those that the other beats do not also have, at the same delay."""
+    """Accept each weak edge as a beat, unless the other beats show a similar bump at the same delay."""
     beats.doubt = 0.0
     count = 0
     for i in range(beats.count):
@@ -227,13 +227,14 @@ def _add_faint(beats: Beats, history: History, sign: float, usual: float) -> Non
         if not pick.chosen and last >= 0 and pick.slope > NOTICED * beats.slope:
             delay = pick.tick - beats.items[last].tick
             room = _room_after(beats, i)
-            if room < 0:  # No beat follows yet.
-                room = int(
-                    max(usual - delay, history.now - LOOKAHEAD - pick.tick, delay if delay > LATE * usual else 0)
-                )
+            if room < 0:  # No beat follows yet, so the time until the next one is estimated.
+                until_due = usual - delay
+                seen_empty = history.now - LOOKAHEAD - pick.tick
+                if_it_is_a_beat = delay if delay > LATE * usual else 0
+                room = int(max(until_due, seen_empty, if_it_is_a_beat))
             # After a gap, the edge may be the second wave of a beat that was lost in the gap.
             unbroken = pick.gap_end == beats.items[last].gap_end
-            if unbroken and min(delay, room) >= max(1.0 * FASTEST, FAINT_ROOM * usual):
+            if unbroken and min(delay, room) >= max(1.0 * FASTEST_TICKS, FAINT_ROOM * usual):
                 excess = pick.slope / beats.slope
                 if delay < ON_TIME * usual:
                     excess -= _second_wave(beats, history, sign, last, delay)

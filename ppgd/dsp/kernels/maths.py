@@ -29,8 +29,8 @@ def vertex(before: float, at: float, after: float) -> float:
 
 
 @kernel
-def median(values: list[float], count: int) -> float:
-    """Sort the first `count` values in place, and return their median, or 0 if there are none."""
+def sort(values: list[float], count: int) -> None:
+    """Sort the first `count` values in place."""
     for i in range(1, count):  # This insertion sort has no branch for the processor to mispredict.
         value = values[i]
         for j in range(i):
@@ -38,6 +38,12 @@ def median(values: list[float], count: int) -> float:
             values[j] = other if other < value else value
             value = value if other < value else other
         values[i] = value
+
+
+@kernel
+def median(values: list[float], count: int) -> float:
+    """Sort the first `count` values in place, and return their median, or 0 if there are none."""
+    sort(values, count)
     return 0.5 * (values[(count - 1) // 2] + values[count // 2]) if count else 0.0
 
 

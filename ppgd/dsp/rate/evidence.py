@@ -12,7 +12,7 @@ second beat comes early).
 import math
 
 from ppgd.dsp.beats.polarity import Polarity, sign
-from ppgd.dsp.beats.selection import SLOWEST, Beats
+from ppgd.dsp.beats.selection import SLOWEST_TICKS, Beats
 from ppgd.dsp.kernels.maths import TINY, clamp, log_ratio
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.mains import Mains, nearness
@@ -135,7 +135,7 @@ def weigh_beats(evidence: Evidence, beats: Beats, rhythm: Rhythm, now: int) -> N
     evidence.doubt = beats.doubt / count
     evidence.swell = _log(swell / count)
     _weigh_echoes(evidence, beats)
-    evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST)) / RATE_HZ, FRESHEST_S, STALEST_S)
+    evidence.stale = clamp((now - newest - min(rhythm.usual, 1.0 * SLOWEST_TICKS)) / RATE_HZ, FRESHEST_S, STALEST_S)
 
 
 @kernel

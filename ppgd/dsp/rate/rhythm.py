@@ -4,13 +4,13 @@ import math
 from typing import Annotated
 
 from ppgd.dsp.beats.edges import KEPT
-from ppgd.dsp.beats.selection import FOOT, SLOWEST, Beats, Pick
+from ppgd.dsp.beats.selection import FOOT, SLOWEST_TICKS, Beats, Pick
 from ppgd.dsp.kernels.maths import TINY, median
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, History
 
-LONGEST_INTERVAL = 1.5 * SLOWEST  # Ticks. A longer interval is a break in the pulse.
+LONGEST_INTERVAL = 1.5 * SLOWEST_TICKS  # Ticks. A longer interval is a break in the pulse.
 ALIKE = 0.7  # An edge that correlates less than this with the other beats may be a knock on the sensor.
 TOO_BIG = 3.0  # Times the usual score. Even the strong beat that follows a pause is smaller.
 STEADY = 0.07  # The rhythm is steady if `Rhythm.spread` is below this. A long interval then means a missed beat.

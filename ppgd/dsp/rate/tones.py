@@ -3,6 +3,9 @@
 A line is a narrow peak in the spectrum, and its harmonics are the lines at whole multiples of its frequency. A tone is
 a steady line that has no harmonics, or that lies on an alias of the mains. It is cancelled only if a second, unrelated
 line holds steady too, because a line that is alone may be the pulse.
+
+An alias is the false low frequency that hum takes when it is sampled. A bin is one step of the spectrum, about 3 BPM.
+The notch is a filter that removes one frequency.
 """
 
 from ppgd.dsp.kernels.fft import BINS
@@ -46,51 +49,51 @@ class Tones(State):
     power: float
     other: int  # The bin of the second line.
     held_s: int  # For how long both lines have been there, or for how long the notch has been on.
-    height: float
+    amplitude: float  # This is the cancelled tone's recent peak, which slowly decays.
 
 
 @kernel
 def watch(
-    tones: Tones, canceller: Notch, spectrum: Spectrum, supply: Mains, unrated_s: int, tracked_bpm: float
+    tones: Tones, canceller: Notch, spectrum: Spectrum, aliases: Mains, unrated_s: int, spectrum_bpm: float
 ) -> None:
     """Turn the notch on when a tone is confirmed, and off when it fades or does not help. Call this once a second."""
     if canceller.hz > 0:
-        height = notch.follow(canceller, tones.held_s >= SETTLE_S)
+        amplitude = notch.follow(canceller, tones.held_s >= SETTLE_S)
         tones.held_s += 1
-        tones.height = max(height, tones.height + SMOOTHING * (height - tones.height))
-        if height < FADED * tones.height or min(unrated_s, tones.held_s) > PATIENCE_S:
+        tones.amplitude = max(amplitude, tones.amplitude + SMOOTHING * (amplitude - tones.amplitude))
+        if amplitude < FADED * tones.amplitude or min(unrated_s, tones.held_s) > PATIENCE_S:
             canceller.hz = 0.0
             tones.held_s = 0
     else:
-        found = _is_tone(tones, spectrum, supply) and _is_over_a_pulse(tones, spectrum.power, tracked_bpm)
+        found = _is_tone(tones, spectrum, aliases) and _is_over_a_pulse(tones, spectrum.power, spectrum_bpm)
         tones.held_s = tones.held_s + 1 if found else 0
         if tones.held_s >= CONFIRM_S:
             notch.engage(canceller, tones.bpm / 60)
             tones.held_s = 0
-            tones.height = 0.0
+            tones.amplitude = 0.0
 
 
 @kernel
-def _is_tone(tones: Tones, spectrum: Spectrum, supply: Mains) -> bool:
+def _is_tone(tones: Tones, spectrum: Spectrum, aliases: Mains) -> bool:
     """Record the strongest line in `tones`, and return whether it looks like a tone."""
     power = spectrum.power
     line = FIRST_BIN
     for k in range(FIRST_BIN, BINS - 1):
         line = k if power[k] > power[line] else line
     bpm = peak_bpm(power, line)
-    own = share(power, bpm, LOBE)
+    tone_share = share(power, bpm, LOBE)
     moved_bpm = abs(bpm - tones.bpm)
-    swell = abs(log_ratio(own * spectrum.total, tones.power))
+    swell = abs(log_ratio(tone_share * spectrum.total, tones.power))
     tones.bpm = bpm
-    tones.power = own * spectrum.total
-    suspect = bpm > FAST_BPM or mains.nearness(supply, bpm) == 1
+    tones.power = tone_share * spectrum.total
+    suspect = bpm > FAST_BPM or mains.nearness(aliases, bpm) == 1
     slack = SLACK if suspect else 1.0
     steady = moved_bpm <= slack * STEADY_BPM and swell <= slack * STEADY_POWER
-    return own >= DOMINANT and steady and (suspect or share(power, 2 * bpm, LOBE) <= PURE * own)
+    return tone_share >= DOMINANT and steady and (suspect or share(power, 2 * bpm, LOBE) <= PURE * tone_share)
 
 
 @kernel
-def _is_over_a_pulse(tones: Tones, power: list[float], tracked_bpm: float) -> bool:
+def _is_over_a_pulse(tones: Tones, power: list[float], spectrum_bpm: float) -> bool:
     """Return whether a clear, steady second line, which could be the pulse, lies beside the tone."""
     bpm = tones.bpm
     before = tones.other
@@ -98,16 +101,18 @@ def _is_over_a_pulse(tones: Tones, power: list[float], tracked_bpm: float) -> bo
     if tones.other == 0 or abs(tones.other - before) > PULSE_STEP:
         return False
     other_bpm = tones.other * BIN_BPM
-    own = share(power, bpm, LOBE)
-    other = share(power, other_bpm, LOBE)
-    beside = other + (share(power, 2 * other_bpm, LOBE) if abs(2 * other_bpm - bpm) > APART * BIN_BPM else 0.0)
-    order = max(_order(bpm, other_bpm), _order(bpm, tracked_bpm))
+    tone_share = share(power, bpm, LOBE)
+    pulse_share = share(power, other_bpm, LOBE)
+    harmonic_share = share(power, 2 * other_bpm, LOBE) if abs(2 * other_bpm - bpm) > APART * BIN_BPM else 0.0
+    beside = pulse_share + harmonic_share
+    order = max(_order(bpm, other_bpm), _order(bpm, spectrum_bpm))
     fast = bpm > FAST_BPM
     related = order > 1 or _share_a_fundamental(bpm, peak_bpm(power, tones.other))
-    if related and not (fast and order != 2 and own > OUTSHINES * beside):
+    too_strong_for_a_harmonic = fast and order != 2 and tone_share > OUTSHINES * beside
+    if related and not too_strong_for_a_harmonic:
         return False  # The line is a harmonic of the pulse itself.
-    clear = beside > (CLEAR_OF_FAST if fast else CLEAR) * (1 - own - share(power, 2 * bpm, LOBE))
-    return clear and other * (bpm / other_bpm) ** 2 > AUDIBLE * own
+    clear = beside > (CLEAR_OF_FAST if fast else CLEAR) * (1 - tone_share - share(power, 2 * bpm, LOBE))
+    return clear and pulse_share * (bpm / other_bpm) ** 2 > AUDIBLE * tone_share
 
 
 @kernel

@@ -21,7 +21,7 @@ SETTLED = 60  # This many ticks after a beat, the part of its slope that is comp
 MOST_SHIFT = 4.0  # Ticks. A beat that fits only with a larger shift has a different shape.
 ROUNDS = 2
 SMOOTHING = 0.1  # The weight of each new beat in the template.
-LEAST_LIKENESS = 0.5
+LEAST_LIKENESS = 0.5  # This floor on a divisor keeps an oddly shaped beat from being corrected too far.
 TICK_MS = 1000 / RATE_HZ
 
 
@@ -38,12 +38,15 @@ class Alignment(State):
 
 @kernel
 def refine(state: Alignment, intervals: Tachogram, history: History, sign: float) -> None:
-    """Correct the length of each interval whose beats have been seen in full, and record their timing errors."""
+    """Correct the length of each interval whose beats have been seen in full, and record their timing errors.
+
+    `sign` is -1 if the pulse points down.
+    """
     while intervals.refined < intervals.count and intervals.items[intervals.refined].tick < history.now - SETTLED:
         interval = intervals.items[intervals.refined]
         if not interval.adjoins:
             _align(state, history, sign, interval.tick - interval.ms / TICK_MS)
-        interval.ms -= state.shift_ms
+        interval.ms -= state.shift_ms  # The state still holds the beat at this interval's start.
         interval.start_error_ms = state.error_ms
         _align(state, history, sign, interval.tick)
         interval.ms += state.shift_ms
@@ -57,7 +60,7 @@ def _align(state: Alignment, history: History, sign: float, tick: float) -> None
     state.shift_ms = 0.0
     state.error_ms = UNTIMED_MS
     if tick - BEFORE - MOST_SHIFT < history.now + BLOCK - LENGTH:
-        return
+        return  # This beat is too old to be in the history.
     _sample(state.shape, history, sign, tick)
     if state.beats == 0:
         _learn(state)
@@ -65,6 +68,7 @@ def _align(state: Alignment, history: History, sign: float, tick: float) -> None
     shift = 0.0
     for _ in range(ROUNDS):
         likeness = max(LEAST_LIKENESS, _dot(state.shape, state.template))
+        # This is the least-squares estimate of the shift that remains.
         shift = clamp(shift - _dot(state.shape, state.gradient) / (steepness * likeness), -MOST_SHIFT, MOST_SHIFT)
         _sample(state.shape, history, sign, tick + shift)
     likeness = clamp(_dot(state.shape, state.template), TINY, 1.0)

@@ -27,7 +27,7 @@ CREEP = 0.015  # seconds per second. Lateness that changes no faster than this i
 EARLY_S = 0.1  # Samples that arrive this much too early show that the board has sped up.
 UNSURE_S = 0.05  # A gap this long marks a change of rate, so that no beat interval across it counts as normal.
 SAME_UNIT = 0.08  # The unit guessed for the board's times is right if the arrivals agree with it within this share.
-LONGEST_HOLD_S = 20.0  # Samples wait this long for a known rate. It allows for three of the slowest blocks.
+LONGEST_HOLD_S = 20.0  # Samples wait this long for a known rate. A slow board prints three bursts in it.
 DECIMALS = 2  # A stall's length is rounded to this many decimals, so that 100 Hz samples stay on the pipeline's grid.
 
 
@@ -57,7 +57,11 @@ class Clock:
     """A clock that takes deliveries of samples, and returns the samples once their times are known."""
 
     def __init__(self, stated_hz: float | None = None, board_hz: float | None = None, jitter_s: float = 0.0) -> None:
-        """`board_hz` is the rate that the board's own times seem to show."""
+        """Start a clock. Each argument may be unknown.
+
+        `stated_hz` is the rate that the user or the sketch states. `board_hz` is the rate that the board's own times
+        seem to show. `jitter_s` is a delay that the link is known to add at times.
+        """
         self.stated_hz = stated_hz
         self.untimed = 0  # the number of samples dropped because they could not be timed
         self._board_hz = board_hz
@@ -89,7 +93,7 @@ class Clock:
     def add(self, values: Floats, arrived_s: float, steps_s: Floats | None = None) -> list[Timed]:
         """Take a delivery, and return the samples that can now be timed.
 
-        `steps_s` holds the time from each sample to the next by the board's own clock, if it prints one.
+        `steps_s` holds each sample's time since the one before, by the board's own clock, if it prints one.
         """
         if steps_s is not None and self._board_hz:
             counts = self._count + np.cumsum(steps_s) * self._board_hz
@@ -118,10 +122,10 @@ class Clock:
         timed = []
         while self._held and (rate_hz := self.rate_hz):
             # A stated rate is trusted even if samples arrive more slowly, so stalls are judged by the arrival rate.
-            line_s = 1 / min(rate_hz, self.measured_hz or rate_hz)
+            arrival_period_s = 1 / min(rate_hz, self.measured_hz or rate_hz)
             pace = self.deliveries.pace
-            tolerance_s = max(self._jitter_s, least_tolerance_s(line_s), pace.tolerance_s if pace else 0.0)
-            late_s = self._lateness(line_s)
+            tolerance_s = max(self._jitter_s, least_tolerance_s(arrival_period_s), pace.tolerance_s if pace else 0.0)
+            late_s = self._lateness(arrival_period_s)
             lasting_s = min(late_s)
             stall_s = 0.0
             if lasting_s > tolerance_s:
@@ -133,16 +137,16 @@ class Clock:
             elif late_s[0] < -max(EARLY_S, tolerance_s) and not (self.stated_hz or rate_hz == self._board_hz):
                 self._start_afresh()
                 break
-            timed.append(self._place(rate_hz, line_s, stall_s, lasting_s - stall_s))
+            timed.append(self._place(rate_hz, arrival_period_s, stall_s, lasting_s - stall_s))
             if stall_s:
                 self.deliveries.measure_soon()
         return timed
 
-    def _lateness(self, line_s: float) -> list[float]:
+    def _lateness(self, arrival_period_s: float) -> list[float]:
         """Return, for each held batch, how long after its last sample was due it arrived."""
         first = self._held[0]
         count = self._last.end if self._last else first.counts[0]
-        late_s = [batch.arrived_s - (batch.end - count) * line_s for batch in self._held]
+        late_s = [batch.arrived_s - (batch.end - count) * arrival_period_s for batch in self._held]
         if math.isnan(self._moment_s):
             self._moment_s = min(late_s)
         return [each - self._moment_s for each in late_s]
@@ -151,25 +155,28 @@ class Clock:
         """Return whether the delay is new, or has recently shrunk as fast as it does when a link clears its backlog."""
         ages_s = [self._held[-1].arrived_s - batch.arrived_s for batch in self._held]
         lasting_s = min(late_s) + tolerance_s / 2
-        return not any(
-            age_s >= patience_s and each < lasting_s + CATCHING_UP * min(age_s, 2 * patience_s)
-            for age_s, each in zip(ages_s, late_s, strict=True)
-        )
+
+        def is_stuck(age_s: float, then_late_s: float) -> bool:
+            return age_s >= patience_s and then_late_s < lasting_s + CATCHING_UP * min(age_s, 2 * patience_s)
+
+        return not any(map(is_stuck, ages_s, late_s))
 
     def _start_afresh(self) -> None:
         self.deliveries.forget()
         self._time_s += UNSURE_S
         self._moment_s = math.nan
 
-    def _place(self, rate_hz: float, line_s: float, stall_s: float, late_s: float) -> Timed:
+    def _place(self, rate_hz: float, arrival_period_s: float, stall_s: float, late_s: float) -> Timed:
         """Give the oldest held batch its times, with a gap of `stall_s` where the wave is most likely broken."""
         batch = self._held.popleft()
         periods = batch.counts - (self._last.end if self._last else batch.counts[0])
+        # A board's own times are counted in its own periods, so a stated rate must not stretch them.
         times_s = self._time_s + periods / (self._board_hz if self._board_hz and self.stated_hz else rate_hz)
         if stall_s and self._last:
             times_s[splices.likeliest(self._last.values, batch.values) :] += stall_s
-        span_s = float(periods[-1]) * line_s
+        span_s = float(periods[-1]) * arrival_period_s
         drift_s = min(max(late_s, -CREEP * span_s), CREEP * span_s)
+        # A stated rate is never measured afresh, so samples that come early must move the estimate at once.
         self._moment_s += span_s + stall_s + (min(late_s, drift_s) if self.stated_hz else drift_s)
         self._time_s = float(times_s[-1])
         self._last = batch

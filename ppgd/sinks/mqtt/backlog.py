@@ -26,12 +26,12 @@ class Backlog:
     def __init__(self, kind: type[Record], capacity: int) -> None:
         self.kind = kind
         self.owed: OrderedDict[int, str] = OrderedDict()
-        self.expired = 0
+        self.expired = 0  # This counts the rows that were dropped because the backlog was full.
         self._capacity = capacity
         self._added = 0
         self._newest = ""
         self._restored = 0  # This is the number of the last row from an earlier run.
-        # Each entry is a step of the clock: the first and last row that it corrects, and its size in seconds.
+        # Each entry is a jump of a clock that was not yet set: the first and last row that it corrects, and its size.
         self._shifts: list[tuple[int, int, float]] = []
 
     def add(self, row: str) -> int:
@@ -41,7 +41,7 @@ class Backlog:
         self.owed[self._added] = row
         if len(self.owed) > self._capacity:
             self.owed.popitem(last=False)
-            self.expired += self._capacity > 0
+            self.expired += self._capacity > 0  # A capacity of 0 turns backfill off, so nothing counts as lost.
         return self._added
 
     def record(self, number: int) -> Record:
@@ -91,7 +91,7 @@ class Backlog:
         for each in found[max(0, len(found) - self._capacity) :]:
             if self._time(each):
                 self.add_from_earlier_run(each)
-        if self.owed.get(1) == row:
+        if self.owed.get(1) == row:  # The saved corrections count from the marked row, so it must be the first.
             shifts = convert(mark.get("shifts", []), list[tuple[int, int, float]])
             self._shifts = [(first + 1, min(last + 1, self._added), step_s) for first, last, step_s in shifts]
 
