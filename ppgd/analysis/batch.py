@@ -55,7 +55,7 @@ class Batch:
     def run(self, paths: list[Path]) -> int:
         """Analyse the files on every core, and print the outcomes in order. Return the exit code."""
         out = self.out or (Path() if self.report or self.intervals else None)
-        folders = results.folders_for(out, paths) if out else [None] * len(paths)
+        folders = results.folders_for(out, paths, self.period.suffix) if out else [None] * len(paths)
         workers = 1 if STDIN in paths else min(len(paths), most_workers())
         if self.jit and compiler.will_compile():
             complain(compiler.WAITING)

@@ -29,13 +29,13 @@ def name_of(path: Path) -> str | None:
     return None if str(path) == "-" else path_text(path.absolute())
 
 
-def folders_for(out: Path, paths: list[Path]) -> list[Path | None]:
+def folders_for(out: Path, paths: list[Path], suffix: str = "") -> list[Path | None]:
     """Choose each file's folder: `out/stem`, or `out/stem-2` and so on if that holds anything but its own results."""
     owners: dict[Path, str | int] = {}
     found: list[Path | None] = []
     for place, path in enumerate(paths):
         name = name_of(path)
-        stem = _stem(path)
+        stem = _stem(path) + suffix
         folders = (out / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
         folder = next(each for each in folders if owners.get(each, name) == name and _is_free(each, name))
         owners[folder] = name or place

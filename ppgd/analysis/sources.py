@@ -1,6 +1,7 @@
 """Opens the input that `analyze` is given by name: a file, standard input, or the daemon's folder of logs."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, datetime, timedelta
@@ -16,6 +17,7 @@ from ppgd.recordings.recording import Recording
 from ppgd.sinks.logs import archive
 
 ROWS_PER_BLOCK = 20_000
+EDGE_S = 2  # A reading further than this from the samples shows time that they leave out.
 # A margin is needed because a rotated log is named after its first day, in a time zone that may not be the user's.
 DAY_MARGIN = timedelta(days=2)
 
@@ -25,6 +27,12 @@ class Period(NamedTuple):
 
     since: datetime | None = None
     until: datetime | None = None
+
+    @property
+    def suffix(self) -> str:
+        """Return what is added to the name of the results' folder, so that one night does not replace another."""
+        limits = {"from": self.since, "to": self.until}
+        return "".join(f"-{word}-{limit:%Y%m%dT%H%M}" for word, limit in limits.items() if limit)
 
     def holds(self, moment: datetime) -> bool:
         """Return whether `moment` is within the period. `since` is included, and `until` is not."""
@@ -71,7 +79,9 @@ def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
     if hints.by:
         raise InputError("the daemon's logs have no column for --by: use --since and --until")
     notes: list[str] = []
-    rows = chain.from_iterable(_rows_within(path, period, notes) for path in paths if _may_hold(path, period))
+    rows = _rows_of(paths, period, notes)
+    if any(period):
+        rows = _padded(rows, _rows_of(archive.files(folder, "readings"), period, []))
     blocks = iter(lambda: list(islice(rows, ROWS_PER_BLOCK)), [])
     first = next(blocks, [])
     recording = sample_log.read(first, chain([first], blocks))
@@ -79,6 +89,36 @@ def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
         raise InputError("; ".join([f"its logs hold no samples{' from that time' * any(period)}", *notes]))
     recording.notes = notes
     return recording
+
+
+def _rows_of(paths: list[Path], period: Period, notes: list[str]) -> Iterator[str]:
+    return chain.from_iterable(_rows_within(path, period, notes) for path in paths if _may_hold(path, period))
+
+
+def _padded(samples: Iterator[str], readings: Iterator[str]) -> Iterator[str]:
+    """Add a missing sample at the first and the last reading, if they lie beyond the samples.
+
+    The daemon may keep samples only around measurements. Without this, a sensor that slipped off in the night would
+    just make the night shorter, with a rate for all of it.
+    """
+    edges = (",".join([*row.split(",")[:2], "nan"]) for row in readings if _moment_s(row))
+    first = next(edges, "")
+    last = "".join(deque(edges, maxlen=1))
+    newest = ""
+    for row in samples:
+        if not newest and 0 < _moment_s(first) < _moment_s(row) - EDGE_S:
+            yield first
+        newest = row if row[:1].isdigit() else newest
+        yield row
+    if newest and _moment_s(last) > _moment_s(newest) + EDGE_S:
+        yield last
+
+
+def _moment_s(row: str) -> float:
+    """Return a row's time in seconds since 1970, or 0 if it has none."""
+    with suppress(ValueError, OverflowError):
+        return datetime.fromisoformat(row.partition(",")[0]).timestamp()
+    return 0.0
 
 
 def _may_hold(path: Path, period: Period) -> bool:

@@ -48,7 +48,11 @@ def host_and_port(text: str, option: str, example: str) -> tuple[str, int]:
 
 def period(since: str | None, until: str | None) -> tuple[datetime | None, datetime | None]:
     """Read --since and --until. A date with no time of day stands for the whole of that day."""
-    return _moment(since, "--since", time.min), _moment(until, "--until", time.max)
+    first = _moment(since, "--since", time.min)
+    last = _moment(until, "--until", time.max)
+    if first and last and bool(first.tzinfo) == bool(last.tzinfo) and last < first:
+        raise InputError(f"--until {until} is before --since {since}")
+    return first, last
 
 
 def _moment(text: str | None, option: str, time_of_day: time) -> datetime | None:

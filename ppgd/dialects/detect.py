@@ -103,7 +103,7 @@ def _camera_channels(columns: list[Column]) -> list[Column]:
 def _are_decimals(lines: list[str]) -> bool:
     """Return whether lines like `2,48` are one number with a decimal comma, and not two numbers."""
     pairs = [match.groups() for line in lines if (match := re.fullmatch(r"\s*(-?\d{1,9}),(\d{1,18})\s*", line))]
-    if len(pairs) < max(3, len(lines) / 2) or Layout("{},{}").header(lines):
+    if len(pairs) < max(3, len(lines) / 2) or "," in Layout("{},{}").header(lines):
         return False
     whole, part = np.array(pairs, dtype=float).T
     if np.ptp(whole) and np.diff(whole).min() >= 0:

@@ -59,7 +59,7 @@ def checked_rate(rate_hz: float | None, remedy: str = "if that is wrong, give --
     if rate_hz is None:
         raise InputError("it has no usable time column, so its sample rate is unknown: give it with --rate HZ")
     if FASTEST_HZ < rate_hz < math.inf:
-        thinning = f"keep one sample in {math.ceil(rate_hz / MAX_RATE_HZ)}"
+        thinning = f"keep one sample in {math.ceil(rate_hz / MAX_RATE_HZ)} ({remedy})"
         raise InputError(f"its sample rate is {rate_hz:.6g} Hz, over the limit: {LIMITS} is needed, so {thinning}")
     if not SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
         like = ", like a series of BPM values and not a waveform" if 0 < rate_hz < 5 else ""

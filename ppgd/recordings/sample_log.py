@@ -75,8 +75,10 @@ def _join_runs(blocks: Iterator[list[str]], recording: Recording, origin_s: floa
     for lines in blocks:
         rows = []
         for time, at_s, value in _rows(lines, recording):
-            if not 0 <= at_s - last_s <= LEAP_S:
-                gap_s = time.timestamp() - origin_s - last_s if time and origin_s == origin_s else 0.0
+            gap_s = time.timestamp() - origin_s - last_s if time and origin_s == origin_s else 0.0
+            # A log of measurements alone can resume at a later `elapsed_s` after a restart, so the clock decides.
+            resumes_later = at_s - last_s > 1 and gap_s > at_s - last_s + GAP_RANGE_S[0]
+            if resumes_later or not 0 <= at_s - last_s <= LEAP_S:
                 shift_s += math.ceil(last_s - at_s + min(max(gap_s, GAP_RANGE_S[0]), GAP_RANGE_S[1]))
             origin_s = time.timestamp() - at_s if time else origin_s
             last_s = at_s

@@ -92,7 +92,17 @@ async def _start_broker(port: int) -> None:
     for name in ("amqtt", "transitions", "asyncio"):  # These log a warning for every client that disconnects.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with needing("demo"), warnings.catch_warnings(action="ignore"):
-        from amqtt.broker import Broker as Embedded
+        import amqtt.broker
+        from amqtt.session import Session
+
+        class Embedded(amqtt.broker.Broker):  # type: ignore[misc]
+            """amqtt sends a new client the retained messages of every other client's topics too. This one does not."""
+
+            async def _publish_retained_messages_for_subscription(
+                self, subscription: tuple[str, int], session: Session
+            ) -> None:
+                if any(each is session for each, _ in self._subscriptions.get(subscription[0], [])):
+                    await super()._publish_retained_messages_for_subscription(subscription, session)
 
         listeners = {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}
         plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}

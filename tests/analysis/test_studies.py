@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -95,16 +96,16 @@ def test_a_batch_keeps_its_order_and_another_programs_table(tmp_path):
     assert (tmp_path / "summary.csv").read_text() == "mine"
 
 
+def text(samples, start_s, zero):
+    def time_of(at_s):
+        return (zero + timedelta(seconds=at_s)).isoformat(timespec="milliseconds")
+
+    return HEADER + "\n" + Formatter().rows(samples, np.round(start_s + np.arange(len(samples)) / 100, 2), time_of)
+
+
 @pytest.fixture
 def logs(tmp_path):
     """Two minutes at 60 BPM before midnight, and two after it. Then a restart, and a minute at 90."""
-
-    def text(samples, start_s, zero):
-        def time_of(at_s):
-            return (zero + timedelta(seconds=at_s)).isoformat(timespec="milliseconds")
-
-        return HEADER + "\n" + Formatter().rows(samples, np.round(start_s + np.arange(len(samples)) / 100, 2), time_of)
-
     night = pulse(240, 60)
     (tmp_path / "samples-000001-2026-03-04.csv.gz").write_bytes(
         gzip.compress(text(night[:12_000], 0, EVENING).encode())
@@ -134,6 +135,7 @@ def test_log_folder(logs, flags, bpm, seconds):
     [
         ("", "--since=2026-04-01", "no samples from that time"),
         ("", "--since=last night", "not a date"),
+        ("", "--since=2026-03-05 --until=2026-03-04", "is before --since"),
         ("", "--by=phase", "no column for --by"),
         ("samples.csv", "--since=2026-03-04", "no folder"),
         ("samples.csv", "--by=phase", "--by takes one of"),
@@ -141,5 +143,27 @@ def test_log_folder(logs, flags, bpm, seconds):
     ],
 )
 def test_refusals(logs, name, flag, cause):
-    result = ppgd("analyze", logs / name, flag)
+    result = ppgd("analyze", logs / name, *re.split(" (?=--)", flag))
     assert (result.returncode, cause in result.stderr) == (2, True), result.stderr
+
+
+@pytest.mark.parametrize("start_s", [0, 200, 540])
+def test_time_with_no_samples_kept_counts_against_a_night(tmp_path, start_s):
+    (tmp_path / "samples.csv").write_text(text(pulse(60), start_s, EVENING))
+    rows = (f"{(EVENING + timedelta(seconds=at_s)).isoformat()},{at_s},,no_pulse\n" for at_s in range(1, 900))
+    (tmp_path / "readings.csv").write_text("time,elapsed_s,bpm,status\n" + "".join(rows))
+    (summary,) = summaries(tmp_path, f"--until={(EVENING + timedelta(seconds=600)).isoformat()}")
+    assert (summary["duration_s"], summary["coverage_pct"]) == approx((600, 9.3), abs=2)
+
+
+def test_restart_that_resumes_at_a_later_elapsed_time_starts_a_new_measurement(tmp_path):
+    later = text(pulse(60), 63, EVENING + timedelta(hours=1)).partition("\n")[2]
+    (tmp_path / "samples.csv").write_text(text(pulse(60), 0, EVENING) + later)
+    (summary,) = summaries(tmp_path)
+    assert (summary["measurements"], summary["duration_s"]) == (2, approx(3723, abs=2))
+
+
+def test_one_night_does_not_replace_another(logs):
+    for day in ("2026-03-04", "2026-03-05"):
+        summaries(logs, f"--since={day}", f"--out={logs}/night")
+    assert len(list(logs.glob("night/*/summary.json"))) == 2

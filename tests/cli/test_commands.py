@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from paho.mqtt import subscribe
 from pytest import approx
 
 from tests.rig import PPGD, ppgd, table
@@ -83,8 +84,11 @@ def test_demo():
         while not (lines and lines[-1].startswith("ppgd/demo/bpm")):
             lines.append(next(demo.stdout))
         history = ppgd(*re.search(r"history --config \S+", "".join(lines))[0].split()).stdout
+        port = int(re.search(r"mosquitto_sub .*-p (\d+)", "".join(lines))[1])
+        heard = subscribe.simple("ppgd/+/bpm", hostname="127.0.0.1", port=port)
         demo.terminate()
     assert demo.returncode == 0
+    assert heard.topic == "ppgd/demo/bpm"
     assert float(lines[-1].split()[1]) == approx(72, abs=2)
     assert "mosquitto_sub" in "".join(lines)
     assert "tail -F" in "".join(lines)

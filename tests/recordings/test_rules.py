@@ -174,3 +174,11 @@ def test_no_pulse_says_what_was_read(tmp_path, flags):
     (path := tmp_path / "a.csv").write_text("".join(printed("{ms},{v}", "ms,ir\n").splitlines(True)[:151]))
     said = ppgd("analyze", path, *flags)
     assert "no pulse found in 3 s of column ir, read at 50 Hz, which is too short" in said.stdout + said.stderr
+
+
+@pytest.mark.parametrize("above", ["ppg", "fs = 50", "My recording\nVolts"])
+def test_one_name_above_decimal_commas_is_one_column(tmp_path, above):
+    path = tmp_path / "volts.txt"
+    path.write_text(f"{above}\n" + "".join(f"{value / 256:.3f}\n".replace(".", ",") for value in WAVE))
+    summary = analyze(path, 50).summary
+    assert (summary.mean_bpm, summary.coverage_pct > 75) == (approx(analyze(WAVE, 50).summary.mean_bpm, abs=0.2), True)

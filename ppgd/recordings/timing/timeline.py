@@ -52,7 +52,7 @@ class Timeline:
         if not (column.stamps or column.unit_s or POSSIBLE_HZ[0] < self.rate_hz < POSSIBLE_HZ[1]):
             raise InputError(
                 f"its times in column {column.name} are {1 / self.rate_hz:.6g} apart, which is no sample rate in s, "
-                "ms, µs or ns: give --rate if they are a clock's ticks, but a series of BPM values is not a waveform"
+                "ms, µs or ns: give --rate if they are a clock's ticks. If the values are BPM, record the waveform"
             )
 
     def blocks(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[Block]:
