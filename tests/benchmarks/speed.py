@@ -196,38 +196,31 @@ def lift_finger(rig):
 
 
 def card():
-    """All that reaches an ext4 disk of its own, with the file system's journal. Mounting it needs root."""
-    if os.geteuid():
-        row("Written to the disk with no pulse", "not measured: it needs root")
-        return
-    with ExitStack() as stack:
-        rigs = {setting: stack.enter_context(new_rig()) for setting in (INSTALLED, "log.samples = true")}
-        counters = []
-        for setting, rig in rigs.items():
-            counters.append(mount_disk(rig))
-            rig.start(config=setting)
-        for rig in rigs.values():
-            lift_finger(rig)
-        time.sleep(IDLE_WRITE_S / 5)  # the kernel is still writing out the start
-        before = [count() for count in counters]
-        time.sleep(2 * IDLE_WRITE_S)
-        ours, full = (
-            (count() - b) * 86_400 / (2 * IDLE_WRITE_S) / 1e6 for count, b in zip(counters, before, strict=True)
-        )
-    row("Written to the disk with no pulse", f"{ours:.0f} MB a day", f"`log.samples = true` {full:.0f} MB", full / ours)
-
-
-def mount_disk(rig):
-    """Put the logs on a new disk. Return a function that counts the bytes written to it."""
-    image = rig.folder / "disk"
-    rig.logs.mkdir()
-    options = ["-q", "-b4096", "-Elazy_itable_init=0,lazy_journal_init=0"]
-    subprocess.run(["mkfs.ext4", *options, image, "200M"], check=True, stdout=subprocess.DEVNULL)
-    subprocess.run(["mount", "-o", "loop,noatime", image, rig.logs], check=True)
-    rig.stack.callback(subprocess.run, ["umount", rig.logs], check=True)
-    device = rig.logs.stat().st_dev
+    """All that reaches the disk under the logs, with the file system's journal. Nothing else should write to it."""
+    device = os.stat(tempfile.gettempdir()).st_dev
     counts = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
-    return lambda: 512 * int(counts.read_text().split()[6])
+    if not counts.exists():
+        row("Written with no pulse", "not measured: set TMPDIR to a folder on a disk")
+        return
+
+    def mb_a_day(setting, seconds):
+        with new_rig() as rig:
+            rig.start(config=setting)
+            lift_finger(rig)
+            os.sync()
+            daemon = psutil.Process(rig.daemon.pid)
+
+            def written():
+                return np.array([daemon.io_counters().write_bytes, 512 * int(counts.read_text().split()[6])])
+
+            before = written()
+            time.sleep(seconds)
+            return (written() - before) * 86_400 / seconds / 1e6
+
+    labels = ("Written with no pulse, in whole pages", "All that reached the disk meanwhile, syncs included")
+    figures = mb_a_day(INSTALLED, 2 * IDLE_WRITE_S), mb_a_day("log.samples = true", WATCH_S)
+    for label, ours, full in zip(labels, *figures, strict=True):
+        row(label, f"{ours:.0f} MB a day", f"`log.samples = true` {full:.0f} MB", full / ours)
 
 
 def note_peaks(board):
