@@ -197,7 +197,7 @@ def lift_finger(rig):
 
 def card():
     """All that reaches the disk under the logs, with the file system's journal. Nothing else should write to it."""
-    device = os.stat(tempfile.gettempdir()).st_dev
+    device = Path(tempfile.gettempdir()).stat().st_dev
     counts = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
     if not counts.exists():
         row("Written with no pulse", "not measured: set TMPDIR to a folder on a disk")
