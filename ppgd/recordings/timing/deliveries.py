@@ -80,9 +80,9 @@ class Deliveries:
 
     def _measure(self) -> None:
         marks = np.array(self._marks)
-        pace = measure(marks[:, 0], marks[:, 1], self._expected_s) or self.pace
+        pace = self._fit(marks) or self.pace
         recent = marks[max(0, np.searchsorted(marks[:, 0], self._last_s - ENOUGH_S) - 1) :]
-        lately = measure(recent[:, 0], recent[:, 1], self._expected_s) if len(recent) >= FEWEST_RECENT else None
+        lately = self._fit(recent) if len(recent) >= FEWEST_RECENT else None
         if pace and lately and not lately.in_blocks and self._has_changed(pace, lately):
             self._marks = deque(map(tuple, recent.tolist()))
             pace = lately
@@ -92,7 +92,10 @@ class Deliveries:
         self._measured_s = self._last_s
         self._due_s = self._last_s + REMEASURE * self.span_s if pace else -math.inf
 
+    def _fit(self, marks: Floats) -> Pace | None:
+        return measure(marks[:, 0], marks[:, 1], self._expected_s, self._jitter_s)
+
     def _has_changed(self, pace: Pace, lately: Pace) -> bool:
         """Return whether the new pace differs by more than a change in the link's delay could explain."""
-        unsure_s = ERRORS * max(lately.tolerance_s, self._jitter_s)
+        unsure_s = ERRORS * lately.tolerance_s
         return not agree(lately.period_s, pace.period_s, unsure_s / ENOUGH_S)

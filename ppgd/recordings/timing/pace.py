@@ -32,12 +32,13 @@ class Pace(NamedTuple):
     in_blocks: bool = False  # True if the board prints in blocks, and is assumed to keep sampling between them.
 
 
-def measure(arrivals_s: Floats, counts: Floats, expected_s: float | None = None) -> Pace | None:
+def measure(arrivals_s: Floats, counts: Floats, expected_s: float | None = None, jitter_s: float = 0) -> Pace | None:
     """Return the pace, or None if there is too little data.
 
-    `expected_s` is the period that the user or the board gives, if any.
+    `expected_s` is the period that the user or the board gives, if any. `jitter_s` is a delay that the link is known
+    to add at times.
     """
-    pace = _fit(arrivals_s, counts)
+    pace = _fit(arrivals_s, counts, jitter_s)
     waits_s = np.diff(arrivals_s)
     silent = waits_s > QUIET_S
     if not pace or waits_s[silent].sum() < waits_s.sum() / 2 or (expected_s and agree(pace.period_s, expected_s)):
@@ -47,7 +48,7 @@ def measure(arrivals_s: Floats, counts: Floats, expected_s: float | None = None)
     sizes = np.diff(counts[ends])
     if not silent.all() and (len(sizes) < 2 or sizes[-1] < sizes[-2]):
         ends = ends[:-1]  # The last block may be incomplete.
-    pace = _fit(arrivals_s[ends], counts[ends])
+    pace = _fit(arrivals_s[ends], counts[ends], jitter_s)
     return pace and pace._replace(in_blocks=True)
 
 
@@ -65,7 +66,7 @@ def disagree(stated_hz: float | None, measured_hz: float | None) -> bool:
     return bool(stated_hz and measured_hz and not agree(measured_hz, stated_hz))
 
 
-def _fit(arrivals_s: Floats, counts: Floats) -> Pace | None:
+def _fit(arrivals_s: Floats, counts: Floats, jitter_s: float) -> Pace | None:
     if len(counts) < 2 or arrivals_s[-1] - arrivals_s[0] < ENOUGH_S:
         return None
     lag = max(1, round((len(counts) - 1) * min(2 / 3, BASELINE_S / (arrivals_s[-1] - arrivals_s[0]))))
@@ -78,7 +79,8 @@ def _fit(arrivals_s: Floats, counts: Floats) -> Pace | None:
     for _ in range(ROUNDS):
         late_s = arrivals_s - period_s * counts
         lasting_s = np.minimum.accumulate(late_s[::-1])[::-1]
-        tolerance_s = max(least_tolerance_s(period_s), scatter_s, CATCH_UPS * _quantile(late_s - lasting_s, MOST))
+        catch_up_s = CATCH_UPS * _quantile(late_s - lasting_s, MOST)
+        tolerance_s = max(least_tolerance_s(period_s), jitter_s, scatter_s, catch_up_s)
         rises_s = np.diff(lasting_s, prepend=lasting_s[0])
         # One stall can be split between two deliveries.
         stalled = rises_s + np.maximum(np.roll(rises_s, 1), np.roll(rises_s, -1)) > tolerance_s
