@@ -107,6 +107,16 @@ def test_network_that_is_slower_for_a_while_is_no_change_of_rate(slow_s, delay_s
     assert intervals_ms == approx([60_000 / 72] * len(intervals_ms), rel=0.01)
 
 
+@pytest.mark.parametrize("start_s", [4.1, 4.2, 4.3, 4.4])
+@pytest.mark.parametrize("holds", [[(-2.6, 0.6), (0, 2.8), (3.8, 2.3)], [(0, 2.5), (3, 2.5), (6, 2.5)]])
+def test_network_that_is_out_for_most_of_the_time_is_no_change_of_rate(start_s, holds):
+    holds = [(start_s + at_s, length_s) for at_s, length_s in holds]
+    lines = delayed(Sketch(Simulator(variability=0)).run(25), np.random.default_rng(0), packet_s=0.02, holds=holds)
+    played = play(lines, jitter_s=REMOTE_JITTER_S)
+    intervals_ms = [beat.interval_ms for beat in only(Beat, played.records)[1:-1]]
+    assert intervals_ms == approx([60_000 / 72] * len(intervals_ms), rel=0.01)
+
+
 @pytest.mark.parametrize(("bits", "booted_s"), [(16, -40), (32, 30 - 2**32 / 1000)])
 def test_counter_that_wraps_leaves_no_mark(bits, booted_s):
     played = play(Sketch(millis_bits=bits, booted_s=booted_s).run(75))

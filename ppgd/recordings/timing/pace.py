@@ -19,6 +19,7 @@ USB_S = 0.02  # A USB adapter holds bytes back for up to 16 ms.
 SCATTERS = 3.5  # A link's jitter stays under this many times the median change in lateness.
 CATCH_UPS = 1.5  # The jitter also stays under this many times the lateness that most deliveries later recover.
 MOST = 0.8  # This quantile stands for "most deliveries" above.
+RARE = 0.25  # In outages of the link, under this share of the waits are silences, and of their time is never made up.
 ROUNDS = 3  # The period and the stalls are each found from the other, so the fit is repeated.
 NUDGE_S = 0.003  # The first guess at the period is cut by this much per delivery, which is far less than a stall.
 DISAGREEMENT = 0.03  # A board's own clock is never wrong by this share.
@@ -43,6 +44,9 @@ def measure(arrivals_s: Floats, counts: Floats, expected_s: float | None = None,
     silent = waits_s > QUIET_S
     if not pace or waits_s[silent].sum() < waits_s.sum() / 2 or (expected_s and agree(pace.period_s, expected_s)):
         return pace
+    unexplained_s = abs(waits_s.sum() - pace.period_s * (counts[-1] - counts[0]))
+    if silent.mean() < RARE and unexplained_s < RARE * waits_s[silent].sum():
+        return pace  # The silences were outages of the link, since the count caught up at the pace of the rest.
     # The link is mostly silent, so the pace within a block is only the speed of printing. Use the ends of the blocks.
     ends = np.append(np.flatnonzero(silent), len(silent))
     sizes = np.diff(counts[ends])
