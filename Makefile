@@ -4,6 +4,8 @@ LOWEST := .venv/lowest
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # systemd-python compiles against libsystemd-dev. Without that, its tests skip.
 SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
+# The tests start hundreds of processes, and without cached bytecode each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-boot test-lowest test-arm test-arm-compiled lint bench accuracy fit fuzz soak release pins
 
