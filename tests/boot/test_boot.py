@@ -92,12 +92,9 @@ def test_web_page_is_served(machine):
 
 def test_bluetooth_bridge_waits_for_a_radio(machine):
     wait_for(lambda: "passing on the sensor" in machine.run("journalctl -u ppgd-ble"))
-    has_radio = machine.run(
-        "ls /sys/class/bluetooth 2>/dev/null", check=None
-    ).strip()  # the host's, which it cannot use
-    assert ("systemctl start bluetooth" if has_radio else "no Bluetooth adapter") in machine.run(
-        "journalctl -u ppgd-ble"
-    )
+    hosts_radios = machine.run("ls /sys/class/bluetooth 2>/dev/null", check=None).strip()
+    remedy = "systemctl start bluetooth" if hosts_radios else "no Bluetooth adapter"
+    assert remedy in machine.run("journalctl -u ppgd-ble")
     assert machine.show("NRestarts", "ppgd-ble") == "0"
 
 
