@@ -33,7 +33,7 @@ test-arm-compiled: .venv/.dev
 	$(BIN)/pytest tests/arm -k numba
 
 # It has its own cache, so that the lowest numba compiles the chain too.
-test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/cache
+test-lowest $(LOWEST)/.done: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/cache
 test-lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m ppgd.jit
 	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,daemon deploy promises)
@@ -79,9 +79,10 @@ $(BIN)/pip:
 	$(INSTALL) --editable '.[all$(SYSTEMD)]' --group dev
 	@touch $@
 
-$(LOWEST)/.done: pyproject.toml
+$(LOWEST)/.done: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) tests/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet 'pip>=25.1'
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[all$(SYSTEMD)]' --group test
+	$(LOWEST)/bin/python -m ppgd.jit
 	@touch $@
