@@ -107,6 +107,7 @@ def test_broker_goes_and_returns(rig, fault):
 def test_backfill_survives_a_restart_in_order_and_at_its_pace(rig, end):
     rig.start(speed=10)
     rig.broker.stop()
+    rig.wait_for_rows(1)  # The next write still holds readings that the broker got.
     rig.wait_for_rows(40)
     rig.daemon.send_signal(end)
     rig.daemon.wait()
