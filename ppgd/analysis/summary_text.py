@@ -11,8 +11,8 @@ def describe(name: str, summaries: list[Summary]) -> list[str]:
     last = summaries[-1]
     found = [f"{last.rate_hz:.4g} Hz"] if last.rate_hz else []
     found += [f"dialect {last.dialect!r}", f"column {last.column}"] if last.dialect else []
-    found += [f"{last.lines_dropped} lines dropped"] if last.lines_dropped else []
-    found += [f"{last.frames_dropped} frames dropped"] if last.frames_dropped else []
+    dropped = {"line": last.lines_dropped, "frame": last.frames_dropped}
+    found += [f"{count} {what}{'s' * (count > 1)} dropped" for what, count in dropped.items() if count]
     return [*lines, f"  {', '.join(found)}"] if found else lines
 
 

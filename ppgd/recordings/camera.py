@@ -46,7 +46,7 @@ def choose_channel(frames: Recording) -> Recording:
     best = clearest(trials)
     finger = _hue_during(tried, trials[best].rated, rate_hz) if trials[best].rated else None
     if finger is None:
-        frames.notes.append("no fingertip was seen: cover the whole lens with one, and turn the torch on")
+        frames.notes.append("no fingertip with a clear pulse was seen: cover the lens, use the torch, and keep still")
 
     def in_contact() -> Iterator[Block]:
         for block in chain(trial, blocks):
