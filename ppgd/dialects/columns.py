@@ -25,6 +25,7 @@ RESULT_NAMES |= {"valid", "hrvalid", "confidence", "status", "threshold", "thres
 MOTION_NAMES = {"acc", "accel", "accelerometer", "accx", "accy", "accz", "ax", "ay", "az", "gyro", "gx", "gy", "gz"}
 TIME_NAMES = {"t", "ts", "time", "timer", "timestamp", "datetime", "date", "elapsed", "epoch"}
 TIME_NAMES |= {"zeit", "tiempo", "temps"}
+NO_NAMES = {"", "I", "D", "V"}  # A log's level (info, debug or verbose) stands before its time, but does not name it.
 UNIT_NAMES = {
     1.0: {"s", "sec", "secs", "second", "seconds"},
     1e-3: {"ms", "msec", "millis", "millisecond", "milliseconds"},
@@ -169,7 +170,7 @@ def name_values(columns: list[Column]) -> list[Column]:
 def pick_time(columns: list[Column], signal: Column) -> Column | None:
     others = [c for c in columns if c is not signal and len(c.numbers) > len(signal.numbers) / 2 and not c.is_fraction]
     named = [c for c in others if c.is_named_time and c.change_share and not (c.even_step == 1 and c.unit_s is None)]
-    unnamed = [c for c in others if not c.label and c.only_rises and c.even_step != 1 and c.change_share > 0.2]
+    unnamed = [c for c in others if c.label in NO_NAMES and c.only_rises and c.even_step != 1 and c.change_share > 0.2]
     times = named + unnamed
     # A signal's own time column shares a word with its name, or else starts its group of columns.
     own = [c for c in times if c.words & signal.words] or _heading(times, columns, signal)

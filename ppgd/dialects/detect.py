@@ -14,7 +14,7 @@ from ppgd.dialects.columns import Column, NoWaveform, by_name, name_values, pick
 from ppgd.dialects.dialect import Dialect, Fields, Surroundings
 from ppgd.dialects.forms import Form, as_they_are, find_form
 from ppgd.dialects.hints import Hints
-from ppgd.dialects.layout import FIELD, MOST_COLUMNS, Layout, find_layouts
+from ppgd.dialects.layout import FIELD, MOST_COLUMNS, Layout, find_layouts, other_shapes
 from ppgd.dialects.stamps import StampReader, is_stamp
 from ppgd.errors import InputError
 
@@ -58,7 +58,8 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
     """Return a dialect for each possible signal. `title` has the words that mark this layout, to prefix each name."""
     header = layout.header(lines)
     start = lines.index(header) + 1 if header else 0
-    matches = (layout.pattern.fullmatch(line) for line in lines[start:] if line[0] != "#")
+    below = lines[start:]
+    matches = (layout.pattern.fullmatch(line) for line in below if line[0] != "#")
     rows = [match.groups("") for match in matches if match]
     rows = rows[next((i for i, row in enumerate(rows) if any(re.search(r"\d", cell) for cell in row)), len(rows)) :]
     if not rows:
@@ -72,7 +73,8 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
     columns = columns if header else name_values(columns)
     phase = None if hints.by is None else by_name(columns, hints.by, "--by")
     columns = [each for each in columns if each is not phase]
-    around = Surroundings(header, start, layout.other_shapes(lines[start:]))
+    misfits = {line for line in below if not layout.pattern.fullmatch(line)}
+    around = Surroundings(header, start, below, misfits, other_shapes(below, misfits))
     fields = partial(Fields, layout, form, around, phase and replace(phase, read=PhaseReader()))
     if hints.column is None and (colours := _camera_channels(columns)):
         return [fields(colours, pick_time(columns, colours[0]))]

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects import bulk
+from ppgd.dialects import bulk, wording
 from ppgd.dialects.cells import MISSING, bare
 from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import Form
@@ -25,11 +25,13 @@ class Rows(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """A description of the lines that are not samples: the header, what is above it, and other kinds of line."""
+    """What surrounds the samples: the header, the number of lines down to it, and the first lines below it."""
 
     header: str
     lines_above: int
-    other_shapes: set[str]
+    lines_below: list[str]
+    misfits: set[str]  # the lines below that do not fit the layout
+    other_shapes: set[str]  # the common shapes of those
 
 
 class Dialect(Protocol):
@@ -72,9 +74,10 @@ class Fields:
         self.phase = phase
         self.rank = signals[0].rank
         self._form = form
-        (self._header, self._above, self._other_shapes) = around
+        self._header, self._above, below, misfits, self._other_shapes = around
         self._columns = [*signals, *filter(None, [phase, time])]
         self._readers = [(column.index + 1, column.read) for column in self._columns]
+        self._pattern = wording.sample_pattern(layout, self._columns, below, misfits)
         self._plain = bulk.suits(layout, self._columns)
         self._outliers = Outliers(signals[0].numbers, bare=layout.template == FIELD)
         self._comment = () if layout.template.startswith("#") else "#"
@@ -94,7 +97,7 @@ class Fields:
         return Rows(table[:, :-1], table[:, -1]) if self.time else Rows(table)
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:
-        match = self.layout.pattern.fullmatch(line)
+        match = self._pattern.fullmatch(line)
         row = [read(match[group] or "") for group, read in self._readers] if match else [math.nan] * len(self._readers)
         if (
             row[0] == row[0]

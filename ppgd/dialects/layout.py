@@ -27,7 +27,8 @@ VARYING = 1.02  # A label on this many times more lines than any template is not
 MOST_ABOVE = 200  # lines of titles and settings above the header
 _LOGGER = re.compile(rf"(\[?){STAMP}(\] *| -> )")  # what a serial monitor puts before each line
 MOST_SHAPES = 12  # Up to this many kinds of line may take turns.
-_LABELLED = re.compile(rf'\b((?:[^\W\d]\w{{0,30}} ){{0,3}}[^\W\d]\w{{0,30}})"? ?[:=] *"?(?:{POINTED}|null)')
+_LABELLED = re.compile(rf'\b((?:[^\W\d]\w{{0,30}} ){{0,3}}[^\W\d]\w{{0,30}})[\'"]? ?[:=] *"?(?:{POINTED}|null)')
+_SPACES = r"\s*+"
 _TABLE = re.compile(rf"(\[?\{{\}}(?:\] *| -> ))?\{{\}}(?:([{DELIMITERS}])\{{\}}(?:\2\{{\}})*)?")
 
 
@@ -58,13 +59,11 @@ class Layout:
             cells = [f'({stamp} *"(?:[^"]|"")*+" *|[^{mark}]*+)'] * (self.width - bool(logger))
             stray_note = rf'(?:(?<=[{mark} ])"?[^\W\d].*)?'
             return re.compile(f"{logger}{mark.join(cells)}[{mark} ]*{stray_note}")
-        gaps = [re.sub(r"(\\\s)+", r"\\s+", re.escape(text)) for text in texts]
         # Fields do not backtrack, or a line that does not fit would be tried in a huge number of ways.
         # A field may give up only a final point or comma, where the template has one after it.
-        token = f"(?>{_token(self.decimal_comma)}|(?i:nan))"
-        ends_early = (r"\.", ",")
-        fields = "".join(f"({token}{'|[-+]?[0-9]++' * gap.startswith(ends_early)}){gap}" for gap in gaps[1:])
-        return re.compile(rf'[\s"]*{gaps[0]}{fields}[\s",;]*', re.ASCII)
+        value = f"(?>{token(self.decimal_comma)}|(?i:nan))"
+        fields = "".join(f"({value}{'|[-+]?[0-9]++' * text.startswith(('.', ','))}){_gap(text)}" for text in texts[1:])
+        return re.compile(rf'[\s"]*{_gap(texts[0]).removeprefix(_SPACES)}{fields}[\s",;]*', re.ASCII)
 
     def labels(self, header: str) -> list[str]:
         """Return the name of each field, from the words before it or else from the header."""
@@ -82,11 +81,6 @@ class Layout:
         above = takewhile(lambda line: not self._has_data(line), reversed(lines[max(0, first - 3) : first]))
         found = {line: names for line in above if (names := self._names(line)) and not _is_common(line, lines)}
         return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
-
-    def other_shapes(self, lines: list[str]) -> set[str]:
-        """Return the shapes of the lines that do not fit this layout, but are too common to be damaged lines."""
-        shapes = Counter(shape(line) for line in lines if not self.pattern.fullmatch(line))
-        return {each for each, count in shapes.items() if count > max(2, len(lines) / 10) and each.strip(DELIMITERS)}
 
     def is_row(self, line: str) -> bool:
         match = self.pattern.fullmatch(line)
@@ -123,7 +117,7 @@ class Labelled(Layout):
     @cached_property
     def pattern(self) -> re.Pattern[str]:
         logger = rf"(?:\[?({STAMP})(?:\] *| -> ))?"
-        value = rf'"? ?[:=] *"?({STAMP}|{POINTED}|null|(?i:nan))(?![\w.])'
+        value = rf'[\'"]? ?[:=] *"?({STAMP}|{POINTED}|null|(?i:nan))(?![\w.])'
         whole = r"(?=[^{]*+(?:$|.*\}))"  # A JSON object that is cut short may have lost digits.
         return re.compile(logger + whole + "".join(rf"(?=.*?\b{key}{value}|)" for key in self.keys) + ".*")
 
@@ -139,6 +133,12 @@ def shape(line: str) -> str:
     return re.sub(r"[-+.\d\s]+", "", line)
 
 
+def other_shapes(lines: list[str], misfits: set[str]) -> set[str]:
+    """Return the shapes of the lines that do not fit a layout, but are too common to be damaged lines."""
+    shapes = Counter(shape(line) for line in lines if line in misfits)
+    return {each for each, count in shapes.items() if count > max(2, len(lines) / 10) and each.strip(DELIMITERS)}
+
+
 def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:
     """Return the layouts that many of the lines have, the most common first."""
     lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
@@ -147,9 +147,11 @@ def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[La
     if table and not _are_objects(lines):
         return [table]
     comma = bool(decimal_comma) or sum(bool(re.search(r"\d,\d+(\s|\"|$)", line)) for line in lines) > len(lines) / 2
-    token = re.compile(_token(comma))
+    number = re.compile(token(comma))
     name = re.compile(r"\b[A-Za-z]+\d\b(?=\"?\s*[:=])|\b[A-Za-z]+\d[A-Za-z]+\b")  # SPO2 and A0 are names, not values.
-    templates = Counter(_template(line, token, name) for line in lines if line.replace("\t", "").isprintable())
+    found = [_template(line, number, name) for line in lines if line.replace("\t", "").isprintable()]
+    spellings: dict[str, str] = {}  # Templates that differ only in their padding count as the first of them.
+    templates = Counter(spellings.setdefault(re.sub(r"(?<!\}) | (?!\{)", "", each), each) for each in found)
     top = max(templates.values(), default=0)
     enough = max(top / 2, len(lines) / (MOST_SHAPES + 1))
     shapes = [text for text, count in templates.most_common(MOST_SHAPES) if count >= enough and FIELD in text]
@@ -159,7 +161,7 @@ def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[La
     common = tuple(key for key, count in keys.most_common(MOST_COLUMNS) if count >= len(lines) / 10)
     if common and templates:
         commonest = max(templates, key=templates.__getitem__)
-        ends_in_value = re.search(r'\w"? ?[:=] *"?\{\}(?!.*\{\})', commonest)
+        ends_in_value = re.search(r'\w[\'"]? ?[:=] *"?\{\}(?!.*\{\})', commonest)
         # If a label is on more lines than any one template is, then some fields are only on some lines.
         if _are_objects(lines) or (ends_in_value and max(keys.values()) > VARYING * top):
             return [Labelled(commonest, keys=common)]
@@ -187,9 +189,9 @@ def _are_objects(lines: list[str]) -> bool:
     return sum(bool(re.search(r'\{\s*"', line)) for line in lines) > len(lines) / 2
 
 
-def _template(line: str, token: re.Pattern[str], name: re.Pattern[str]) -> str:
+def _template(line: str, number: re.Pattern[str], name: re.Pattern[str]) -> str:
     names = name.findall(line)
-    template = token.sub(FIELD, name.sub("\0", line.strip(' \t"').rstrip(",;")))
+    template = number.sub(FIELD, name.sub("\0", line.strip(' \t"').rstrip(",;")))
     for text in names:
         template = template.replace("\0", text, 1)
     return " ".join(template.split())
@@ -214,7 +216,13 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
     return None
 
 
-def _token(decimal_comma: bool) -> str:
+def _gap(text: str) -> str:
+    """Return a pattern for the text beside a field. Spaces may come and go, since numbers are often padded."""
+    return r"\s++" if text.isspace() else _SPACES.join(["", *map(re.escape, text.split()), ""]) if text else ""
+
+
+def token(decimal_comma: bool) -> str:
+    """Return the pattern of one field, which is a timestamp or a number."""
     return f"{STAMP}|{NUMBER if decimal_comma else POINTED}"
 
 
