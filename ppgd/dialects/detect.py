@@ -14,7 +14,7 @@ from ppgd.dialects.columns import Column, NoWaveform, by_name, name_values, pick
 from ppgd.dialects.dialect import Dialect, Fields, Surroundings
 from ppgd.dialects.forms import Form, as_they_are, find_form
 from ppgd.dialects.hints import Hints
-from ppgd.dialects.layout import FIELD, MOST_COLUMNS, Layout, find_layouts, other_shapes
+from ppgd.dialects.layout import FIELD, MOST_COLUMNS, Layout, find_layouts
 from ppgd.dialects.stamps import StampReader, is_stamp
 from ppgd.errors import InputError
 
@@ -73,8 +73,7 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
     columns = columns if header else name_values(columns)
     phase = None if hints.by is None else by_name(columns, hints.by, "--by")
     columns = [each for each in columns if each is not phase]
-    misfits = {line for line in below if not layout.pattern.fullmatch(line)}
-    around = Surroundings(header, start, below, misfits, other_shapes(below, misfits))
+    around = Surroundings(header, start, below, layout.other_shapes(below))
     fields = partial(Fields, layout, form, around, phase and replace(phase, read=PhaseReader()))
     if hints.column is None and (colours := _camera_channels(columns)):
         return [fields(colours, pick_time(columns, colours[0]))]

@@ -8,13 +8,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dialects import bulk, wording
+from ppgd.dialects import bulk
 from ppgd.dialects.cells import MISSING, bare
 from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import Form
-from ppgd.dialects.layout import FIELD, Layout, shape
+from ppgd.dialects.layout import FIELD, Labelled, Layout, shape
 from ppgd.dialects.lines import ENDLESS
 from ppgd.dialects.outliers import Outliers
+from ppgd.dialects.wording import RECENT_LINES, Wordings
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
 
@@ -30,8 +31,7 @@ class Surroundings(NamedTuple):
     header: str
     lines_above: int
     lines_below: list[str]
-    misfits: set[str]  # the lines below that do not fit the layout
-    other_shapes: set[str]  # the common shapes of those
+    other_shapes: set[str]  # the common kinds of line below that do not fit the layout
 
 
 class Dialect(Protocol):
@@ -74,10 +74,11 @@ class Fields:
         self.phase = phase
         self.rank = signals[0].rank
         self._form = form
-        self._header, self._above, below, misfits, self._other_shapes = around
+        self._header, self._above, below, self._other_shapes = around
         self._columns = [*signals, *filter(None, [phase, time])]
         self._readers = [(column.index + 1, column.read) for column in self._columns]
-        self._pattern = wording.sample_pattern(layout, self._columns, below, misfits)
+        has_any_words = layout.delimiter or isinstance(layout, Labelled)
+        self._wordings = None if has_any_words else Wordings(layout, self._columns, self._other_shapes, below)
         self._plain = bulk.suits(layout, self._columns)
         self._outliers = Outliers(signals[0].numbers, bare=layout.template == FIELD)
         self._comment = () if layout.template.startswith("#") else "#"
@@ -93,11 +94,13 @@ class Fields:
         if table is None:
             rows = [row for line in lines if (row := self._parse_line(line, dropped))]
             table = np.array(rows).reshape(-1, len(self._readers))
+        elif self._wordings:
+            self._wordings.recent.extend(lines[-RECENT_LINES:])
         table = self._outliers.drop(table, dropped)
         return Rows(table[:, :-1], table[:, -1]) if self.time else Rows(table)
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:
-        match = self._pattern.fullmatch(line)
+        match = self._wordings.match(line) if self._wordings else self.layout.pattern.fullmatch(line)
         row = [read(match[group] or "") for group, read in self._readers] if match else [math.nan] * len(self._readers)
         if (
             row[0] == row[0]

@@ -82,6 +82,11 @@ class Layout:
         found = {line: names for line in above if (names := self._names(line)) and not _is_common(line, lines)}
         return max(found, key=lambda line: sum(len(name) > 2 for name in found[line]), default="")
 
+    def other_shapes(self, lines: list[str]) -> set[str]:
+        """Return the shapes of the lines that do not fit this layout, but are too common to be damaged lines."""
+        shapes = Counter(shape(line) for line in lines if not self.pattern.fullmatch(line))
+        return {each for each, count in shapes.items() if count > max(2, len(lines) / 10) and each.strip(DELIMITERS)}
+
     def is_row(self, line: str) -> bool:
         match = self.pattern.fullmatch(line)
         return match is not None and any(_is_datum(cell or "") for cell in match.groups())
@@ -116,7 +121,7 @@ class Labelled(Layout):
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
-        logger = rf"(?:\[?({STAMP})(?:\] *| -> ))?"
+        logger = rf"(?:\[?({STAMP}))?+"
         value = rf'[\'"]? ?[:=] *"?({STAMP}|{POINTED}|null|(?i:nan))(?![\w.])'
         whole = r"(?=[^{]*+(?:$|.*\}))"  # A JSON object that is cut short may have lost digits.
         return re.compile(logger + whole + "".join(rf"(?=.*?\b{key}{value}|)" for key in self.keys) + ".*")
@@ -131,12 +136,6 @@ class Labelled(Layout):
 def shape(line: str) -> str:
     """Return the line without its numbers and spaces, so that lines of one kind compare equal."""
     return re.sub(r"[-+.\d\s]+", "", line)
-
-
-def other_shapes(lines: list[str], misfits: set[str]) -> set[str]:
-    """Return the shapes of the lines that do not fit a layout, but are too common to be damaged lines."""
-    shapes = Counter(shape(line) for line in lines if line in misfits)
-    return {each for each, count in shapes.items() if count > max(2, len(lines) / 10) and each.strip(DELIMITERS)}
 
 
 def find_layouts(lines: list[str], decimal_comma: bool | None = None) -> list[Layout]:

@@ -1,52 +1,74 @@
-"""Decides how far the words of a sample line may vary, as when a sketch prints its state: `512 LOW`, `560 HIGH`.
+"""Recognises sample lines whose words differ from the template's, as when a sketch prints `512 LOW`, then `560 HIGH`.
 
-A sample line that is taken for a message loses its place in time, which makes the heart rate too high.
+Taken for messages, they would lose their place in time, which makes the heart rate too high.
 """
 
 import re
+from collections import Counter, deque
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ppgd.dialects.columns import Column
-from ppgd.dialects.layout import FIELD, Labelled, Layout, token
+from ppgd.dialects.layout import FIELD, Layout, shape, token
 
-SHORTEST_RUN = 4  # A state lasts for at least this many lines on average. A message comes alone.
+Words = tuple[str, ...]
+RECENT_LINES = 1000
+MOST_WORDINGS = 256
+FEWEST_LINES = 16  # A wording is judged once it has this many lines, and again each time that their number doubles.
+SHORTEST_RUN = 2  # A state lasts for at least this many lines on average. A message comes alone.
 EQUAL = 0.9  # If no run is shorter than this share of the longest, the runs are blocks of different signals.
-LEAP = 3  # An unbroken wave has no step over this many times the largest step between its usual lines.
+LEAP = 3  # Where its words change, an unbroken wave steps at most this many times as far as between its usual lines.
 
 
-def sample_pattern(layout: Layout, columns: list[Column], lines: list[str], misfits: set[str]) -> re.Pattern[str]:
-    """Return the pattern of the lines that are samples.
+class Wordings:
+    """A matcher of sample lines, which learns the other words that they may have."""
 
-    `columns` are the fields to read, with the signal first. `misfits` are those of the first `lines` that do not fit
-    the layout.
-    """
-    if layout.delimiter or isinstance(layout, Labelled):
-        return layout.pattern
-    *texts, ending = layout.template.split(FIELD, max(column.index for column in columns) + 1)
-    fields = (rf"(?>(?:{re.escape(text)}|\D*?)({token(layout.decimal_comma)}))" for text in texts)
-    any_words = re.compile("".join(fields) + ".*", re.ASCII)
-    lines = [line for line in lines if line not in misfits or any_words.fullmatch(line)]
-    is_usual = np.array([line not in misfits for line in lines], bool)
-    if np.diff(is_usual).sum() > is_usual.sum():  # Kinds of line that take turns hold different signals.
-        return layout.pattern
-    if _come_in_runs(is_usual):
-        cells = (match[columns[0].index + 1] if match else "" for match in map(any_words.fullmatch, lines))
-        steps = np.nan_to_num(abs(np.diff([columns[0].read(cell) for cell in cells])))
-        if steps.max() <= LEAP * steps[is_usual[1:] & is_usual[:-1]].max(initial=0):
-            return any_words
-    # The word after the last field may be its name or its unit, so it must be there. Anything may follow that word.
-    if word := re.match(r".*?[^\W\d]\w*", ending):
-        start = Layout(FIELD.join([*texts, word[0]]), layout.decimal_comma)
-        return re.compile(rf"(?>{start.pattern.pattern})(?<![A-Za-z](?=[A-Za-z])).*", re.ASCII)
-    return layout.pattern
+    def __init__(self, layout: Layout, columns: list[Column], other_shapes: set[str], first_lines: list[str]) -> None:
+        """`columns` are the fields to read, with the signal first."""
+        self.recent = deque[str](maxlen=RECENT_LINES)
+        self._usual = layout.pattern
+        self._signal = columns[0]
+        self._other_shapes = other_shapes
+        self._counts = Counter[Words]()
+        self._states: set[Words] = set()
+        *texts, ending = layout.template.split(FIELD, max(column.index for column in columns) + 1)
+        fields = (rf"(?>(?:{re.escape(text)}|\D*?)({token(layout.decimal_comma)}))" for text in texts)
+        self._any_words = re.compile("".join(fields), re.ASCII)
+        # If a named field follows the last one that is read, the line is known by then, and may end in any way.
+        start = Layout(FIELD.join([*texts, ending.partition(FIELD)[0]]), layout.decimal_comma)
+        self._start = start.pattern if re.match(r"[^{]*\w ?[:=] *\{\}", ending) else None
+        for line in first_lines:
+            self.match(line)
+        self.recent.clear()  # Those lines are about to be read from the start.
+
+    def match(self, line: str) -> re.Match[str] | None:
+        """Return the fields of the next line, or None if it is not a sample."""
+        self.recent.append(line)
+        if match := self._usual.fullmatch(line):
+            return match
+        if self._start and (match := self._start.match(line)) and shape(line) not in self._other_shapes:
+            return match
+        match = self._any_words.match(line)
+        return match if match and self._is_state(_words(line)) else None
+
+    def _is_state(self, words: Words) -> bool:
+        if words not in self._states and (words in self._counts or len(self._counts) < MOST_WORDINGS):
+            self._counts[words] += 1
+            if self._counts[words] >= FEWEST_LINES and self._counts[words].bit_count() == 1 and self._runs_on(words):
+                self._states.add(words)
+        return words in self._states
+
+    def _runs_on(self, words: Words) -> bool:
+        """Return whether these words come and go in runs of lines, while one wave goes on through them."""
+        found = (self._usual.fullmatch(x) or (_words(x) == words and self._any_words.match(x)) for x in self.recent)
+        matches = [match for match in found if match]
+        is_usual = np.array([match.re is self._usual for match in matches])
+        runs = np.diff([-1, *np.flatnonzero(np.diff(is_usual)), len(matches) - 1])
+        if len(runs) < 3 or runs[int(is_usual[0]) :: 2].mean() < SHORTEST_RUN or runs[1:-1].min() > EQUAL * runs.max():
+            return False
+        steps = np.nan_to_num(abs(np.diff([self._signal.read(match[self._signal.index + 1]) for match in matches])))
+        return bool(np.median(steps[np.diff(is_usual)]) <= LEAP * steps[is_usual[1:] & is_usual[:-1]].max(initial=0))
 
 
-def _come_in_runs(is_usual: NDArray[np.bool_]) -> bool:
-    """Return whether the other words come and go in runs of lines, as a state does."""
-    runs = np.diff([-1, *np.flatnonzero(np.diff(is_usual)), len(is_usual) - 1])
-    if len(runs) < 3:
-        return False
-    other_runs = runs[int(is_usual[0]) :: 2]
-    return bool(other_runs.mean() >= SHORTEST_RUN and runs[1:-1].min() < EQUAL * runs.max())
+def _words(line: str) -> Words:
+    return tuple(re.findall(r"[^\W\d]+", line))

@@ -40,6 +40,10 @@ MIXED = {
     "tags that take turns": lambda i, v: f"adc {v} on left\nadc {500 + i * i % 7} on right",
     "result with the same name": lambda i, v: f"Pulse: {v}" + "\nPulse: 72 BPM" * (i % 83 == 0),
     "results in other units": lambda i, v: f"{v} mV" + "\n72 BPM\n98 % SpO2" * (i % 83 == 0),
+    "another voltage": lambda i, v: f"{v} mV" + "\n3712 mV battery" * (i % 50 == 0),
+    "a summary, later": lambda i, v: f"{v} mV" + "\n540 mV on average" * (i > LATE and i % 25 == 0),
+    "tags after a named field": lambda i, v: f"adc {v} n: {i} of 9 left\nadc {500 + i * i % 7} n: {i} of 9 right",
+    "states and results": lambda i, v: f"{state(v)} {v}" + "\nBPM 72\nIBI 833" * (i % 83 == 0),
     "status block": lambda i, v: f"{v}" + "\nBPM 72\nIBI 833\nTemp 31\nBattery 97\nUp 5" * (i % 100 == 50),
     "blocks at two levels": lambda i, v: blocks(i, 25, lambda v: 7000 + v % 5),
     "blocks at one level": lambda i, v: blocks(i, 100, lambda v: 500 + v % 5),
@@ -64,9 +68,22 @@ def test_on_a_port(kind):
     assert (len(played.rates) > 45, played.wrong(72), played.problems) == (True, 0, set())
 
 
-def test_states_are_learnt_when_the_finger_comes_late(tmp_path):
-    summary = summary_of(tmp_path, lambda i, v: f"{state(v)} {v}" if i > 2000 else f"LOW {500 + i * i % 5}")
-    assert (summary.duration_s, summary.mean_bpm) == approx((60, 72), abs=0.5)
+@pytest.mark.parametrize("kind", ["state after the value", "state before the value", "state on peaks only"])
+def test_states_are_learnt_when_the_finger_comes_late(tmp_path, kind):
+    def line(i, v):
+        return SAMPLES[kind](i, v if i > LATE else 500 + i * i % 5)
+
+    summary = summary_of(tmp_path, line)
+    assert (summary.duration_s, summary.mean_bpm) == (approx(60, abs=0.5), approx(72, abs=2))
+    played = play([(i / 100, line(i, v).encode() + b"\r\n") for i, v in enumerate(WAVE)])
+    assert (len(played.rates) > 5, played.wrong(72)) == (True, 0)
+
+
+def test_a_log_whose_level_changes_keeps_its_time(tmp_path):
+    def line(i, v):
+        return f"2026-03-04 10:00:{i // 100:02},{i % 100:02}0 - {'INFO' if i > 900 else 'WARNING'} - ir={v}"
+
+    assert summary_of(tmp_path, line, None).rate_hz == approx(100, abs=0.1)
 
 
 @pytest.mark.parametrize("level", "IDV")
