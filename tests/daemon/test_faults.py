@@ -142,6 +142,9 @@ def test_kills_at_random_moments_leave_valid_logs(rig):
 
 def test_kill_loses_at_most_a_second(rig):
     rig.start("--rate=100")
+    # The first readings can come at once, while the daemon catches up with the samples that it held at its start.
+    steady_s = rig.heard.latest("reading")["elapsed_s"] + 3
+    wait_for(lambda: rig.heard.latest("reading")["elapsed_s"] >= steady_s)
     rig.daemon.kill()
     assert rig.heard.latest("reading")["elapsed_s"] - int(table(rig.logs / "readings.csv")[-1]["elapsed_s"]) <= 1
 
