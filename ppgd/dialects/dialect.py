@@ -15,7 +15,7 @@ from ppgd.dialects.forms import Form
 from ppgd.dialects.layout import FIELD, Labelled, Layout, shape
 from ppgd.dialects.lines import ENDLESS
 from ppgd.dialects.outliers import Outliers
-from ppgd.dialects.wording import RECENT_LINES, Wordings
+from ppgd.dialects.wording import Wordings
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
 
@@ -95,7 +95,7 @@ class Fields:
             rows = [row for line in lines if (row := self._parse_line(line, dropped))]
             table = np.array(rows).reshape(-1, len(self._readers))
         elif self._wordings:
-            self._wordings.recent.extend(lines[-RECENT_LINES:])
+            self._wordings.note_samples(lines)
         table = self._outliers.drop(table, dropped)
         return Rows(table[:, :-1], table[:, -1]) if self.time else Rows(table)
 

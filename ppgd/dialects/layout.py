@@ -63,7 +63,8 @@ class Layout:
         # A field may give up only a final point or comma, where the template has one after it.
         value = f"(?>{token(self.decimal_comma)}|(?i:nan))"
         fields = "".join(f"({value}{'|[-+]?[0-9]++' * text.startswith(('.', ','))}){_gap(text)}" for text in texts[1:])
-        return re.compile(rf'[\s"]*{_gap(texts[0]).removeprefix(_SPACES)}{fields}[\s",;]*', re.ASCII)
+        start = _gap(texts[0]).removeprefix(_SPACES)  # Two patterns for spaces in a row would make a blank line slow.
+        return re.compile(rf'[\s"]*{start}{fields}[\s",;]*', re.ASCII)
 
     def labels(self, header: str) -> list[str]:
         """Return the name of each field, from the words before it or else from the header."""
@@ -217,7 +218,9 @@ def _find_table(lines: list[str], decimal_comma: bool) -> Layout | None:
 
 def _gap(text: str) -> str:
     """Return a pattern for the text beside a field. Spaces may come and go, since numbers are often padded."""
-    return r"\s++" if text.isspace() else _SPACES.join(["", *map(re.escape, text.split()), ""]) if text else ""
+    if text.isspace():
+        return r"\s++"  # Nothing else separates the two fields.
+    return _SPACES.join(["", *map(re.escape, text.split()), ""]) if text else ""
 
 
 def token(decimal_comma: bool) -> str:

@@ -25,7 +25,7 @@ class Wordings:
 
     def __init__(self, layout: Layout, columns: list[Column], other_shapes: set[str], first_lines: list[str]) -> None:
         """`columns` are the fields to read, with the signal first."""
-        self.recent = deque[str](maxlen=RECENT_LINES)
+        self._recent = deque[str](maxlen=RECENT_LINES)
         self._usual = layout.pattern
         self._signal = columns[0]
         self._other_shapes = other_shapes
@@ -39,17 +39,21 @@ class Wordings:
         self._start = start.pattern if re.match(r"[^{]*\w ?[:=] *\{\}", ending) else None
         for line in first_lines:
             self.match(line)
-        self.recent.clear()  # Those lines are about to be read from the start.
+        self._recent.clear()  # Those lines are about to be read from the start.
 
     def match(self, line: str) -> re.Match[str] | None:
         """Return the fields of the next line, or None if it is not a sample."""
-        self.recent.append(line)
+        self._recent.append(line)
         if match := self._usual.fullmatch(line):
             return match
         if self._start and (match := self._start.match(line)) and shape(line) not in self._other_shapes:
             return match
         match = self._any_words.match(line)
         return match if match and self._is_state(_words(line)) else None
+
+    def note_samples(self, lines: list[str]) -> None:
+        """Take note of sample lines that were parsed without `match`, so that the recent lines have no hole."""
+        self._recent.extend(lines[-RECENT_LINES:])
 
     def _is_state(self, words: Words) -> bool:
         if words not in self._states and (words in self._counts or len(self._counts) < MOST_WORDINGS):
@@ -60,7 +64,7 @@ class Wordings:
 
     def _runs_on(self, words: Words) -> bool:
         """Return whether these words come and go in runs of lines, while one wave goes on through them."""
-        found = (self._usual.fullmatch(x) or (_words(x) == words and self._any_words.match(x)) for x in self.recent)
+        found = (self._usual.fullmatch(x) or (_words(x) == words and self._any_words.match(x)) for x in self._recent)
         matches = [match for match in found if match]
         is_usual = np.array([match.re is self._usual for match in matches])
         runs = np.diff([-1, *np.flatnonzero(np.diff(is_usual)), len(matches) - 1])
