@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from ppgd.live.transports.finder import STABLE_NAMES
 from ppgd.simulation.sketch import Sketch
 from tests.boot.guest import Kernel
 from tests.rig import ROOT, need, table, wait_for
@@ -52,6 +53,8 @@ PYTHONPATH={ROOT} chroot /guest {sys.executable} /run/shared/read.py iio:ads1115
 USB = f"""
 echo 2341 0043 > /sys/bus/usb-serial/drivers/ftdi_sio/new_id
 cp /guest{ROOT}/deploy/70-ppgd.rules /guest/etc/udev/rules.d/
+# udev is slow, as on a busy Pi, so ppgd always sees the port before it is set up.
+echo 'ACTION=="add", KERNEL=="ttyUSB*", PROGRAM="/bin/sleep 0.5"' > /guest/etc/udev/rules.d/10-slow.rules
 PATH=/usr/bin:/usr/sbin:/bin PYTHONPATH={ROOT} chroot /guest /bin/sh -c '
     cd /run/shared
     /lib/systemd/systemd-udevd --daemon
@@ -157,6 +160,7 @@ def test_usb_board_that_stalls_and_glitches_is_found_and_read_across_replugs(ker
 
     truth = np.median([bpm for second, bpm in reference["bpm"] if second < 120])
     assert heard("bpm") == approx([truth] * len(heard("bpm")), abs=5)
+    assert [Path(port).parent for port in re.findall(r"opened (\S+)", text("journal"))] == [STABLE_NAMES] * 3
     assert health["port"].startswith("/dev/serial/by-id/")
     assert health["outliers"] >= 10
     assert "ID_USB_DRIVER=ftdi_sio" in text("udev")

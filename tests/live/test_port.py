@@ -2,6 +2,7 @@ import errno
 import fcntl
 import os
 import select
+import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -14,7 +15,7 @@ from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.live.reader import Reader
 from ppgd.live.ring import Ring
-from ppgd.live.transports import finder
+from ppgd.live.transports import finder, udev
 from ppgd.live.transports.usb import Usb, open_port
 from ppgd.simulation.board import TIOCGEXCL
 from tests.rig import PPGD, Board, wait_for
@@ -70,6 +71,52 @@ def test_it_goes_back_to_its_own_board(monkeypatch, tmp_path):
     reader.stop()
     for board in boards:
         board.close()
+
+
+@pytest.fixture
+def new_board(monkeypatch, tmp_path):
+    """A board that the kernel has, and that udev sets up during the third sleep of whatever waits for it."""
+    board, sleeps = Board(tmp_path / "port"), []
+    board.plug()
+    device, number = board.link.resolve(), board.link.stat().st_rdev
+    name = f"{os.major(number)}:{os.minor(number)}"
+    for module, folder in [(udev, "KERNEL_DEVICES"), (udev, "UDEV_RECORDS"), (finder, "STABLE_NAMES")]:
+        (tmp_path / folder).mkdir()
+        monkeypatch.setattr(module, folder, tmp_path / folder)
+    (udev.KERNEL_DEVICES / name).touch()
+
+    def sleep(seconds):
+        sleeps.append(seconds)
+        if len(sleeps) == 3:
+            (finder.STABLE_NAMES / "usb-Arduino").symlink_to(device)
+            (udev.UDEV_RECORDS / f"c{name}").touch()
+
+    monkeypatch.setattr(udev, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: sum(sleeps)))
+    monkeypatch.setattr(finder.list_ports, "comports", lambda: [usb(device)])
+    yield SimpleNamespace(device=str(device), sleeps=sleeps)
+    board.close()
+
+
+def test_new_board_is_found_by_the_name_that_udev_gives_it(new_board):
+    assert finder.Finder().find() == str(finder.STABLE_NAMES / "usb-Arduino")
+
+
+def test_new_board_named_by_number_is_opened_once_udev_is_done(new_board):
+    with open_port(new_board.device, 9600):
+        assert len(new_board.sleeps) == 3
+
+
+def test_port_is_opened_even_if_udev_is_stuck(new_board):
+    new_board.sleeps.extend([0] * 3)  # The third sleep is past, so udev never acts.
+    with open_port(new_board.device, 9600):
+        assert sum(new_board.sleeps) == pytest.approx(udev.SET_UP_S, abs=0.1)
+
+
+@pytest.mark.parametrize("absent", ["KERNEL_DEVICES", "UDEV_RECORDS"])
+def test_nothing_waits_for_a_pseudo_terminal_or_where_there_is_no_udev(new_board, absent):
+    shutil.rmtree(getattr(udev, absent))
+    with open_port(new_board.device, 9600):
+        assert not new_board.sleeps
 
 
 def open_as_a_user(device):

@@ -7,6 +7,7 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from ppgd.errors import Failure
+from ppgd.live.transports.udev import wait_until_set_up
 
 ARDUINO_VENDORS = {0x2341, 0x2A03}
 STABLE_NAMES = Path("/dev/serial/by-id")
@@ -27,6 +28,7 @@ class Finder:
     def find(self) -> str:
         """Return the path of the board's port. Raise Failure if there is no board, or no clear choice."""
         usb = _attached()
+        wait_until_set_up(*(port.device for port in usb))
         arduinos = {_identity(port): port for port in usb if port.vid in ARDUINO_VENDORS}
         if self._bystanders is None:
             self._bystanders = set(arduinos) - {self._found}

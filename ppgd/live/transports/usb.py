@@ -14,6 +14,7 @@ from ppgd.config import Config, unless_auto
 from ppgd.errors import Failure
 from ppgd.live.transports.base import LOSSES, BaudRefused, PortBusy, Transport
 from ppgd.live.transports.finder import Finder, stable_name
+from ppgd.live.transports.udev import wait_until_set_up
 
 LOOK_S = 2.0  # While another board is being read, the original one is looked for this often.
 
@@ -36,6 +37,7 @@ class LockedPort(serial.Serial):
 
 def open_port(device: str, baud: int) -> serial.Serial:
     """Open and lock a serial port, or raise Failure with the cause."""
+    wait_until_set_up(device)
     try:
         return LockedPort(device, baud, timeout=0, exclusive=True)
     except LOSSES as error:
