@@ -2,7 +2,6 @@ import errno
 import fcntl
 import os
 import select
-import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -80,15 +79,18 @@ def new_board(monkeypatch, tmp_path):
     board.plug()
     device, number = board.link.resolve(), board.link.stat().st_rdev
     name = f"{os.major(number)}:{os.minor(number)}"
-    for module, folder in [(udev, "KERNEL_DEVICES"), (udev, "UDEV_RECORDS"), (finder, "STABLE_NAMES")]:
-        (tmp_path / folder).mkdir()
-        monkeypatch.setattr(module, folder, tmp_path / folder)
-    (udev.KERNEL_DEVICES / name).touch()
+    for path in ("KERNEL_DEVICES", "UDEV_SOCKET", "UDEV_RECORDS"):
+        monkeypatch.setattr(udev, path, tmp_path / path)
+    monkeypatch.setattr(finder, "STABLE_NAMES", tmp_path / "by-id")
+    (udev.KERNEL_DEVICES / name).mkdir(parents=True)
+    udev.UDEV_SOCKET.touch()
 
     def sleep(seconds):
         sleeps.append(seconds)
         if len(sleeps) == 3:
+            finder.STABLE_NAMES.mkdir()
             (finder.STABLE_NAMES / "usb-Arduino").symlink_to(device)
+            udev.UDEV_RECORDS.mkdir()  # udev makes this with its first record.
             (udev.UDEV_RECORDS / f"c{name}").touch()
 
     monkeypatch.setattr(udev, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: sum(sleeps)))
@@ -112,9 +114,9 @@ def test_port_is_opened_even_if_udev_is_stuck(new_board):
         assert sum(new_board.sleeps) == pytest.approx(udev.SET_UP_S, abs=0.1)
 
 
-@pytest.mark.parametrize("absent", ["KERNEL_DEVICES", "UDEV_RECORDS"])
-def test_nothing_waits_for_a_pseudo_terminal_or_where_there_is_no_udev(new_board, absent):
-    shutil.rmtree(getattr(udev, absent))
+@pytest.mark.parametrize("absent", ["KERNEL_DEVICES", "UDEV_SOCKET"])
+def test_nothing_waits_for_a_pseudo_terminal_or_where_there_is_no_udev(new_board, monkeypatch, tmp_path, absent):
+    monkeypatch.setattr(udev, absent, tmp_path / "absent")
     with open_port(new_board.device, 9600):
         assert not new_board.sleeps
 

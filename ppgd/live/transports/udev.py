@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 KERNEL_DEVICES = Path("/sys/dev/char")
+UDEV_SOCKET = Path("/run/udev/control")  # This exists wherever udev runs.
 UDEV_RECORDS = Path("/run/udev/data")  # udev records a device here after it has set the group and made the links.
 SET_UP_S = 8.0  # After this long, udev is taken to be stuck, and the port is used as it is.
 
@@ -24,6 +25,6 @@ def _is_pending(device: str) -> bool:
     try:
         number = Path(device).stat().st_rdev
         name = f"{os.major(number)}:{os.minor(number)}"
-        return (KERNEL_DEVICES / name).exists() and UDEV_RECORDS.exists() and not (UDEV_RECORDS / f"c{name}").exists()
+        return (KERNEL_DEVICES / name).exists() and UDEV_SOCKET.exists() and not (UDEV_RECORDS / f"c{name}").exists()
     except (OSError, ValueError):  # Opening the port will name the cause.
         return False
