@@ -4,6 +4,7 @@ import os
 import select
 import subprocess
 import sys
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -99,25 +100,32 @@ def new_board(monkeypatch, tmp_path):
     board.close()
 
 
+def opened(port):
+    transport = Usb(Config(serial=Serial(port)))
+    transport.open()
+    return closing(transport)
+
+
 def test_new_board_is_found_by_the_name_that_udev_gives_it(new_board):
     assert finder.Finder().find() == str(finder.STABLE_NAMES / "usb-Arduino")
 
 
 def test_new_board_named_by_number_is_opened_once_udev_is_done(new_board):
-    with open_port(new_board.device, 9600):
+    with opened(new_board.device):
         assert len(new_board.sleeps) == 3
 
 
-def test_port_is_opened_even_if_udev_is_stuck(new_board):
+@pytest.mark.parametrize("is_named", [True, False])
+def test_port_is_opened_even_if_udev_is_stuck(new_board, is_named):
     new_board.sleeps.extend([0] * 3)  # The third sleep is past, so udev never acts.
-    with open_port(new_board.device, 9600):
+    with opened(new_board.device if is_named else "auto"):
         assert sum(new_board.sleeps) == pytest.approx(udev.SET_UP_S, abs=0.1)
 
 
 @pytest.mark.parametrize("absent", ["KERNEL_DEVICES", "UDEV_SOCKET"])
 def test_nothing_waits_for_a_pseudo_terminal_or_where_there_is_no_udev(new_board, monkeypatch, tmp_path, absent):
     monkeypatch.setattr(udev, absent, tmp_path / "absent")
-    with open_port(new_board.device, 9600):
+    with opened(new_board.device):
         assert not new_board.sleeps
 
 

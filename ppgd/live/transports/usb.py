@@ -37,7 +37,6 @@ class LockedPort(serial.Serial):
 
 def open_port(device: str, baud: int) -> serial.Serial:
     """Open and lock a serial port, or raise Failure with the cause."""
-    wait_until_set_up(device)
     try:
         return LockedPort(device, baud, timeout=0, exclusive=True)
     except LOSSES as error:
@@ -66,7 +65,10 @@ class Usb(Transport):
         self._looked_s = 0.0
 
     def open(self) -> None:
-        device = unless_auto(self.config.serial.port) or self._finder.find()
+        if device := unless_auto(self.config.serial.port):
+            wait_until_set_up(device)
+        else:
+            device = self._finder.find()
         baud = self.baud or 0
         try:
             self._port = open_port(device, baud)
