@@ -27,6 +27,7 @@ from tests.relay import Relay
 
 ROOT = Path(__file__).parents[1]
 PPGD = [sys.executable, "-m", "ppgd"]
+CLAIMS = []  # These sockets stay open for as long as the process lives.
 
 
 def need(program, package=None):
@@ -47,8 +48,22 @@ def wait_for(condition, seconds=40):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """A port that stays free until its test uses it.
+
+    It lies below the range that the kernel hands out, and a named socket keeps other test processes from choosing it.
+    """
+    first_handed_out = int(Path("/proc/sys/net/ipv4/ip_local_port_range").read_text().split()[0])
+    for port in range(first_handed_out - 1, 1024, -1):
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0ppgd-test-port-{port}")
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            claim.close()
+        else:
+            CLAIMS.append(claim)
+            return port
+    raise OSError("no port is free")
 
 
 def listening(port):
