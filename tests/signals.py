@@ -3,7 +3,7 @@
 import numpy as np
 from pytest import approx
 
-from ppgd import Beat, Pipeline, Reading
+from ppgd import Beat, Measurement, Pipeline, Reading
 from ppgd.simulation.simulator import Simulator
 
 
@@ -43,3 +43,24 @@ def assert_rate(records, bpm, after_s, until_s=np.inf):
     found = rates(records, after_s, until_s)
     assert found
     assert found == approx([bpm] * len(found), abs=max(2, 0.04 * bpm))
+
+
+def assert_numbers(pulse, found, measurements):
+    """What an ordinary pulse is owed: a right rate nearly always, and one measurement with its RMSSD."""
+    given = {reading.elapsed_s: reading.bpm for reading in found if reading.bpm}
+    assert given == approx({second: pulse.bpm_at(second) for second in given}, abs=5, rel=0.1)
+    assert len(found) == approx(pulse.seconds, abs=1)
+    assert sum(second > 8 for second in given) >= 0.95 * (len(found) - 8)
+    (measurement,) = measurements
+    if measurement.rmssd_ms is None:
+        # Beats too round or too coarse to time are "noisy". This board never stalls, and this heart is regular.
+        assert pulse.shape == "domed" or pulse.rate_hz < 50
+        assert measurement.variability_reason == "noisy"
+    else:
+        assert measurement.rmssd_ms == approx(pulse.rmssd_ms, abs=10)
+
+
+def assert_ordinary(pulse, samples):
+    """These samples, which are the pulse's with something done to them, still give all its numbers."""
+    records = run(samples, pulse.rate_hz, all_records=True)
+    assert_numbers(pulse, readings(records), only(Measurement, records))

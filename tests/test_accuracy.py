@@ -2,8 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
 from pytest import approx
+from scipy.interpolate import CubicSpline
+from scipy.signal import periodogram
 
 import ppgd
 from tests.benchmarks.accuracy import score_set
@@ -48,6 +51,9 @@ pytestmark = pytest.mark.slow
         ("shimmer_breath", {"breath_right": 42}, {"breath_wrong": 5}),
         ("second_wave", {"right": 98}, {"wrong": 0.3}),
         ("glitches", {"right": 97}, {"wrong": 0.3}),
+        ("even_boards", {"right": 100, "hrv_right": 100}, {"wrong": 0}),
+        ("domes", {"right": 93}, {"wrong": 0.2}),
+        ("alternating", {"right": 88}, {"wrong": 1}),
         ("false_pulses", {}, {"phantom": 0}),
         ("unworn", {}, {"phantom": 1.5}),
     ],
@@ -65,3 +71,16 @@ def test_phone_traces(data):
     assert found == approx(
         {path: json.loads(path.with_suffix(".ref.json").read_text())["mean_bpm"] for path in found}, abs=2
     )
+
+
+def test_large_swings_with_breathing_keep_their_power(data):
+    for name, record in load_set(data / "sets/clip_sit").items():
+        hrv = next(each for each in by_ppgd(record).records if isinstance(each, ppgd.Hrv) and each.elapsed_s == 300)
+        beats_s = np.array([at_s for at_s in record.ref["beats_s"] if at_s < 300])
+        ends_s, intervals_ms = beats_s[1:], 1000 * np.diff(beats_s)
+        whole = intervals_ms < 1.7 * np.median(intervals_ms)  # The strap's own beats have a few holes.
+        hz, power = periodogram(
+            CubicSpline(ends_s[whole], intervals_ms[whole])(np.arange(ends_s[0], ends_s[-1], 0.25)), 4
+        )
+        assert hrv.left_out_pct < 2.5, name
+        assert hrv.hf_ms2 == approx(power[(hz > 0.15) & (hz < 0.4)].sum() * hz[1], rel=0.3), name

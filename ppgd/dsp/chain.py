@@ -7,13 +7,12 @@ starts each heartbeat in the wave. stages.py holds the state, and steps.py has t
 import math
 
 from ppgd.dsp import steps
-from ppgd.dsp.beats import polarity
 from ppgd.dsp.kernels.outbox import NEARLY_FULL
 from ppgd.dsp.kernels.state import inline_kernel, kernel
-from ppgd.dsp.rate import mains, quality, rhythm, spectrum, staircase, tones, tracker
+from ppgd.dsp.rate import mains, rhythm, spectrum, staircase, tones, tracker
 from ppgd.dsp.stages import NEVER, Chain
 from ppgd.dsp.vitals import vitals
-from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, resume
 
@@ -34,20 +33,28 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, end: 
             if chain.outbox.count >= NEARLY_FULL:
                 return i
             if history.newest + 1 >= ticks[i] - grid.SAME_TICK:
-                outliers.screen(chain.outliers, chain.grid, chain.vitals.stalls, ticks[i], values[i])
+                _each_sample(chain, ticks[i], values[i])
                 pushed = True
             _each_tick(chain, grid.value_at(chain.grid, history.newest + 1))
             if (history.newest + 1) % RATE_HZ == 0:
                 _each_block(chain)
-                _each_second(chain, (history.now + 1) // RATE_HZ)
+                _each_second(chain, (history.now + 1) // RATE_HZ, math.isnan(values[i]))
         if not pushed:
-            outliers.screen(chain.outliers, chain.grid, chain.vitals.stalls, ticks[i], values[i])
+            _each_sample(chain, ticks[i], values[i])
     _each_block(chain)
     if last:
         _flush(chain)
     if last or chain.vitals.must_close:
         vitals.close(chain.vitals, chain.transform, chain.outbox)
     return end
+
+
+@inline_kernel
+def _each_sample(chain: Chain, tick: float, value: float) -> None:
+    """Note a sample's time, and pass it on to the grid unless it is missing, impossibly large or an outlier."""
+    if grid.note_sample(chain.grid, tick, value):
+        stalls.note_sample(chain.vitals.stalls, tick)
+        outliers.screen(chain.outliers, chain.grid, tick, value)
 
 
 @inline_kernel
@@ -90,14 +97,18 @@ def _each_block(chain: Chain) -> None:
 
 
 @kernel
-def _each_second(chain: Chain, second: int) -> None:
-    """Measure the rate in two ways, judge them, and update the variability and the breathing."""
+def _each_second(chain: Chain, second: int, is_missing: bool) -> None:
+    """Measure the rate in two ways, judge them, and update the variability and the breathing.
+
+    `is_missing` means that the next sample is marked as missing, as when the port is lost.
+    """
     history = chain.history
     judge = chain.judge
     has_data = history.now - history.last_data < SILENCE
     mains.locate(chain.mains, chain.grid, has_data and history.now - history.gap_end >= RATE_HZ)
     is_staircase = staircase.watch(chain.staircase, chain.grid)
     if has_data:
+        steps.restart_if_lifted(chain)
         notched = chain.notch.hz > 0
         baseline.adapt(chain.baseline, history)
         steps.decide_polarity(chain, notched)
@@ -107,13 +118,14 @@ def _each_second(chain: Chain, second: int) -> None:
         tracker.update(chain.tracker, chain.spectrum)
         tones.watch(chain.tones, chain.notch, chain.spectrum, chain.mains, judge.unrated_s, chain.tracker.bpm)
         steps.gather_evidence(chain, notched)
-    steps.give_reading(chain, second, has_data, is_staircase)
+    is_cut_off = is_missing and history.last_data < history.now
+    steps.give_reading(chain, second, has_data, is_cut_off, is_staircase)
     if judge.present:
         if judge.period:
             steps.select_beats(chain, judge.period)
         steps.report_beats(chain, history.now)
-    vitals.refine_beats(chain.vitals, history, polarity.sign(chain.polarity))
-    vitals.each_second(chain.vitals, second, judge.present, quality.given_bpm(judge), chain.transform, chain.outbox)
+    steps.refine_beats(chain)
+    vitals.each_second(chain.vitals, second, judge, chain.transform, chain.outbox)
 
 
 @kernel

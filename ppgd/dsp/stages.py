@@ -3,9 +3,9 @@
 from ppgd.dsp.beats import edges, polarity, reporter, selection
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.state import State
-from ppgd.dsp.rate import evidence, mains, network, quality, rhythm, spectrum, staircase, tones, tracker
+from ppgd.dsp.rate import evidence, mains, network, quality, repetition, rhythm, spectrum, staircase, tones, tracker
 from ppgd.dsp.vitals import bands, variability, vitals
-from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, lift, notch, outliers, stalls
 from ppgd.dsp.wave.history import History
 
 FOLLOWING_S = 2  # A pulse that was present within this many seconds counts as still being followed.
@@ -18,6 +18,7 @@ class Chain(State):
     outliers: outliers.Outliers
     grid: grid.Grid
     history: History
+    lift: lift.Lift
     fir: fir.Fir
     baseline: baseline.Baseline
     notch: notch.Notch
@@ -37,6 +38,7 @@ class Chain(State):
     trends: evidence.Trends
     evidence: evidence.Evidence
     network: network.Network
+    repetition: repetition.Repetition
     judge: quality.Judge
     reporter: reporter.Reporter
     vitals: vitals.Vitals

@@ -2,13 +2,26 @@
 
 from ppgd.dsp.beats import edges, expected, polarity, reporter, selection
 from ppgd.dsp.kernels.state import kernel
-from ppgd.dsp.rate import evidence, network, quality
+from ppgd.dsp.rate import evidence, network, quality, repetition
+from ppgd.dsp.rate.spectrum import LOBE, share
 from ppgd.dsp.stages import FOLLOWING_S, Chain
-from ppgd.dsp.wave import differentiator, stalls
+from ppgd.dsp.vitals import alignment
+from ppgd.dsp.wave import baseline, differentiator, fir, lift, stalls
 from ppgd.dsp.wave.differentiator import REACH
-from ppgd.dsp.wave.history import WINDOW
+from ppgd.dsp.wave.history import MASK, WINDOW, extent, forget
 
 SAME_RATE = 0.05  # Two heart rates agree if they differ by less than this fraction.
+FEW_INTERVALS = 4  # With fewer, one stray edge changes the rate by too much.
+# A line is the wave's own rhythm if it has `MOST_POWER`, and is no harmonic if a slower pulse has only a `TRACE` of it.
+MOST_POWER = 0.7
+TRACE = 0.01
+UNLIKELY = -5.0  # These log-odds are a chance of under 1%.
+SURE = 2.0  # With these log-odds, a rate is chosen and trusted without any help.
+PULSE_CREDIT = 0.75  # A wave that repeats may still be no pulse, so that statement gets only this share of the credit.
+# A beat is round if its edge is no sharper than the rest of it, and its slope is small beside its height. Each breath
+# moves such an edge by more than the heart's own variability.
+ROUND_SHARPNESS = 0.15
+GENTLE_SLOPE = 0.25
 
 
 @kernel
@@ -41,22 +54,86 @@ def _report_if_expected(chain: Chain, sign: float) -> None:
 
 
 @kernel
-def give_reading(chain: Chain, second: int, has_data: bool, is_staircase: bool) -> None:
+def restart_if_lifted(chain: Chain) -> None:
+    """Forget the signal so far if a finger has just left the sensor, or come back to it."""
+    history = chain.history
+    judge = chain.judge
+    lift.measure(chain.lift, history, quality.given_bpm(judge) > 0, chain.vitals.current.rates > 0)
+    if lift.has_leapt(chain.lift, history, judge.signal_s == 1):
+        forget(history)
+        baseline.restart(chain.baseline, fir.prime(chain.fir, history.raw[history.now & MASK]))
+        chain.baseline.corner_hz = baseline.LOWEST_HZ
+        for falling in range(2):
+            chain.detector.edges[falling].count = 0
+        quality.restart(judge)
+
+
+@kernel
+def give_reading(chain: Chain, second: int, has_data: bool, is_cut_off: bool, is_staircase: bool) -> None:
     """Weigh the evidence, and post this second's rate or the reason why there is none."""
     if not has_data or chain.judge.signal_s < quality.FIRST_JUDGED_S:
         quality.decide_on_nothing(chain.judge, has_data, second, chain.outbox)
         return
-    by_beats = chain.rhythm.bpm
-    by_spectrum = chain.tracker.bpm
+    if is_cut_off:
+        quality.withhold(chain.judge, second, chain.outbox)
+        return
     network.weigh(chain.network, chain.evidence)
+    _credit_repetition(chain)
     if is_staircase:
         network.rule_out(chain.network, network.PULSE)
-    # Missing samples can hide beats. If samples are missing and the two rates disagree, either may be wrong.
-    disputed = abs(by_beats - by_spectrum) > SAME_RATE * by_spectrum
-    if is_staircase or (disputed and stalls.has_hole(chain.vitals.stalls, chain.history.now)):
+    if is_staircase or chain.beats.may_alternate or _is_too_fast(chain) or _is_disputed(chain):
         network.rule_out(chain.network, network.BY_BEATS)
         network.rule_out(chain.network, network.BY_SPECTRUM)
-    quality.decide(chain.judge, chain.network.odds, chain.evidence, by_beats, by_spectrum, second, chain.outbox)
+    odds = chain.network.odds
+    quality.decide(chain.judge, odds, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, second, chain.outbox)
+
+
+@kernel
+def _is_too_fast(chain: Chain) -> bool:
+    """Return whether the wave's rhythm is above the highest rate. Any rate within the limits would then be false."""
+    line_bpm = chain.tones.bpm
+    power = chain.spectrum.power
+    if line_bpm <= (1 + quality.ROUNDING) * quality.HIGHEST_BPM or share(power, line_bpm, LOBE) < MOST_POWER:
+        return False
+    return share(power, line_bpm / 2, LOBE) + share(power, line_bpm / 3, LOBE) < TRACE
+
+
+@kernel
+def _is_disputed(chain: Chain) -> bool:
+    """Return whether the two rates fail to confirm each other while either may be wrong.
+
+    That is so if samples are missing, or if the signal is new and its few beats are all that there is to go by.
+    """
+    ratio = chain.rhythm.bpm / chain.tracker.bpm
+    agree = abs(ratio - 1) <= SAME_RATE
+    if not agree and stalls.has_hole(chain.vitals.stalls, chain.history.now):
+        return True
+    if chain.judge.signal_s >= quality.SETTLING_S or (chain.rhythm.count >= FEW_INTERVALS and not _is_gentle(chain)):
+        return False
+    is_harmonic = abs(2 * ratio - 1) <= SAME_RATE or abs(3 * ratio - 1) <= SAME_RATE
+    return chain.rhythm.count == 1 or not (agree or is_harmonic)
+
+
+@kernel
+def _credit_repetition(chain: Chain) -> None:
+    """If the network doubts the pulse or both rates, raise the odds of a rate at which the wave plainly repeats."""
+    odds = chain.network.odds
+    best_odds = max(odds[network.BY_BEATS], odds[network.BY_SPECTRUM])
+    is_sure = odds[network.PULSE] > quality.FOUND_AGAIN and best_odds > SURE
+    # A lamp's flicker repeats best of all, so near an alias the network must all but rule that out.
+    alias = chain.evidence.alias_tracked
+    if is_sure or (alias > 0 and odds[network.INTERFERENCE] > UNLIKELY):
+        return
+    by_beats = _credit(chain, chain.rhythm.bpm)
+    by_spectrum = _credit(chain, chain.tracker.bpm)
+    odds[network.BY_BEATS] += by_beats
+    odds[network.BY_SPECTRUM] += by_spectrum
+    odds[network.PULSE] += PULSE_CREDIT * (1 - alias) * max(by_beats, by_spectrum)
+
+
+@kernel
+def _credit(chain: Chain, bpm: float) -> float:
+    return repetition.credit(chain.repetition, chain.history, chain.spectrum, chain.evidence, chain.judge.signal_s, bpm)
 
 
 @kernel
@@ -101,3 +178,18 @@ def report_beats(chain: Chain, now: int) -> None:
         chain.vitals,
         chain.outbox,
     )
+
+
+@kernel
+def refine_beats(chain: Chain) -> None:
+    """Time the new beats again, against a template of the recent ones."""
+    is_round = chain.evidence.sharpness_lately < ROUND_SHARPNESS and _is_gentle(chain)
+    intervals = chain.vitals.variability.tachogram
+    alignment.refine(chain.vitals.alignment, intervals, chain.history, polarity.sign(chain.polarity), is_round)
+
+
+@kernel
+def _is_gentle(chain: Chain) -> bool:
+    """Return whether the beats' slope is small beside the wave's height, so that each is timed only roughly."""
+    now = chain.history.now
+    return chain.beats.slope < GENTLE_SLOPE * extent(chain.history.pulse, now - selection.SLOWEST_TICKS, now)

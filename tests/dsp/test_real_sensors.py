@@ -23,7 +23,7 @@ def intervals_ms(records, after_s=10):
     return [b.interval_ms for b in beats(records) if b.elapsed_s > after_s]
 
 
-def assert_right_or_silent(records, bpm, at_least=0.0):
+def assert_right_or_silent(records, bpm, at_least):
     given = [rate for rate in rates(records, after_s=20) if rate]
     assert given == approx([bpm] * len(given), rel=0.1)
     assert len(given) >= at_least * len(rates(records, after_s=20))
@@ -69,15 +69,18 @@ def test_ripple_does_not_outvote_the_pulse(hz, size):
 
 
 @pytest.mark.parametrize("hz", [0.95, 2.0, 2.9])
-def test_rocking_finger_gives_the_pulse_or_nothing(hz):
-    assert_right_or_silent(run(pulse(60, 95) + 280 * 1.5 * sine(hz)), 95)
+@pytest.mark.parametrize(("size", "at_least"), [(0.2, 0.9), (1.5, 0)])
+def test_rocking_finger_gives_the_pulse_or_nothing(hz, size, at_least):
+    assert_right_or_silent(run(pulse(60, 95) + 280 * size * sine(hz)), 95, at_least)
 
 
-@pytest.mark.parametrize("bpm", [20, 26, 29, 244, 250, 270])
+@pytest.mark.parametrize("bpm", [20, 26, 29, 244, 250, 260, 270, 300, 360])
 def test_no_rate_beyond_the_limits(bpm):
+    """Just beyond them, a rate that is within a tenth of the truth may be given."""
     for samples in (pulse(60, bpm), 300 * sine(bpm / 60)):
-        given = [rate for r in readings(run(samples)) for rate in (r.bpm, r.bpm_beats, r.bpm_spectral) if rate]
-        assert all(30 <= rate <= 240 for rate in given)
+        found = readings(run(samples))
+        assert all(abs(r.bpm - bpm) < 0.1 * bpm for r in found if r.bpm)
+        assert all(30 <= rate <= 240 for r in found for rate in (r.bpm, r.bpm_beats, r.bpm_spectral) if rate)
 
 
 @pytest.mark.parametrize("kind", ["hum", "lamp", "led"])

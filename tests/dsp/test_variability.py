@@ -118,6 +118,22 @@ def test_steep_swings_of_deep_breaths_are_real(per_min, mean_ms, depth):
     assert hrv.rmssd_ms == approx(1000 * np.sqrt(np.mean(np.diff(times_s, 2) ** 2)), rel=0.03)
 
 
+@pytest.mark.parametrize("slowing", [0.4, 0.55])
+@pytest.mark.parametrize("beats_per_breath", [5, 7, 10])
+def test_sudden_slowing_with_each_breath_is_real(beats_per_breath, slowing):
+    depths = np.random.default_rng(0).uniform(0.5, 1, 90).repeat(beats_per_breath)
+    intervals_s = 0.7 * (1 + slowing * depths * 0.7 ** (np.arange(len(depths)) % beats_per_breath))
+    times_s = np.cumsum(intervals_s)
+    hrv = measured(times_s := times_s[times_s < 299])
+    assert hrv.left_out_pct < 2
+    assert hrv.rmssd_ms == approx(1000 * np.sqrt(np.mean(np.diff(times_s, 2) ** 2)), rel=0.1)
+
+
+def test_missed_beats_among_deep_breaths_are_left_out():
+    clean = swinging(0.1, 150)
+    assert measured(np.delete(clean, np.s_[40::53])).rmssd_ms == approx(measured(clean).rmssd_ms, rel=0.1)
+
+
 def shaped(beats_s, seconds=120, noise=2):
     ages_s = np.arange(100 * seconds)[:, None] / 100 - beats_s
     return 400 + 280 * bump(ages_s, 0.05, 0.12).sum(axis=1) + np.random.default_rng(0).normal(0, noise, 100 * seconds)
@@ -127,6 +143,7 @@ def shaped(beats_s, seconds=120, noise=2):
 def test_noise_never_passes_for_variability(noise):
     found = only(Hrv, run(pulse(300, 71, noise=noise, variability=0)))
     assert max(hrv.rmssd_ms or 0 for hrv in found) < 10
+    assert all(hrv.rmssd_ms is not None for hrv in found) or noise > 10
 
 
 def test_noisy_pulse_is_timed_finely():

@@ -40,6 +40,15 @@ SECOND_WAVE = 0.6  # This works like `REBOUND`, for an edge that comes later.
 REBOUND_ENDS = 41
 SECOND_WAVE_ENDS = 50
 FADING = 4
+SECOND_WAVES_END = 46
+# Every other beat is lower if `MOSTLY` of the intervals hold an edge with `LOWER` times the beat's score, whose breadth
+# is at most `AS_SHARP` more. Its distances to the two beats may differ by the share `OFF_CENTRE`, and by `CENTRED` on
+# average.
+MOSTLY = 0.6
+LOWER = 0.15
+AS_SHARP = 0.06
+OFF_CENTRE = 0.15
+CENTRED = 0.05
 # An echo is an edge after a beat that was not picked, but might be a beat too. Its weight starts to grow `ECHO_BEGINS`
 # ticks after the beat, and is full `ECHO_GROWS` ticks later.
 ECHO_BEGINS = 28
@@ -61,6 +70,7 @@ class Pick(State):
     slope: float
     size: float  # This is its score divided by the usual score.
     chosen: bool
+    halfway: bool  # It was not chosen at first, but lies halfway between two edges that were.
     likeness: float  # This is the correlation of its shape with that of the other beats.
     echo: float  # This is the slope of its strongest echo, divided by its own slope and weighted by the delay.
     echo_delay: float  # The echo comes this many ticks after the beat.
@@ -75,6 +85,7 @@ class Beats(State):
     score: float
     slope: float
     doubt: float  # This counts the edges that were near the threshold, with more weight for the nearer ones.
+    may_alternate: bool  # There are edges halfway, and nothing shows whether they are lower beats or second waves.
     template: Annotated[list[float], SHAPE_POINTS]
     work: Annotated[list[float], KEPT]
 
@@ -86,6 +97,7 @@ def select(beats: Beats, edges: Edges, history: History, sign: float, start: int
     _keep_apart(beats, FASTEST_TICKS)
     _drop_rebounds(beats, start)
     _keep_apart(beats, REFRACTORY * max(period, _usual_interval(beats)))
+    _add_halfway(beats, history)
     _add_faint(beats, history, sign, max(period, _usual_interval(beats)))
     count = 0
     for i in range(beats.count):
@@ -209,6 +221,40 @@ def _usual_interval(beats: Beats) -> float:
             last = beats.items[i].tick
     sort(beats.work, count)
     return min(beats.work[int(USUAL_QUANTILE * count)], 1.0 * SLOWEST_TICKS) if count else 1.0 * SLOWEST_TICKS
+
+
+@kernel
+def _add_halfway(beats: Beats, history: History) -> None:
+    """Accept the lower beats of a pulse that alternates: edges halfway between the beats, and just as sharp.
+
+    If they come as soon as a second wave would, or only one has been seen, note that the pulse may alternate.
+    """
+    intervals = -1
+    found = 0
+    delays = 0
+    rooms = 0
+    broader = 0.0
+    last = -1
+    for i in range(beats.count):
+        pick = beats.items[i]
+        pick.halfway = False
+        if pick.chosen:
+            last = i
+            intervals += 1
+        elif last >= 0 and pick.size > LOWER * beats.items[last].size:
+            delay = pick.tick - beats.items[last].tick
+            room = _room_after(beats, i)
+            pick.halfway = abs(room - delay) < OFF_CENTRE * delay
+            if pick.halfway:
+                found += 1
+                delays += delay
+                rooms += room
+                broader += _breadth(history, pick.tick) - _breadth(history, beats.items[last].tick)
+    alternates = found > MOSTLY * intervals and abs(rooms - delays) < CENTRED * delays and broader < AS_SHARP * found
+    is_certain = alternates and found > 1 and delays > SECOND_WAVES_END * found
+    beats.may_alternate = alternates and not is_certain
+    for i in range(beats.count if is_certain else 0):
+        beats.items[i].chosen |= beats.items[i].halfway
 
 
 @kernel

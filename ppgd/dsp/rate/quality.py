@@ -122,6 +122,27 @@ def decide(
 @kernel
 def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox) -> None:
     """Post a reading with no rate, because the samples have stopped or have only just begun."""
+    signal_s = judge.signal_s + 1 if has_data else 0
+    restart(judge)
+    judge.signal_s = signal_s
+    row = post(outbox, READING, second)
+    row.status = ACQUIRING if has_data else NO_DATA
+    row.quality = 0.0
+
+
+@kernel
+def withhold(judge: Judge, second: int, outbox: Outbox) -> None:
+    """Post a reading with no rate, because samples are missing just now. The pulse is kept, as they may soon return."""
+    judge.unrated_s += 1
+    row = post(outbox, READING, second)
+    row.status = NO_DATA
+    row.quality = 0.0
+
+
+@kernel
+def restart(judge: Judge) -> None:
+    """Forget the pulse, and wait for enough new signal to judge."""
+    judge.signal_s = 0
     judge.present = False
     judge.hinted = False
     judge.interfered = False
@@ -129,10 +150,6 @@ def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox)
     judge.hint = 0.0
     judge.interference_s = 0
     judge.rated_s = 0
-    judge.signal_s = judge.signal_s + 1 if has_data else 0
-    row = post(outbox, READING, second)
-    row.status = ACQUIRING if has_data else NO_DATA
-    row.quality = 0.0
 
 
 @kernel

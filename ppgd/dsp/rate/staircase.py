@@ -8,6 +8,7 @@ from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.grid import MASK, Grid
 
 LIVELY_PER_S = 4.5  # A staircase changes less often than this, since a board updates its result at most once a beat.
+MOST_COUNTED = 10  # With this many changes in a second, the signal is plainly lively, and its steps are not examined.
 SMOOTHING = 0.5  # Weight of each new second in the running mean of changes per second.
 NOISE = 0.2  # A step, or a difference in size between two steps, is noise if below this share of the last large step.
 STEP_PACE = 0.1  # Weight of each new step in the running share of steps that undid the one before.
@@ -18,7 +19,8 @@ FORGET = 0.9  # The noise threshold that the last large step set decays by this 
 class Staircase(State):
     """Running statistics of how often the signal changes, and of whether its steps undo each other."""
 
-    seen: int  # The grid's count of samples, a second ago.
+    seen: int  # This and `changes` are the grid's counts, a second ago.
+    changes: int
     changes_per_s: float
     step: float  # The last large step.
     noise: float
@@ -32,8 +34,11 @@ def watch(staircase: Staircase, grid: Grid) -> bool:
     first = max(staircase.seen, grid.count - MASK, 1)
     staircase.seen = grid.count
     staircase.noise *= FORGET
-    changes = 0
-    for i in range(first, grid.count):
+    changes = min(grid.changes - staircase.changes, MOST_COUNTED)
+    staircase.changes = grid.changes
+    if changes == MOST_COUNTED:
+        staircase.steps = 0
+    for i in range(first, grid.count if changes < MOST_COUNTED else first):
         step = grid.values[i & MASK] - grid.values[(i - 1) & MASK]
         if abs(step) > staircase.noise:
             undoes = abs(step + staircase.step) < NOISE * abs(step)
@@ -41,9 +46,5 @@ def watch(staircase: Staircase, grid: Grid) -> bool:
             staircase.step = step
             staircase.noise = NOISE * abs(step)
             staircase.steps += 1
-        changes += step != 0
-        if changes > 2 * LIVELY_PER_S:
-            staircase.steps = 0
-            break
     staircase.changes_per_s += SMOOTHING * (changes - staircase.changes_per_s)
     return staircase.changes_per_s < LIVELY_PER_S and staircase.undone < TWO_LEVELS

@@ -37,10 +37,10 @@ class Alignment(State):
 
 
 @kernel
-def refine(state: Alignment, intervals: Tachogram, history: History, sign: float) -> None:
+def refine(state: Alignment, intervals: Tachogram, history: History, sign: float, is_round: bool) -> None:
     """Correct the length of each interval whose beats have been seen in full, and record their timing errors.
 
-    `sign` is -1 if the pulse points down.
+    `sign` is -1 if the pulse points down. If the beats are round, their errors are unknown.
     """
     while intervals.refined < intervals.count and intervals.items[intervals.refined].tick < history.now - SETTLED:
         interval = intervals.items[intervals.refined]
@@ -50,7 +50,7 @@ def refine(state: Alignment, intervals: Tachogram, history: History, sign: float
         interval.start_error_ms = state.error_ms
         _align(state, history, sign, interval.tick)
         interval.ms += state.shift_ms
-        interval.error_ms = state.error_ms
+        interval.error_ms = UNTIMED_MS if is_round else state.error_ms
         intervals.refined += 1
 
 

@@ -47,14 +47,6 @@ def add_rate(current: OpenMeasurement, second: int, bpm: float) -> None:
 
 
 @kernel
-def forget_after(current: OpenMeasurement, time_s: float) -> None:
-    """Remove the rates that were given after `time_s`."""
-    while current.rates and (current.last_s > time_s or current.bpm[current.last_s - current.first_s] == 0):
-        current.rates -= current.bpm[current.last_s - current.first_s] > 0
-        current.last_s -= 1
-
-
-@kernel
 def add_breathing(current: OpenMeasurement, per_min: float) -> None:
     if not math.isnan(per_min):
         current.breath_rates += 1

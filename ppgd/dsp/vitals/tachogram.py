@@ -31,6 +31,13 @@ LARGE_STEPS = 2.2
 # Likewise, an interval may pass the `EXTREME` quantile at either end of the nearby intervals by the factor `BEYOND`.
 EXTREME = 0.1
 BEYOND = 1.2
+# A young heart can slow by half within one beat, as the breath goes out. That is normal where neighbouring intervals
+# correlate over `SMOOTH`, and those two quantiles are apart by `WIDE` times the lower and by `WIDE_STEPS` usual steps.
+SMOOTH = 0.15
+WIDE = 0.15
+WIDE_STEPS = 3.0
+EARLY = 0.78  # An interval under this share of those around it ends in an early beat.
+DOUBLE = 0.85  # An interval over this share of its two neighbours together hides a missed beat.
 ADJOINING_S = 0.01  # A smaller gap between two intervals is only rounding.
 UNTIMED_MS = 1000.0  # The timing error given to a beat that could not be aligned, or has not been aligned yet.
 
@@ -121,19 +128,35 @@ def _is_near_its_neighbours(tachogram: Tachogram, i: int) -> bool:
 
 @kernel
 def _is_in_a_wave(tachogram: Tachogram, i: int) -> bool:
-    """Return whether the intervals around `i` rise and fall in waves, and interval `i` fits those waves."""
+    """Return whether the intervals around `i` rise and fall with the breath, and interval `i` fits that."""
     work = tachogram.work
     count = _gather_intervals(tachogram, i, WAVE_REACH)
     neighbours = _correlation(work, count, 1)
-    if neighbours < ZIGZAG or neighbours - min(0.0, _correlation(work, count, 2)) < WAVY:
-        return False
+    is_wavy = neighbours >= ZIGZAG and neighbours - min(0.0, _correlation(work, count, 2)) >= WAVY
     median(work, count)
-    extremes = int(EXTREME * count)
-    if not work[extremes] / BEYOND < tachogram.items[i].ms < work[count - 1 - extremes] * BEYOND:
-        return False
+    low_ms = work[int(EXTREME * count)]
+    high_ms = work[count - 1 - int(EXTREME * count)]
     count = _gather_steps(tachogram, i)
-    median(work, count)
-    return max(_step(tachogram, i), _step(tachogram, i + 1)) < LARGE_STEPS * work[int(LARGE * count)]
+    usual_step_ms = median(work, count)
+    is_wide = high_ms - low_ms > max(WIDE * low_ms, WIDE_STEPS * usual_step_ms)
+    if neighbours > SMOOTH and is_wide and _is_a_slowing(tachogram, i):
+        return True
+    is_within = low_ms / BEYOND < tachogram.items[i].ms < high_ms * BEYOND
+    step_ms = max(_step(tachogram, i), _step(tachogram, i + 1))
+    return is_wavy and is_within and step_ms < LARGE_STEPS * work[int(LARGE * count)]
+
+
+@kernel
+def _is_a_slowing(tachogram: Tachogram, i: int) -> bool:
+    """Return whether interval `i` truly lengthens, and is not the pause after an early beat or two in one."""
+    items = tachogram.items
+    if not (1 < i < tachogram.count - 1 and items[i].adjoins and items[i + 1].adjoins):
+        return False
+    before_ms = items[i - 1].ms
+    after_ms = items[i + 1].ms
+    follows_early_beat = before_ms < EARLY * min(items[i - 2].ms, after_ms)
+    precedes_early_beat = after_ms < EARLY * before_ms
+    return before_ms < items[i].ms < DOUBLE * (before_ms + after_ms) and not (follows_early_beat or precedes_early_beat)
 
 
 @kernel

@@ -44,6 +44,7 @@ class Variability(State):
     figures: Annotated[list[float], COUNT]  # A figure is NaN if it is unknown.
     reason: float  # The code for why the figures are unknown, or NaN if they are known.
     is_coarse: bool  # The sample rate is too low to time a beat.
+    measured_s: int  # The pulse has been followed for this long, whether or not it gave any intervals.
     span_s: float
     left_out_pct: float
 
@@ -170,6 +171,6 @@ def _estimate_spread(state: Variability, now_s: float) -> float:
         return math.nan
     if count - timed > MOST_UNTIMED * count:
         return TIMING
-    if state.span_s < ENOUGH_S and (count == 0 or now_s - items[0].end_s < 2 * ENOUGH_S):
+    if state.span_s < ENOUGH_S and max(state.measured_s, now_s - items[0].end_s if count else 0.0) < 2 * ENOUGH_S:
         return SHORT
     return IRREGULAR if not regular and steps.error_ms <= CLEAR_MS else NOISY

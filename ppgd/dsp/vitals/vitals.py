@@ -6,7 +6,8 @@ from ppgd.dsp.beats.selection import FOOT, Pick
 from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.outbox import Outbox, code, post
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.vitals import alignment, breathing, handover, measurement, tachogram, variability
+from ppgd.dsp.rate.quality import Judge, given_bpm
+from ppgd.dsp.vitals import alignment, breathing, measurement, tachogram, variability
 from ppgd.dsp.vitals.measurement import LONGEST_S, OpenMeasurement
 from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
@@ -26,7 +27,6 @@ class Vitals(State):
     stalls: stalls.Stalls
     current: OpenMeasurement
     gone_s: int  # For how long there has been no pulse.
-    examined_s: float  # The time of the last beat that was checked for a handover to another person.
     overall: variability.Means  # The mean variability over all measurements.
     averaged_s: int  # The time up to which the variability has been added to the means.
     alignment: alignment.Alignment
@@ -54,24 +54,16 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
 
 
 @kernel
-def refine_beats(vitals: Vitals, history: History, sign: float) -> None:
-    """Correct the times of the new beats by aligning them with a template of the recent ones."""
-    alignment.refine(vitals.alignment, vitals.variability.tachogram, history, sign)
-
-
-@kernel
-def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transform: Transform, outbox: Outbox) -> None:
-    """Record this second's rate, post the records that are due, and end the measurement if it is over.
-
-    `bpm` is 0 if this second's reading has no rate.
-    """
+def each_second(vitals: Vitals, second: int, judge: Judge, transform: Transform, outbox: Outbox) -> None:
+    """Record this second's rate, post the records that are due, and end the measurement if it is over."""
     current = vitals.current
-    vitals.gone_s = 0 if present else vitals.gone_s + 1
-    _close_if_handed_over(vitals, transform, outbox)
+    bpm = given_bpm(judge)
+    vitals.gone_s = 0 if judge.present else vitals.gone_s + 1
     if bpm:
         vitals.averaged_s = vitals.averaged_s if current.rates else second
         measurement.add_rate(current, second, bpm)
-    running = present and current.rates > 0
+        vitals.variability.measured_s = current.rates
+    running = judge.present and current.rates > 0
     if second % variability.EVERY_S == 0:
         row = post(outbox, HRV, second)
         if running:
@@ -87,7 +79,9 @@ def each_second(vitals: Vitals, second: int, present: bool, bpm: float, transfor
             breathing.estimate(vitals.breathing, second, transform)
             breathing.describe(vitals.breathing, row)
             measurement.add_breathing(current, vitals.breathing.per_min)
-    if vitals.gone_s == GONE_S or (current.rates and second - current.first_s + 1 == LONGEST_S):
+    # If the signal began again meanwhile, as when a finger comes back, the pulse is given time to show in it.
+    is_over = vitals.gone_s >= (2 * GONE_S if 0 < judge.signal_s < GONE_S else GONE_S)
+    if is_over or (current.rates and second - current.first_s + 1 == LONGEST_S):
         close(vitals, transform, outbox)
     elif bpm and second - vitals.averaged_s >= tachogram.WINDOW_S:
         _average(vitals, transform)
@@ -107,19 +101,6 @@ def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
     tachogram.forget_after(vitals.variability.tachogram, -math.inf)
     vitals.alignment.beats = 0
     breathing.clear(vitals.breathing)
-
-
-@kernel
-def _close_if_handed_over(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
-    """If the sensor has passed to another person, end the measurement at the first person's last beat."""
-    intervals = vitals.variability.tachogram
-    if intervals.count:
-        handed_s = handover.find(intervals, vitals.examined_s)
-        vitals.examined_s = intervals.items[intervals.count - 1].end_s
-        if handed_s and vitals.current.rates:
-            measurement.forget_after(vitals.current, handed_s + 1)
-            tachogram.forget_after(intervals, handed_s)
-            close(vitals, transform, outbox)
 
 
 @kernel

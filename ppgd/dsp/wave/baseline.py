@@ -9,7 +9,7 @@ import math
 from ppgd.dsp.kernels.maths import clamp, log_ratio
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.wave.differentiator import REACH
-from ppgd.dsp.wave.history import MASK, RATE_HZ, History
+from ppgd.dsp.wave.history import MASK, RATE_HZ, History, extent
 
 LOWEST_HZ = 0.1  # The lowest corner frequency is well below the slowest pulse.
 HIGHEST_HZ = 1.2  # With a higher corner, a resting pulse would be weakened more than the wander.
@@ -20,7 +20,6 @@ DAMPING = 1.4  # This is twice the damping ratio. It is close to a Butterworth f
 STEP_RESPONSE = 3.0  # An output over this many times the input's range is only the filter's own response to a step.
 SPAN = 200  # This many ticks hold one beat at the slowest heart rate.
 STEP_SPAN = 160  # This many ticks hold most of such a beat, but are few enough that a step soon drops out of them.
-STRIDE = 5  # Samples this many ticks apart are close enough to catch the extremes.
 
 
 class Baseline(State):
@@ -71,9 +70,4 @@ def adapt(baseline: Baseline, history: History) -> None:
 def _range(history: History, ring: list[float], span: int) -> float:
     """Return the maximum minus the minimum of `ring` over the last `span` ticks, but only since the latest gap."""
     newest = history.now - REACH
-    low = ring[newest & MASK]
-    high = low
-    for tick in range(newest, max(newest - span, history.gap_end), -STRIDE):
-        low = min(low, ring[tick & MASK])
-        high = max(high, ring[tick & MASK])
-    return high - low
+    return extent(ring, max(newest - span, history.gap_end), newest)

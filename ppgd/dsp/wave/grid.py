@@ -29,7 +29,9 @@ class Grid(State):
     smooth: bool
     seen: int  # This counts all samples so far, including missing ones. `seen_tick` is the time of the last.
     seen_tick: float
+    valued_tick: float  # This is the time of the last sample with a value, which may still be held back as an outlier.
     count: int
+    changes: int  # This many of the stored samples differed from the one before.
     ticks: Annotated[list[float], KEPT]  # These are the times of the recent samples.
     values: Annotated[list[float], KEPT]
 
@@ -41,16 +43,20 @@ def tune(grid: Grid, rate_hz: float) -> None:
 
 
 @inline_kernel
-def note_sample(grid: Grid, tick: float) -> None:
-    """Count a sample, whether or not it has a usable value."""
+def note_sample(grid: Grid, tick: float, value: float) -> bool:
+    """Count a sample, and return whether it has a usable value."""
     grid.seen += 1
     grid.seen_tick = tick
+    is_usable = abs(value) < HUGE
+    grid.valued_tick = tick if is_usable else grid.valued_tick
+    return is_usable
 
 
 @inline_kernel
 def push(grid: Grid, tick: float, value: float) -> None:
     """Store one sample. Ignore it if it is not later than the previous one."""
     if grid.count == 0 or tick > grid.ticks[(grid.count - 1) & MASK] + SAME_TICK:
+        grid.changes += value != grid.values[(grid.count - 1) & MASK]
         grid.ticks[grid.count & MASK] = tick
         grid.values[grid.count & MASK] = value
         grid.count += 1
@@ -68,7 +74,7 @@ def value_at(grid: Grid, tick: int) -> float:
     while i > oldest and grid.ticks[i & MASK] > at + SAME_TICK:
         i -= 1
     past = at - grid.ticks[i & MASK]
-    span = grid.ticks[(i + 1) & MASK] - grid.ticks[i & MASK] if i < newest else past + grid.delay
+    span = grid.ticks[(i + 1) & MASK] - grid.ticks[i & MASK] if i < newest else at - grid.valued_tick + grid.delay
     if span > BRIDGE_TICKS + grid.delay:
         return math.nan
     if grid.smooth and past < 1:

@@ -9,6 +9,7 @@ WINDOW = 8 * RATE_HZ  # Each reading describes this many of the latest ticks.
 BLOCK = RATE_HZ  # A stage takes at most this many ticks at once, because its settings change each second.
 LENGTH = 1024
 MASK = LENGTH - 1
+STRIDE = 5  # Samples this many ticks apart are close enough to catch the extremes.
 
 
 class History(State):
@@ -38,6 +39,29 @@ def resume(history: History, value: float) -> None:
         history.raw[i] += shift
         history.wave[i] += shift
     history.gap_end = history.newest + 1
+
+
+@kernel
+def forget(history: History) -> None:
+    """Make the past a flat line at the present level, as if the samples had only just begun."""
+    level = history.raw[history.now & MASK]
+    for i in range(LENGTH):
+        history.raw[i] = level
+        history.wave[i] = level
+        history.pulse[i] = 0.0
+        history.slope[i] = 0.0
+    history.gap_end = history.now
+
+
+@kernel
+def extent(ring: list[float], after: int, last: int) -> float:
+    """Return the maximum minus the minimum of `ring`, over the ticks after `after` and up to `last`."""
+    low = ring[last & MASK]
+    high = low
+    for tick in range(last, after, -STRIDE):
+        low = min(low, ring[tick & MASK])
+        high = max(high, ring[tick & MASK])
+    return high - low
 
 
 @inline_kernel

@@ -1,8 +1,7 @@
 """Records stalls, where the board stopped sampling for a moment. A beat interval that spans one is not timed well.
 
-A stall shows either as a hole in the sample times, or as a splice: a jump in the wave with no such hole. The grid
-interpolates across a short hole, which keeps the heart rate right. But the hole's length and position may only be
-estimates.
+A stall is known only from a hole in the samples' times, and is never guessed from the wave. The grid interpolates
+across a short hole, which keeps the heart rate right. But the hole's length and position may only be estimates.
 """
 
 from typing import Annotated
@@ -13,9 +12,9 @@ from ppgd.dsp.wave.history import RATE_HZ, WINDOW
 SHORTEST_HOLE_S = 0.039  # A shorter hole does not move any beat by much.
 HOLE_PERIODS = 2.4  # A hole must also last this many sample periods, so that one missing sample is never a stall.
 MARGIN = 20  # A hole is widened by this many ticks on each side, as it is located only to within one read of the port.
-SHORT_STALL = 9  # A port reveals only some of the stalls shorter than this many ticks, so they count as splices too.
-# Two splices within this many ticks mean that the board's firmware keeps stalling. Most splices cannot be seen, so the
-# time between the two, and this many ticks after them, all counts as a stall.
+# A port reveals only some of the stalls that are shorter than `SHORT` ticks. So if two come within `CHRONIC` ticks, the
+# time between them, and as many ticks after them, all counts as a stall.
+SHORT = 9
 CHRONIC = 800
 KEPT = 32  # This is more stalls than can affect the beats of one window.
 SLOT = KEPT - 1
@@ -26,7 +25,7 @@ class Stalls(State):
 
     shortest_hole: float  # This is in ticks.
     sample_tick: float
-    splice_tick: float
+    short_tick: float  # This is the end of the latest short hole.
     hole_tick: float  # This is the start of the latest hole.
     count: int
     starts: Annotated[list[float], KEPT]
@@ -46,20 +45,15 @@ def tune(stalls: Stalls, rate_hz: float) -> None:
 @inline_kernel
 def note_sample(stalls: Stalls, tick: float) -> None:
     """Note a sample's time, and record a stall if the previous sample was too long ago."""
-    if stalls.sample_tick > 0 and tick - stalls.sample_tick > stalls.shortest_hole:
+    length = tick - stalls.sample_tick
+    if stalls.sample_tick > 0 and length > stalls.shortest_hole:
         _add(stalls, stalls.sample_tick - MARGIN, tick + MARGIN)
         stalls.hole_tick = stalls.sample_tick
-        if tick - stalls.sample_tick < SHORT_STALL:
-            note_splice(stalls, tick)
+        if length < SHORT:
+            if stalls.short_tick > 0 and tick - stalls.short_tick < CHRONIC:
+                _add(stalls, stalls.short_tick, tick + CHRONIC)
+            stalls.short_tick = tick
     stalls.sample_tick = tick
-
-
-@kernel
-def note_splice(stalls: Stalls, tick: float) -> None:
-    """Record a splice at `tick`. If it closely follows another, record one long stall that covers both."""
-    chronic = stalls.splice_tick > 0 and tick - stalls.splice_tick < CHRONIC
-    _add(stalls, stalls.splice_tick if chronic else tick, tick + CHRONIC if chronic else tick)
-    stalls.splice_tick = tick
 
 
 @kernel
