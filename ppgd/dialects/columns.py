@@ -19,10 +19,13 @@ SIGNAL_NAMES = (
     {"pulse", "signal", "wave", "waveform", "sensor", "raw", "adc", "analog", "red", "green"},
 )
 UNNAMED = len(SIGNAL_NAMES)  # the rank of a name that is not known as a signal, a result or motion
-OTHERWISE_NAMED = len(SIGNAL_NAMES) + 1  # the rank of a name that suggests a result or a motion sensor
+OTHERWISE_NAMED = len(SIGNAL_NAMES) + 1  # the rank of a name that suggests a result or another kind of sensor
 RESULT_NAMES = {"bpm", "rate", "heartrate", "ibi", "rr", "spo", "oxygen", "temp", "temperature", "avg"}
 RESULT_NAMES |= {"valid", "hrvalid", "confidence", "status", "threshold", "thresh"}
 MOTION_NAMES = {"acc", "accel", "accelerometer", "accx", "accy", "accz", "ax", "ay", "az", "gyro", "gx", "gy", "gz"}
+# These show the heart's beat too, and often more clearly, but they are not the pulse wave that the user came with.
+OTHER_SIGNAL_NAMES = {"ecg", "ekg", "abp", "art"}
+LEAD_NAMES = {"i", "ii", "iii", "v", "avr", "avl", "avf", "mcl"}  # An ECG's lead has one of these as its whole name.
 TIME_NAMES = {"t", "ts", "time", "timer", "timestamp", "datetime", "date", "elapsed", "epoch"}
 TIME_NAMES |= {"zeit", "tiempo", "temps"}
 NO_NAMES = {"", "I", "D", "V"}  # A log's level (info, debug or verbose) stands before its time, but does not name it.
@@ -123,7 +126,9 @@ class Column:
         """Return the rank of the column's name. The lower it is, the more the name suggests a pulse wave."""
         if self.words & (RESULT_NAMES | MOTION_NAMES):
             return OTHERWISE_NAMED
-        return next((rank for rank, names in enumerate(SIGNAL_NAMES) if self.words & names), UNNAMED)
+        is_other = self.words & OTHER_SIGNAL_NAMES or (self.words and not self.unit and self.words <= LEAD_NAMES)
+        unnamed = OTHERWISE_NAMED if is_other else UNNAMED
+        return next((rank for rank, names in enumerate(SIGNAL_NAMES) if self.words & names), unnamed)
 
     @property
     def change_share(self) -> float:

@@ -27,7 +27,11 @@ def detect(lines: list[str], hints: Hints) -> list[Dialect]:
     """Return a dialect for each field that could be the waveform, the likeliest first."""
     if hints.dialect == sketch.NAME or (hints.dialect is None and sketch.speaks_it(lines)):
         return [sketch.Sketch(lines)]
-    form = as_they_are if hints.dialect or hints.decimal_comma else find_form(lines)
+    form = (
+        as_they_are
+        if hints.dialect or hints.decimal_comma
+        else find_form(lines, may_spread=hints.column in (None, "1"))
+    )
     lines = form(lines)[:MOST_LINES]
     layouts = _layouts(lines, hints)
     words = [re.findall(r"[^\W\d_]\w*", layout.template) for layout in layouts]
@@ -66,10 +70,9 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
         raise NoWaveform(f"no line looks like {layout.template[:60]!r}")
     labels = layout.labels(header)
     title = [word for word in title if not any(word in label for label in labels)]
-    labelled = enumerate(
-        zip((" ".join([*title, each]).strip() for each in labels), zip(*rows, strict=True), strict=True)
-    )
-    columns = [_column(index, label, cells, hints) for index, (label, cells) in labelled]
+    names = [" ".join([*title, each]).strip() for each in labels]
+    cells = list(zip(*rows, strict=True))
+    columns = [_column(index, name, cells[index], hints) for index, name in enumerate(names)]
     columns = columns if header else name_values(columns)
     phase = None if hints.by is None else by_name(columns, hints.by, "--by")
     columns = [each for each in columns if each is not phase]
@@ -78,15 +81,15 @@ def _candidates(layout: Layout, title: list[str], form: Form, lines: list[str], 
     if hints.column is None and (colours := _camera_channels(columns)):
         return [fields(colours, pick_time(columns, colours[0]))]
     signals = pick_signals(columns, hints.column)
-    mixtures.refuse_interleaved(signals[0])
-    mixtures.refuse_packed_rows(
-        [each for each in columns if len(each.numbers) and not (each.only_rises or each.is_result)] or signals
-    )
+    if hints.column is None:
+        signals = mixtures.unmixed(signals, cells)
+        mixtures.refuse_packed_rows(
+            [each for each in columns if len(each.numbers) and not (each.only_rises or each.is_result)] or signals
+        )
     return [fields([each], pick_time(columns, each)) for each in signals]
 
 
 def _column(index: int, label: str, cells: Sequence[str], hints: Hints) -> Column:
-    mixtures.refuse_tags(cells)
     first = cells[:ROWS_EXAMINED]
     unit = Counter(map(unit_of, first)).most_common(1)[0][0]
     stamped = sum(is_stamp(bare(cell)) for cell in first) > len(first) / 2

@@ -14,7 +14,7 @@ from ppgd.dialects.columns import Column
 from ppgd.dialects.forms import Form
 from ppgd.dialects.layout import FIELD, Labelled, Layout, shape
 from ppgd.dialects.lines import ENDLESS
-from ppgd.dialects.outliers import Outliers
+from ppgd.dialects.strays import Strays
 from ppgd.dialects.wording import Wordings
 
 REASONS = ("torn", "garbled", "too_long", "missing", "text", "checksum", "lost", "untimed")
@@ -80,7 +80,7 @@ class Fields:
         has_any_words = layout.delimiter or isinstance(layout, Labelled)
         self._wordings = None if has_any_words else Wordings(layout, self._columns, self._other_shapes, below)
         self._plain = bulk.suits(layout, self._columns)
-        self._outliers = Outliers(signals[0].numbers, bare=layout.template == FIELD)
+        self._strays = Strays(signals[0].numbers, bare=layout.template == FIELD)
         self._comment = () if layout.template.startswith("#") else "#"
 
     def parse(self, lines: list[str], dropped: Counter[str]) -> Rows:
@@ -96,7 +96,7 @@ class Fields:
             table = np.array(rows).reshape(-1, len(self._readers))
         elif self._wordings:
             self._wordings.note_samples(lines)
-        table = self._outliers.drop(table, dropped)
+        table = self._strays.drop(table, dropped)
         return Rows(table[:, :-1], table[:, -1]) if self.time else Rows(table)
 
     def _parse_line(self, line: str, dropped: Counter[str]) -> list[float] | None:

@@ -19,7 +19,8 @@ _NUMBER = re.compile(POINTED, re.ASCII)
 _RUN = re.compile(rf"(?<![\w.:])(?>{POINTED})(?:[,;\s]++(?>{POINTED})(?![\w:]))+", re.ASCII)
 
 
-def find_form(lines: list[str]) -> Form:
+def find_form(lines: list[str], may_spread: bool) -> Form:
+    """Return the rewriting that the lines need. `may_spread` is false if the user has said that they have columns."""
     lines = lines[:LINES_EXAMINED]
     fields = [_HEX.findall(line) for line in lines]
     endings = {(place, digits[-1]) for line in fields for place, (_, digits) in enumerate(line) if digits[-1] > "9"}
@@ -27,7 +28,7 @@ def find_form(lines: list[str]) -> Form:
     if places or sum(any(prefix for prefix, _ in line) for line in fields) > MOST * len(lines):
         return lambda lines: [_decimal(line, places) for line in lines]
     runs = [list(map(float, run)) for line in lines if (run := _longest_run(line.replace("\u2212", "-")))]
-    return _spread if len(runs) > MOST * len(lines) and is_one_signal_in_rows(runs) else as_they_are
+    return _spread if may_spread and len(runs) > MOST * len(lines) and is_one_signal_in_rows(runs) else as_they_are
 
 
 def as_they_are(lines: list[str]) -> list[str]:

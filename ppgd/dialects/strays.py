@@ -1,50 +1,37 @@
-"""Drops numbers that are not samples: two lines that ran together, or a heart rate printed among the samples."""
+"""Drops numbers that are not samples: two lines that ran together, or a result printed among the samples."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 RUN_TOGETHER = 50  # Two lines with no break between them make a number at least this many times too large.
 LEAST_USUAL = 200.0
-LOWEST_BPM = 30
-HIGHEST_BPM = 240
-OTHER_SIZE = 2.5  # A printed heart rate differs from the samples beside it by more than this factor,
-OTHER_LEVEL = 25  # and also by more than this many ADC counts.
-NOISE = 4  # Where the wave is flat, a sample can be this many counts from the mean of its neighbours.
-MOST_REACH = 25  # On a slope it can be further away, up to this many counts.
-LATEST = 20  # This many recent suspect numbers are remembered.
-MOSTLY = 0.7  # If over this share of them look like samples that lost a digit, they are not taken for heart rates.
-FEW = 200  # A block with fewer rows first gets a quick check without numpy.
+LEAP = 10  # A stray number lies beyond both its neighbours by over this many times the median step.
+SIDE = 3  # This many samples on each side of it show the wave's slope.
+FEWEST_STRAYS = 8
+FITS_BETTER = 4  # It takes this much less squared error to be sure that the stray numbers took no time.
 
 
-class Outliers:
+class Strays:
+    """A filter of one signal's rows, which learns from the first of them what does not belong there."""
+
     def __init__(self, examples: Floats, bare: bool) -> None:
-        """`bare` means that each line is only a number. A board may then also print its heart rate once a beat."""
+        """`bare` means that each line is only a number. A board may then also print its heart rate now and then."""
         self._usual = max(float(np.median(abs(examples))), LEAST_USUAL) if len(examples) else math.inf
-        self._bare = bare
         self._previous = 0.0
-        self._shortened = deque[bool](maxlen=LATEST)
-        self._before = math.nan
-        self._held = np.empty(0)
+        self._result_leap = _result_leap(examples) if bare else None
+        self._last = np.array([math.nan])  # The last sample passed on, then any number that waits for its neighbour.
 
     def drop(self, table: Floats, dropped: Counter[str]) -> Floats:
-        """Return the table with run-together numbers as NaN, and without printed rates. Column 0 is the signal."""
-        if 0 < len(table) < FEW and not len(self._held) and self._are_ordinary(values := table[:, 0].tolist()):
-            self._previous = values[-1]
-            self._before = self._previous
+        """Return the table with run-together numbers as NaN, and without printed results. Column 0 is the signal."""
+        if not len(table):
             return table
-        if len(table):
-            self._spoil_run_together(table[:, 0], dropped)
-        return self._without_rates(table[:, 0], dropped)[:, None] if self._bare and len(table) else table
-
-    def _are_ordinary(self, values: list[float]) -> bool:
-        """Return whether the values are too alike for any to be dropped. For a few, this is far faster than numpy."""
-        low = min(self._before, *values)
-        high = max(self._before, *values)
-        return not math.isnan(sum(values)) and 0 < high < min(OTHER_SIZE * low, RUN_TOGETHER * self._usual)
+        self._spoil_run_together(table[:, 0], dropped)
+        return self._without_results(table[:, 0], self._result_leap, dropped)[:, None] if self._result_leap else table
 
     def _spoil_run_together(self, values: Floats, dropped: Counter[str]) -> None:
         sizes = abs(values)
@@ -56,30 +43,36 @@ class Outliers:
             values[large] = math.nan
             dropped["torn"] += int(large.sum())
 
-    def _without_rates(self, values: Floats, dropped: Counter[str]) -> Floats:
-        """Remove printed heart rates. If the last number may be one, hold it back until the next number arrives."""
-        series = np.concatenate([[self._before], self._held, values])
-        odd = np.flatnonzero((series[1:] >= LOWEST_BPM) & (series[1:] <= HIGHEST_BPM)) + 1
-        odd = odd[_stands_out(series[odd], series[odd - 1])]
-        end = len(series) - (len(series) - 1 in odd)
-        self._before = series[end - 1]
-        self._held = series[end:]
-        odd = odd[odd < end]
-        after = series[odd + 1]
-        lone = _stands_out(series[odd], after) & (abs(series[odd] - after) > 2 * abs(series[odd - 1] - after))
-        rates = [i - 1 for i in odd[lone] if not self._lose_digits(*series[i - 1 : i + 2])]
-        dropped["text"] += len(rates)
-        return np.delete(series[1:end], rates)
-
-    def _lose_digits(self, before: float, number: float, after: float) -> bool:
-        """Return whether most recent suspects are samples that lost a digit. Those must keep their place in time."""
-        middle = (before + after) / 2
-        reach = min(abs(after - before) / 4 + NOISE, MOST_REACH)
-        samples = map(str, range(round(middle - reach), round(middle + reach) + 1))
-        self._shortened.append(any(f"{number:g}" == n[:i] + n[i + 1 :] for n in samples for i in range(len(n))))
-        return sum(self._shortened) > MOSTLY * len(self._shortened)
+    def _without_results(self, values: Floats, leap: float, dropped: Counter[str]) -> Floats:
+        """Remove the printed results. If the last number may be one, hold it back until the next number arrives."""
+        series = np.concatenate([self._last, values])
+        results = np.flatnonzero(_leaps(series) > leap)
+        dropped["text"] += len(results)
+        series = np.delete(series, results + 1)
+        end = len(series) - bool(abs(series[-1] - series[-2]) > leap)
+        self._last = series[end - 1 :]
+        return series[1:end]
 
 
-def _stands_out(rates: Floats, samples: Floats) -> NDArray[np.bool_]:
-    sizes = abs(samples)
-    return (abs(rates - sizes) > OTHER_LEVEL) & ((sizes > OTHER_SIZE * rates) | (rates > OTHER_SIZE * sizes))
+def _leaps(values: Floats) -> Floats:
+    """Return how far each value but the first and the last lies beyond both its neighbours."""
+    before, value, after = values[:-2], values[1:-1], values[2:]
+    return np.maximum(value - np.maximum(before, after), np.minimum(before, after) - value)
+
+
+def _result_leap(values: Floats) -> float | None:
+    """Return the leap that marks a printed result, or None unless the wave shows that there are such numbers.
+
+    The wave moves by one step across a number that was printed between two samples, and by two across a damaged sample.
+    Across a narrow beat it does neither.
+    """
+    if len(values) <= 2 * SIDE:
+        return None
+    leaps = _leaps(values)[SIDE - 1 : 1 - SIDE]
+    is_stray = leaps > LEAP * np.median(abs(np.diff(values)))
+    around = sliding_window_view(values, 2 * SIDE + 1)[is_stray]
+    across = around[:, SIDE + 1] - around[:, SIDE - 1]
+    step = (around[:, -1] - around[:, 0] - across) / (2 * SIDE - 2)
+    none, one, two = (np.sum((across - steps * step) ** 2) for steps in range(3))
+    are_results = len(around) >= FEWEST_STRAYS and FITS_BETTER * one < min(none, two)
+    return float(np.median(leaps[is_stray])) / 4 if are_results else None

@@ -10,6 +10,7 @@ from collections import Counter
 from ppgd.dialects.dialect import Dialect
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
+from ppgd.errors import InputError
 from ppgd.live.channel import Channel
 from ppgd.recordings.choice import Trial, contenders, verdict
 from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block
@@ -30,6 +31,8 @@ class ColumnChooser:
         """Make a channel for each of `dialects`, which must be sorted with the likeliest first."""
         self._channels = [Channel(dialect, hints) for dialect in dialects[:MOST_FIELDS]]
         self.channel = self._channels[0]  # This is the channel in use.
+        # If two fields show different pulses, this asks which to read. It stands until both fingers have gone.
+        self.question: InputError | None = None
         self._dropped = dropped
         # This is True if the channel in use has shown a pulse, or is the only one.
         self._is_proven = len(dialects) == 1
@@ -40,7 +43,7 @@ class ColumnChooser:
     def feed(self, lines: list[str], arrived_s: float) -> list[Timed]:
         """Parse the lines, and return any samples of the channel in use that are ready.
 
-        Raise InputError if that channel is not a waveform, or if two fields show different pulses.
+        Raise InputError if that channel is not a waveform.
         """
         self._pick_rivals()
         for channel, ready in self._ready.items():
@@ -55,7 +58,8 @@ class ColumnChooser:
 
     def flush(self) -> list[Timed]:
         """Return the samples that can still be timed when no more lines will come, and count the rest as dropped."""
-        timed = self._take() + self.channel.clock.flush()
+        self._ready[self.channel] += self.channel.clock.flush()
+        timed = self._take()
         self._dropped["untimed"] += self.channel.clock.untimed
         return timed
 
@@ -90,11 +94,19 @@ class ColumnChooser:
             if trial.gone_s >= GONE_S:
                 trial.rated.clear()
         rated = [trial for trial in contenders(trials) if trial.rated] if trials else []
+        if self.question:
+            self.question = self.question if rated else None
+            return
         if not rated or (self._is_proven and self._trials[self.channel].gone_s < GONE_S):
             return
         alone = [trial for trial in trials if trial.rank <= rated[0].rank and not trial.has_few_levels] == rated
         if alone or any(trial.elapsed_s > trial.rated[0].elapsed_s + HEARING_S for trial in rated):
-            place, note = verdict(trials)
+            try:
+                place, note = verdict(trials)
+            except InputError as question:
+                self.question = question
+                self._is_proven = False
+                return
             if note:
                 log.info("%s", note)
             self.channel = channels[place]
@@ -106,9 +118,14 @@ class ColumnChooser:
         Samples are held back meanwhile, so that no heart rate comes from a field that is later rejected.
         """
         trials = self._trials.values()
-        return not self._is_proven and any(trial.elapsed_s < FIRST_RATE_S or trial.rated for trial in trials)
+        is_open = not (self._is_proven or self.question)
+        return is_open and any(trial.elapsed_s < FIRST_RATE_S or trial.rated for trial in trials)
 
     def _take(self) -> list[Timed]:
+        """Remove and return the samples that are ready. While the question stands, count them as dropped instead."""
         timed = self._ready[self.channel]
         self._ready = {channel: [] for channel in self._ready}
+        if self.question:
+            self._dropped["untimed"] += sum(len(each.values) for each in timed)
+            return []
         return timed

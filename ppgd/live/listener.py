@@ -2,6 +2,9 @@
 
 from collections import Counter
 
+import numpy as np
+
+from ppgd.dialects.cells import to_number
 from ppgd.dialects.columns import NoWaveform
 from ppgd.dialects.detect import detect
 from ppgd.dialects.dialect import Dialect
@@ -23,6 +26,7 @@ LONG_LINE = 100  # characters
 GARBLE_S = 1.0
 GARBLE_SHARE = 0.3
 LONGEST_NUMBER = 20  # characters
+TORN_LEAP = 3  # A number that lost its first digits is over this many times as far from the next as the others are.
 # A sketch that prints this many samples over this long with no line end is taken never to print one.
 ONE_ROW_S = 1.5
 ONE_ROW_SAMPLES = 12
@@ -98,7 +102,15 @@ class Listener:
             dialects = detect(lines, self._hints)
         except NoWaveform as error:
             raise NoWaveform(f"the sketch's output is of no use, as {error.on_port}: {ADVICE}") from None
-        if dialects[0].name == FIELD and len(lines[0]) < min(map(len, lines[1:3]), default=0) < LONGEST_NUMBER:
+        if dialects[0].name == FIELD and _starts_torn(lines):
             next(batch for batch, _ in self._batches if batch).pop(0)  # The port was opened in the middle of this line.
             self._dropped["torn"] += 1
         return dialects
+
+
+def _starts_torn(lines: list[str]) -> bool:
+    """Return whether the first of these bare numbers is shorter than the next ones, and does not lead on to them."""
+    if not len(lines[0]) < min(map(len, lines[1:3]), default=0) < LONGEST_NUMBER:
+        return False
+    steps = abs(np.diff([to_number(line) for line in lines[:FEWEST_LINES]]))
+    return not steps[0] <= TORN_LEAP * steps[1:].max()

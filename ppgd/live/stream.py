@@ -92,6 +92,9 @@ class Stream:
         clock = self.channel.clock if self.channel else None
         if samples:
             self.state = State.READING
+        elif self._chooser and self._chooser.question:
+            self.state = State.REFUSING
+            self._input_faults.refusal(self._chooser.question)
         elif clock and not clock.rate_hz and clock.deliveries.are_spliced:
             self.state = State.REFUSING
             self._input_faults.refusal(InputError(SPLICED))
@@ -108,14 +111,15 @@ class Stream:
         if not connected or math.isnan(self._heard_s):
             self._heard_s = now_s
         self._elapsed.begin(now_s)
-        stopped = self.state is not State.WAITING and self._has_stopped(now_s)
+        stopped = self.state is not State.WAITING and (not connected or self._has_stopped(now_s))
         if stopped and (samples := self._end(State.REFUSING if self.state is State.REFUSING else State.WAITING)):
             return samples
         if now_s - self._heard_s > COMPLAIN_S and self.state is State.WAITING:
             self._input_faults.silence()
         if self.state is State.READING:
             return None
-        patience_s = HOLD_S if self.state is State.LEARNING else 0.0 if self._elapsed.is_waiting else SILENCE_S
+        is_gone = self._elapsed.is_waiting or (self.samples and not connected)
+        patience_s = HOLD_S if self.state is State.LEARNING else 0.0 if is_gone else SILENCE_S
         return self._elapsed.move_on(now_s) if self._elapsed.waited_s(now_s) > patience_s else None
 
     def interrupt(self) -> Timed | None:

@@ -5,21 +5,26 @@ from itertools import chain
 
 import numpy as np
 
+from ppgd.dialects.columns import UNNAMED
 from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import InputError
 from ppgd.recordings.gaps import Shortener
 from ppgd.recordings.recording import Block, Recording, supported
-from ppgd.records import Reading
+from ppgd.records import Hrv, Reading
 
 CLEARER = 1.05  # A column needs over this many times the merit of a likelier column to be chosen instead.
+# It wins over a column with a likelier name if it has `MUCH_CLEARER` times its merit, beyond a `HEAD_START` of a few
+# readings, since two good columns seldom give their first rate in the same second.
+MUCH_CLEARER = 1.15
+HEAD_START = 2.0
 RIVAL = 0.5  # A different pulse with under this share of the best merit is no reason to ask the user to choose.
 OTHER_RATE = 0.1  # Heart rates that differ by more than this share are different pulses.
 ENOUGH_RATES = 30  # This many readings with a heart rate are enough to show a pulse.
 FAIR_SHARE = 0.25  # A likelier name is preferred if its column has this share of the most heart rates in any column.
 FEW_LEVELS = 8  # A flag or a packet size has at most this many values. Even an idle sensor's noise has more.
 ROUND_S = 10  # The columns take turns, each with this many seconds of signal.
-SHORTEST_S = 60  # Each column is tried for at least this long, unless the choice is settled sooner.
+SHORTEST_S = 60  # Each column is tried for longer than this, which shows whether its beats can be timed.
 MOST_SAMPLES = 1_000_000  # After that, the trials stop at this many samples over all columns.
 
 
@@ -30,6 +35,7 @@ class Trial:
         self.name = name
         self.rank = rank
         self.rated: list[Reading] = []
+        self.hrv = Hrv(None, 0)  # the latest
         self._levels: set[float] = set()  # the values seen, until there are more than a few
         self._pipeline = OpenPipeline(supported(rate_hz), jit=jit)
         self.elapsed_s = 0  # the time of the latest reading
@@ -44,6 +50,8 @@ class Trial:
                 self.elapsed_s = record.elapsed_s
                 if record.bpm:
                     self.rated.append(record)
+            elif isinstance(record, Hrv):
+                self.hrv = record
 
     @property
     def gone_s(self) -> int:
@@ -63,6 +71,16 @@ class Trial:
     def bpm(self) -> float:
         return float(np.median([reading.bpm or 0 for reading in self.rated]))
 
+    def differs_from(self, other: "Trial") -> bool:
+        return abs(self.bpm / other.bpm - 1) > OTHER_RATE
+
+    def outshines(self, other: "Trial") -> bool:
+        """Return whether this column shows the same pulse as one with a likelier name, and much more clearly."""
+        if not (other.rated and self.rated and other.rank < self.rank <= UNNAMED) or self.differs_from(other):
+            return False
+        is_better_timed = bool(self.hrv.rmssd_ms) and other.hrv.variability_reason == "noisy"
+        return self.merit > MUCH_CLEARER * other.merit + HEAD_START or is_better_timed
+
 
 def clearest(trials: Sequence[Trial]) -> int:
     """Return the index of the trial with the clearest pulse. Pass the likeliest first, since it wins a near tie."""
@@ -71,7 +89,7 @@ def clearest(trials: Sequence[Trial]) -> int:
 
 
 def contenders(trials: Sequence[Trial]) -> list[Trial]:
-    """Return the trials with the likeliest name among those that show a pulse, or among all if none does.
+    """Return the trials with the likeliest name among those that clearly show a pulse, or among all if none does.
 
     A column with few distinct values can repeat at a heart's pace by chance. So it loses to a column with more values
     that has a pulse, or a name at least as likely. It is not rejected, since some pulse sensors have only two levels.
@@ -80,6 +98,7 @@ def contenders(trials: Sequence[Trial]) -> list[Trial]:
     left = [t for t in trials if t in fine or not any(other.rated or other.rank <= t.rank for other in fine)]
     most = min(ENOUGH_RATES, max(len(trial.rated) for trial in left))
     left = [trial for trial in left if len(trial.rated) >= FAIR_SHARE * most]
+    left = [trial for trial in left if not any(other.outshines(trial) for other in left)]
     return [trial for trial in left if trial.rank == min(each.rank for each in left)]
 
 
@@ -91,7 +110,7 @@ def verdict(trials: Sequence[Trial]) -> tuple[int, str | None]:
     rivals = contenders(trials)
     best = rivals[clearest(rivals)]
     for rival in rivals:
-        if rival.merit > RIVAL * best.merit and abs(rival.bpm / best.bpm - 1) > OTHER_RATE:
+        if rival.merit > RIVAL * best.merit and rival.differs_from(best):
             rates = f"{best.bpm:.0f} and {rival.bpm:.0f} BPM"
             raise InputError(
                 f"columns {best.name} and {rival.name} show different pulses, {rates}: choose with --column"
@@ -113,7 +132,7 @@ def choose(recordings: Sequence[Recording]) -> Recording:
     rounds = [_rounds(each) for each in recordings]
     samples = 0
     seconds = 0
-    while not _is_settled(trials) and (seconds < SHORTEST_S or samples < MOST_SAMPLES):
+    while seconds <= SHORTEST_S or (samples < MOST_SAMPLES and not _is_settled(trials)):
         blocks = [(trial, block) for trial, each in zip(trials, rounds, strict=True) if (block := next(each, None))]
         for trial, block in blocks:
             trial.feed(block)

@@ -98,13 +98,13 @@ def _recording(dialect: Dialect, blocks: Iterator[list[str]], hints: Hints, stat
     fields = dialect if isinstance(dialect, Fields) else None
     stated_hz = dialect.rate_hz or stated.rate_hz
     if timeline := fields and _timeline(fields, hints.rate_hz, stated_hz, recording):
-        recording.rate_hz = checked_rate(timeline.rate_hz)
+        recording.rate_hz = checked_rate(hints.rate_hz or timeline.rate_hz)
     elif fields and not (stated_hz or hints.rate_hz) and _are_results(fields.signals[0].numbers):
         raise InputError("it holds a few values that repeat, like results and not a waveform (--rate reads it as one)")
     else:
         recording.rate_hz = stated_rate(recording, stated_hz, hints.rate_hz)
     tables = (dialect.parse(lines, recording.dropped) for lines in blocks)
-    recording.blocks = timeline.blocks(tables, recording.dropped) if timeline else _evenly_spaced(tables)
+    recording.blocks = timeline.blocks(tables, recording.dropped, hints.rate_hz) if timeline else _evenly_spaced(tables)
     if fields and fields.phase:
         recording.blocks = phases.split(recording.blocks, fields.phase)
         recording.has_phases = True
@@ -123,7 +123,8 @@ def _timeline(fields: Fields, given_hz: float | None, stated_hz: float | None, r
     timeline = Timeline(fields.time, fields.signals[0])
     if disagree(given_hz, timeline.rate_hz):
         recording.notes.append(f"its times give {timeline.rate_hz:.4g} Hz, but --rate {given_hz:g} is used")
-        return None
+        # Times that are this far off count something else, so not even their gaps can be trusted.
+        return timeline if given_hz and agree(timeline.rate_hz, given_hz, NOMINAL) else None
     if not given_hz and disagree(stated_hz, timeline.rate_hz):
         both = f"it states {stated_hz:.4g} Hz, and its times give {timeline.rate_hz:.4g} Hz"
         if not SLOWEST_HZ <= timeline.rate_hz <= FASTEST_HZ:

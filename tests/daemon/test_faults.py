@@ -54,7 +54,7 @@ def test_board_goes_and_returns(rig, fault):
         rig.board.unplug()
     wait_for_status(rig, "no_data")
     first = next(r for r in rig.heard["reading"] if r["status"] == "no_data")
-    assert datetime.fromisoformat(first["time"]).timestamp() - gone < 3
+    assert datetime.fromisoformat(first["time"]).timestamp() - gone < (3 if fault == "silent" else 1.5)
     rig.wait_for_health("faults_signal" if fault == "silent" else "faults_port")
     other = os.openpty() if fault == "renamed" else ()  # takes the old device name
     if fault != "silent":

@@ -1,10 +1,12 @@
 """A measurement is logged and delivered, whatever is going on when it ends."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from ppgd import analyze
 from tests.rig import Subscriber, table, wait_for
+from training.corpus import load
 
 
 def logged(rig):
@@ -92,3 +94,25 @@ def test_samples_are_kept_only_around_measurements(rig):
     assert end_s < kept_s[-1] < end_s + 40
     assert len(kept_s) == approx(100 * (kept_s[-1] - kept_s[0]), abs=2)
     assert analyze(rig.logs).measurements[0].mean_bpm == approx(float(result["mean_bpm"]), abs=0.5)
+
+
+@pytest.mark.slow
+def test_real_recording_at_500_hz_with_a_slip_gives_one_with_its_variability(rig, data):
+    record = load(data / "sets/hobby_ecg/kukkonen_sitting.csv")
+    times_s = np.arange(0, 70, 1 / 500)
+    samples = np.interp(times_s, record.times_s, record.values)
+    samples[(times_s > 32) & (times_s < 37)] = samples.mean() / 10
+    samples += np.random.default_rng(0).normal(0, 5, len(samples))
+    rig.start_broker()
+    rig.board.plug()
+    rig.start_daemon()
+    rig.wait_for_health("uptime_s", 0)
+    rig.board.replay([b"%d\r\n" % value for value in samples], 5, 100)
+    (found,) = wait_for(lambda: heard(rig), 120)
+    rig.stop_daemon()
+    beats_s = np.array([at_s for at_s in record.ref["beats_s"] if at_s < 70])
+    assert found["mean_bpm"] == approx(60 / np.diff(beats_s).mean(), abs=2)
+    assert found["rmssd_ms"] == approx(1000 * np.sqrt(np.mean(np.diff(beats_s, 2) ** 2)), abs=10)
+    assert found["duration_s"] > 60
+    assert [(row["time"], float(row["rmssd_ms"])) for row in logged(rig)] == [(found["time"], found["rmssd_ms"])]
+    assert rig.heard.latest("health")["faults_timing"] == 0

@@ -8,9 +8,10 @@ from ppgd import Hrv, Measurement
 from ppgd.dialects.hints import Hints
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.faults import Faults
-from ppgd.live.stream import REMOTE_SILENCE_S, Stream
+from ppgd.live.source import REMOTE_JITTER_S
+from ppgd.live.stream import REMOTE_SILENCE_S, SILENCE_S, Stream
 from ppgd.live.transports.base import GATHER_S
-from tests.signals import only, readings, run
+from tests.signals import only, readings
 
 
 def delayed(lines, rng, jitter_s=0.0, packet_s=0.0, holds=()):
@@ -54,9 +55,10 @@ class Played:
         return int(np.sum(abs(self.rates - bpm) > max(5, 0.1 * bpm)))
 
 
-def play(lines, **hints):
+def play(lines, network=False, lost_for_s=0, **hints):
     faults, pipeline = Faults(), OpenPipeline(100, all_records=True)
-    stream = Stream(Hints(**hints), faults, lambda: None, REMOTE_SILENCE_S)
+    jitter_s, silence_s = (REMOTE_JITTER_S, REMOTE_SILENCE_S) if network else (0, SILENCE_S)
+    stream = Stream(Hints(jitter_s=jitter_s, **hints), faults, lambda: None, silence_s)
     played, idle_s = Played(stream, faults), 0.0
 
     def take(samples):
@@ -71,10 +73,14 @@ def play(lines, **hints):
             take(stream.idle(at_s, connected=True))
         take(stream.feed(data, idle_s := now_s))
         played.problems |= {faults.current()} - {None}
+    for at_s in idle_s + np.arange(0, lost_for_s, 0.25):
+        take(stream.idle(at_s, connected=False))
     take(stream.interrupt())
     played.records += pipeline.finish()
     return played
 
 
-def steady_rmssd(sensor, seconds):
-    return only(Measurement, run(sensor.take(seconds), sensor.rate_hz, all_records=True))[0].rmssd_ms
+def true_rmssd(sensor, seconds):
+    """Of the beats that a new simulator plans, and so not of any that ppgd finds."""
+    sensor.take(seconds)
+    return 1000 * np.sqrt(np.mean(np.diff(sensor.peaks_s, 2) ** 2))

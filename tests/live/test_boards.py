@@ -10,18 +10,18 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from ppgd import Beat, Measurement
-from ppgd.live.source import REMOTE_JITTER_S
 from ppgd.simulation.simulator import Simulator
 from ppgd.simulation.sketch import Sketch
-from tests.live.playback import delayed, play, steady_rmssd
+from tests.live.playback import delayed, play, true_rmssd
 from tests.signals import only, pulse, readings
 
-RMSSD = steady_rmssd(Simulator(), 75)
+RMSSD = true_rmssd(Simulator(), 75)
 
 
-def assert_true(played, bpm=72, rmssd=RMSSD, most_wrong=0):
-    assert played.wrong(bpm) <= most_wrong
-    assert played.rmssds == approx([rmssd] * len(played.rmssds), abs=10)
+def assert_true(played, rates, rmssds, bpm=72, rmssd=RMSSD):
+    """No figure is wrong, and there are at least so many of each."""
+    assert (len(played.rates) >= rates, played.wrong(bpm)) == (True, 0)
+    assert played.rmssds == approx([rmssd] * max(rmssds, len(played.rmssds)), abs=10)
     times_s = np.concatenate([block.times_s for block in played.blocks])
     assert (np.diff(times_s) >= 0).all()
 
@@ -32,8 +32,9 @@ def assert_true(played, bpm=72, rmssd=RMSSD, most_wrong=0):
 @pytest.mark.parametrize(("stall_s", "every_s"), [(0.11, 1.13), (0.04, 1.13), (0.11, 0.3), (0.2, 2), (0.025, 1)])
 def test_stalls_as_for_a_display_leave_the_rate(stall_s, every_s, millis_bits, rate_hz):
     played = play(Sketch(Simulator(rate_hz=rate_hz), stall_s, every_s, millis_bits=millis_bits).run(75))
-    assert_true(played)
-    assert len(played.rates) >= 60
+    assert_true(played, rates=60, rmssds=0)
+    (measurement,) = only(Measurement, played.records)
+    assert measurement.rmssd_ms or measurement.variability_reason == "timing" or (every_s < 1 and not millis_bits)
 
 
 @pytest.mark.parametrize(("rate_hz", "jitter_s"), [(62.1, 0.004), (62.1, 0.016), (100, 0.016), (210, 0.016)])
@@ -55,7 +56,7 @@ def test_rare_stalls_leave_the_variability():
 @pytest.mark.parametrize(("run_s", "sleep_s"), [(2.2, 1.1), (0.9, 0.5), (1.5, 2), (3, 3), (1, 3)])
 def test_board_that_sleeps_is_told_so(run_s, sleep_s, millis_bits, hints):
     played = play(Sketch(Simulator(), sleep_s, run_s + sleep_s, millis_bits=millis_bits).run(75), **hints)
-    assert_true(played)
+    assert_true(played, rates=55 if run_s > 2 and sleep_s < 1.5 else 0, rmssds=0)
     assert re.search("stops sampling|does not sample", played.faults.current())
 
 
@@ -74,8 +75,7 @@ def test_change_of_rate_is_followed(later_hz):
     lines = sketch.run(35)
     sketch.sensor.rate_hz = later_hz
     played = play(lines + sketch.run(40))
-    assert_true(played)
-    assert len(played.rates) >= 65
+    assert_true(played, rates=65, rmssds=3)
     assert not played.problems
 
 
@@ -102,7 +102,7 @@ def test_late_delivery_is_no_stall(link):
 def test_network_that_is_slower_for_a_while_is_no_change_of_rate(slow_s, delay_s):
     lines = Sketch(Simulator(variability=0)).run(22)
     late_s = np.maximum.accumulate([at_s + np.interp(at_s, slow_s, [0, delay_s], right=0) for at_s, _ in lines])
-    played = play(list(zip(late_s, (line for _, line in lines), strict=True)), jitter_s=REMOTE_JITTER_S)
+    played = play(list(zip(late_s, (line for _, line in lines), strict=True)), network=True)
     intervals_ms = [beat.interval_ms for beat in only(Beat, played.records)[1:-1]]
     assert intervals_ms == approx([60_000 / 72] * len(intervals_ms), rel=0.01)
 
@@ -112,7 +112,7 @@ def test_network_that_is_slower_for_a_while_is_no_change_of_rate(slow_s, delay_s
 def test_network_that_is_out_for_most_of_the_time_is_no_change_of_rate(start_s, holds):
     holds = [(start_s + at_s, length_s) for at_s, length_s in holds]
     lines = delayed(Sketch(Simulator(variability=0)).run(25), np.random.default_rng(0), packet_s=0.02, holds=holds)
-    played = play(lines, jitter_s=REMOTE_JITTER_S)
+    played = play(lines, network=True)
     intervals_ms = [beat.interval_ms for beat in only(Beat, played.records)[1:-1]]
     assert intervals_ms == approx([60_000 / 72] * len(intervals_ms), rel=0.01)
 
@@ -129,7 +129,7 @@ def test_restart_of_the_boards_time_is_a_gap_of_its_true_length(boot_s):
     lines = sketch.run(35)
     sketch.restart(boot_s)
     played = play(lines + sketch.run(40))
-    assert_true(played)
+    assert_true(played, rates=60, rmssds=3)
     assert played.blocks[-1].times_s[-1] == approx(75, abs=0.3)
 
 
@@ -145,8 +145,7 @@ def test_restart_of_the_boards_time_is_a_gap_of_its_true_length(boot_s):
 def test_boards_time_is_checked_against_the_arrivals(stamp):
     lines = Sketch(stall_s=0.5, stall_every_s=9).run(75)
     played = play([(at_s, b"%d,%s" % (stamp(i, at_s), line)) for i, (at_s, line) in enumerate(lines)])
-    assert_true(played)
-    assert len(played.rates) >= 60
+    assert_true(played, rates=65, rmssds=3)
 
 
 def test_warning_gives_the_stated_and_the_measured_rate():
@@ -177,7 +176,7 @@ def test_finger_is_followed_to_the_other_input_and_back(template):
     played = two_inputs([pulse(40), off(50), pulse(50)], [off(42), pulse(46), off(52)], template)
     rated_s = [reading.elapsed_s for reading in readings(played.records) if reading.bpm]
     assert {*range(10, 40), *range(60, 88), *range(110, 138)} <= set(rated_s)
-    assert_true(played)
+    assert_true(played, rates=100, rmssds=5)
 
 
 @pytest.mark.parametrize("second_bpm", [66, 95])
@@ -223,10 +222,30 @@ def test_each_rate_and_rmssd_that_is_given_is_the_true_one(spells, bpm, rate_hz,
         lines += sketch.run(spell["seconds"])
     holds = zip(rng.uniform(0, lines[-1][0], 8), rng.uniform(0.1, 2, 8), strict=True)
     played = play(delayed(lines, rng, jitter_s=rng.choice([0, 0.004, 0.016]), holds=holds))
-    assert_true(played, bpm, steady_rmssd(heart(), 200))
+    seconds, is_steady = sum(spell["seconds"] for spell in spells), not any(spell["stall_s"] for spell in spells)
+    assert_true(played, 0.75 * seconds, seconds // 40 * is_steady, bpm, true_rmssd(heart(), 200))
 
 
 def test_sample_that_lost_a_digit_is_not_taken_for_the_sketchs_own_rate():
     played = play(Sketch(Simulator(rate_hz=50), bad_every_s=0.5).run(75))
     assert played.stream.samples == 3750
     assert played.rmssds == approx([RMSSD] * 3, abs=3)
+
+
+def test_question_stands_while_either_finger_is_on():
+    """One of the two pulses is lost now and then, which must not hand the choice to the other."""
+    fitful = [part for seed in range(4) for part in (pulse(35, 100, seed=seed), off(15))]
+    played = two_inputs([pulse(200)], fitful)
+    assert len(played.rates) == 0
+    assert "choose with serial.column" in played.faults.current()
+
+
+def test_question_ends_once_both_fingers_have_gone():
+    played = two_inputs([pulse(30), off(20), pulse(75)], [pulse(30, 100), off(95)])
+    assert_true(played, rates=55, rmssds=2)
+    assert played.faults.current() is None
+
+
+def test_lost_port_ends_the_rate_at_once():
+    played = play(Sketch().run(20.5), lost_for_s=3)
+    assert [r.status for r in readings(played.records, after_s=20)] == ["ok", "no_data", "no_data", "no_data"]

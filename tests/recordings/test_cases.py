@@ -14,12 +14,12 @@ import ppgd
 from ppgd.cli import app
 from tests.rig import table, wait_for
 
-BPM = 93.5
 DATA = Path(os.environ.get("PPGD_DATA", ""))
 CASES = {
-    name: case | {"path": index.with_name(name)}
+    name: {"bpm": 93.5} | case | {"path": index.with_name(name)}
     for index in sorted(DATA.absolute().glob("cases*/cases.json"))
     for name, case in json.loads(index.read_text()).items()
+    if case.get("kind") != "form"
 } or {"absent": {"live": True}}
 # Where a case may be read or refused, ppgd reads it unless it is here.
 CAUSES = {
@@ -52,10 +52,12 @@ def test_as_a_file(data, name):
         assert "none" in right
     else:
         assert "pulse" in right
-        assert summary["mean_bpm"] == approx(BPM, abs=2.5)
+        assert summary["mean_bpm"] == approx(CASES[name]["bpm"], abs=2.5)
         assert summary["coverage_pct"] >= 75 or right != "pulse"
         if rmssd_ms := CASES[name].get("rmssd_ms"):
-            assert summary["rmssd_ms"] == approx(rmssd_ms, abs=15)
+            assert summary["rmssd_ms"] == approx(rmssd_ms, abs=10 if "kind" in CASES[name] else 15)
+        assert summary["duration_s"] == approx(CASES[name].get("seconds", summary["duration_s"]), abs=0.05)
+        assert summary["variability_reason"] != CASES[name].get("not_reason", "")
 
 
 @pytest.mark.slow
@@ -85,7 +87,7 @@ def test_on_ports(data, rig):
             wait_for(lambda name=name: len(table(rigs[name].logs / "readings.csv")) >= 30)
         else:
             wait_for(lambda name=name: len(rates(name)) >= 8)
-            assert np.mean(rates(name)) == approx(BPM, abs=4), name
+            assert np.mean(rates(name)) == approx(CASES[name]["bpm"], abs=4), name
     assert not any(rates(name) for name in rigs if name in CAUSES or CASES[name]["right"].startswith("none"))
     assert any("looks like interference" in text for text in rig.heard.texts("lamp_alias_no_finger.txt/health"))
     assert rig.heard.latest("one_bad_sample_a_second.txt/health")["outliers"] >= 8

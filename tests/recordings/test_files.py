@@ -169,7 +169,8 @@ def test_missing_values_and_pauses_are_gaps(tmp_path, missing):
     lines = text("time,ppg", "{s},{v}").splitlines()
     lines[701:901] = [missing.format(s=i / 50) for i in range(700, 900)] if missing else []
     analysis = analyzed(tmp_path, "\n".join(lines))
-    assert [r.elapsed_s for r in analysis.readings if r.status == "no_data"] == [16, 17, 18]
+    # Samples that are marked as missing end the rate at once. A mere pause might be a short stall at first.
+    assert [r.elapsed_s for r in analysis.readings if r.status == "no_data"] == [*range(15 if missing else 16, 19)]
     assert analysis.summary.duration_s == 30
 
 
@@ -248,7 +249,7 @@ def test_column_settles_two_waveforms(tmp_path, column):
             "several samples",
         ),
         (text("", "{s},{v}\n{s},9{v}"), "2 values take turns"),
-        (text("time,kind,value", "{s},ppg,{v}\n{s},ecg,{v}"), "several kinds, tagged ecg, ppg"),
+        (text("time,kind,value", "{s},ppg,{v}\n{s},ecg,-{v}"), "several kinds, tagged ecg, ppg"),
         (gzip.compress(text("", "{s},{v}").encode())[:-99], "gzip data is damaged"),
     ],
     ids=lambda value: value if len(value) < 30 else "",

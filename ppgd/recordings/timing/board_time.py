@@ -28,7 +28,7 @@ class BoardTime:
         if np.sum(column.steps < 0) > np.sum(column.steps > 0):
             raise InputError(f"the times in column {column.name} run backwards: sort the rows with the oldest first")
         steps = column.steps[column.steps >= 0]
-        period = period or _period(steps)
+        period = period or mean_step(steps)
         self.unit_s = 1.0 if column.stamps else column.unit_s or _likely_unit_s(period)
         self.rate_hz = 1 / (period * self.unit_s)
         self.shows_arrivals = bool(np.mean(steps < RUSHED * period) > MOST_RUSHED)
@@ -61,7 +61,7 @@ class BoardTime:
         return next((step + size for size in COUNTER_RANGES if 0 < (step + size) * self.unit_s < RESTART_S), math.nan)
 
 
-def _period(steps: Floats) -> float:
+def mean_step(steps: Floats) -> float:
     """Return the mean step, leaving out pauses."""
     moving = steps[steps > 0]
     if not len(moving):

@@ -12,10 +12,11 @@ from ppgd.dialects.dialect import Rows
 from ppgd.dialects.stamps import DAY_S
 from ppgd.errors import InputError
 from ppgd.recordings.recording import Block
-from ppgd.recordings.timing import pace
-from ppgd.recordings.timing.board_time import PAUSE, POSSIBLE_HZ, BoardTime
+from ppgd.recordings.timing import late_stamps, pace
+from ppgd.recordings.timing.board_time import PAUSE, POSSIBLE_HZ, RESTART_S, BoardTime, mean_step
 from ppgd.recordings.timing.clock import Clock, Timed
 from ppgd.recordings.timing.deliveries import MARK_S
+from ppgd.recordings.timing.late_stamps import Stamped
 
 Floats = NDArray[np.float64]
 LONGEST_S = 200 * 365 * DAY_S  # This is longer than any recording, but still within the range of a date.
@@ -30,8 +31,8 @@ SLEW = 0.002  # seconds per second. `time` may move this fast against `elapsed_s
 class Timeline:
     """A converter from a time column to the times of the samples.
 
-    Even or uneven timestamps are used as they are. Timestamps that come in bursts are arrival times, so a `Clock` works
-    out the samples' times from them.
+    Even or uneven timestamps are used as they are, unless some are late and then catch up. Timestamps that come in
+    bursts are arrival times, so a `Clock` works out the samples' times from them.
     """
 
     def __init__(self, column: Column, signal: Column) -> None:
@@ -40,8 +41,12 @@ class Timeline:
         first_s = np.median(column.numbers) * self._stamps.unit_s
         self._dated = column.stamps.dated if column.stamps else bool(EPOCH_RANGE_S[0] < first_s < EPOCH_RANGE_S[1])
         self.rate_hz = self._stamps.rate_hz
-        if self._stamps.shows_arrivals:
-            arrivals_s = np.cumsum(np.append(0, column.steps.clip(0))) * self._stamps.unit_s
+        steps_s = column.steps * self._stamps.unit_s
+        arrivals_s = np.maximum.accumulate(np.cumsum(np.append(0, steps_s * (steps_s > -RESTART_S))))
+        self._leap_s = late_stamps.least_leap_s(np.diff(arrivals_s), 1 / self.rate_hz)
+        if not self._stamps.shows_arrivals:
+            self.rate_hz = 1 / mean_step(np.diff(late_stamps.on_time(arrivals_s, 1 / self.rate_hz, self._leap_s)))
+        else:
             ends = _delivery_ends(arrivals_s)
             if found := pace.measure(arrivals_s[ends - 1], ends.astype(float)):
                 self.rate_hz = 1 / found.period_s
@@ -55,13 +60,21 @@ class Timeline:
                 "ms, µs or ns: give --rate if they are a clock's ticks. If the values are BPM, record the waveform"
             )
 
-    def blocks(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[Block]:
-        """Yield the rows as blocks of timed samples, and count the dropped ones in `dropped`."""
+    def blocks(self, tables: Iterable[Rows], dropped: Counter[str], given_hz: float | None) -> Iterator[Block]:
+        """Yield the rows as blocks of timed samples, and count the dropped ones in `dropped`.
+
+        If the user has given a rate, the samples are spaced by it, and the timestamps only show the gaps.
+        """
         stamped = self._as_stamped(tables, dropped)
-        for values, elapsed_s, origin_s in self._by_clock(stamped, dropped) if self._stamps.shows_arrivals else stamped:
+        if self._stamps.shows_arrivals:
+            stamped = self._by_clock(Clock(given_hz), stamped, dropped)
+        else:
+            stamped = late_stamps.corrected(stamped, 1 / self.rate_hz, self._leap_s)
+            stamped = self._at_rate(given_hz, stamped) if given_hz else stamped
+        for values, elapsed_s, origin_s in stamped:
             yield Block(values, elapsed_s, origin_s if self._dated else None)
 
-    def _as_stamped(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _as_stamped(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[Stamped]:
         """Yield the values, their elapsed seconds, and for each value its timestamp minus its elapsed seconds."""
         steady_s = np.zeros(1)
         for values, stamps in tables:
@@ -77,11 +90,21 @@ class Timeline:
                 origin_s = stamps * self._stamps.unit_s - steady_s
                 yield values[:, 0] if values.shape[1] == 1 else values, np.maximum.accumulate(steady_s), origin_s
 
-    def _by_clock(
-        self, stamped: Iterator[tuple[Floats, Floats, Floats]], dropped: Counter[str]
-    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _at_rate(self, rate_hz: float, stamped: Iterator[Stamped]) -> Iterator[Stamped]:
+        """Yield the same samples, one period apart except where their times leap."""
+        count = 0
+        last_s = 0.0
+        missing_s = np.zeros(1)
+        for values, times_s, origin_s in stamped:
+            steps_s = np.diff(times_s, prepend=last_s)
+            missing_s = missing_s[-1] + np.cumsum((steps_s - 1 / self.rate_hz) * (steps_s > self._leap_s))
+            elapsed_s = np.arange(count, count + len(values)) / rate_hz + missing_s
+            yield values, elapsed_s, origin_s + times_s - elapsed_s
+            count += len(values)
+            last_s = times_s[-1]
+
+    def _by_clock(self, clock: Clock, stamped: Iterator[Stamped], dropped: Counter[str]) -> Iterator[Stamped]:
         """Yield the same as `_as_stamped`, but treat the timestamps as arrival times and let a clock time the rows."""
-        clock = Clock()
         offset_s: float | None = None  # the arrival time minus the elapsed time
         for timed, arrivals_s, origin_s in self._delivered(clock, stamped):
             origins_s = []
@@ -97,9 +120,7 @@ class Timeline:
                 yield np.concatenate(values), np.concatenate(elapsed_s), np.repeat(origins_s, list(map(len, values)))
         dropped["untimed"] += clock.untimed
 
-    def _delivered(
-        self, clock: Clock, stamped: Iterator[tuple[Floats, Floats, Floats]]
-    ) -> Iterator[tuple[list[Timed], Floats, Floats]]:
+    def _delivered(self, clock: Clock, stamped: Iterator[Stamped]) -> Iterator[tuple[list[Timed], Floats, Floats]]:
         """Feed the rows to the clock as a port would have delivered them, and yield what it has timed."""
         arrivals_s = np.empty(0)
         origin_s = arrivals_s
