@@ -30,6 +30,7 @@ class Reading(Message):
     bpm: Annotated[float, Meta(gt=0, lt=1000)] | None = None
     quality: Annotated[float, Meta(ge=0, le=1)] = 0
     elapsed_s: Number | None = None
+    measuring_s: Annotated[int, Meta(ge=1, lt=100_000)] | None = None
 
 
 class Beat(Message):

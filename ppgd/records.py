@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-GONE_S = 10  # After this long with no pulse, the finger is taken to be gone and the measurement ends.
 FEWEST_RATES = 10  # Fewer readings with a rate count as a brief touch, not as a measurement.
 
 
@@ -32,7 +31,10 @@ WHY_NO_VARIABILITY: dict[VariabilityReason, str] = {
 
 
 class Reading(Struct, gc=False):
-    """The heart rate over the last 8 s, once a second. The three rates are None unless the status is ok."""
+    """The heart rate over the last 8 s, once a second. The three rates are None unless the status is ok.
+
+    `measuring_s` counts the seconds of the measurement under way, from 1. It is None between measurements.
+    """
 
     time: str | None
     elapsed_s: int
@@ -41,6 +43,7 @@ class Reading(Struct, gc=False):
     quality: float
     bpm_beats: float | None
     bpm_spectral: float | None
+    measuring_s: int | None = None
 
 
 class Beat(Struct, gc=False):

@@ -1,5 +1,6 @@
 """The public recordings as ppgd's own readers give them, grouped by where they come from."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,6 +38,14 @@ class Record(NamedTuple):
     times_s: Floats
     rate_hz: float
     ref: Reference
+
+
+def checksum(folder: Path) -> str:
+    """The SHA-256 of the names and contents of every file in the sets that the network is fitted on."""
+    digest = hashlib.sha256()
+    for path in sorted(path for names in SOURCES.values() for name in names for path in (folder / name).iterdir()):
+        digest.update(path.relative_to(folder).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
 
 
 def load_set(folder: Path) -> dict[str, Record]:

@@ -1,15 +1,15 @@
-"""Fits the network that weighs the evidence, and rewrites ppgd/dsp/rate/weights.py.
+"""Fits the network that weighs the evidence, and rewrites ppgd/dsp/rate/weights.json.
 
-python -m training.fit FOLDER_OF_SETS
+python -m training.fit FOLDER_OF_SETS [SEED]
 """
 
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -17,13 +17,11 @@ from scipy.special import expit
 from ppgd.dsp.compiler import compiled
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.rate import network, weights
-from ppgd.dsp.rate.evidence import Evidence
-from ppgd.dsp.rate.quality import FIRST_JUDGED_S
-from ppgd.recordings.recording import supported
+from ppgd.dsp.rate.judge import FIRST_JUDGED_S
+from ppgd.dsp.rate.network import NAMES
 from training import disturbances, synthetic
-from training.corpus import SOURCES, Floats, Labelled, Record, Rng, even, is_right, load_set
+from training.corpus import SOURCES, Floats, Labelled, Record, Rng, checksum, even, is_right, load_set
 
-NAMES = list(Evidence.__annotations__)
 # How much each set counts. In slow and fast, the ECG often says nothing of the pulse.
 SHARES = {"bidmc": 3, "pulsesensor_model": 5, "fibrillation": 4, "slow": 2.2, "fast": 0.7, "motion": 2.5}
 SHARES |= {
@@ -48,21 +46,12 @@ BATCH = 1024
 LEARNING_RATE = 0.007
 DECAY = 0.02
 BLUR = 0.14  # noise on the inputs, in deviations, so that no sensor is known by a detail
-HEADER = '''"""The network's weights, and the order of its inputs. Written by `make fit`."""
-
-from ppgd.dsp.kernels.state import kernel
-from ppgd.dsp.rate.evidence import Evidence
-
-
-@kernel
-def gather(evidence: Evidence, inputs: list[float]) -> None:
-'''
 
 
 def seconds(record: Record) -> Floats:
     """The evidence at each second, beside the true rate, which is 0 where there is no pulse."""
     ref = record.ref
-    pipeline = OpenPipeline(supported(record.rate_hz))
+    pipeline = OpenPipeline(record.rate_hz)
     truth = dict(ref.get("bpm", [])) | {t + 1: 0 for a, b in ref.get("silent_s", []) for t in range(a, b)}
     stages = pipeline.stages
     rows = []
@@ -187,8 +176,8 @@ def answers(table: pd.DataFrame) -> tuple[Floats, Floats]:
     return truths, counts
 
 
-def fit(table: pd.DataFrame, seed: int = 0) -> list[list[float]]:
-    """AdamW on the cross-entropy. Returns the two layers, flat, as `network.prepare` takes them."""
+def fit(table: pd.DataFrame, seed: int = 0, recordings_sha256: str = "", epochs: int = EPOCHS) -> weights.Weights:
+    """AdamW on the cross-entropy."""
     rng = np.random.default_rng(seed)
     inputs = table[NAMES].to_numpy(np.float32)
     mean = inputs.mean(0)
@@ -198,7 +187,7 @@ def fit(table: pd.DataFrame, seed: int = 0) -> list[list[float]]:
     shapes = [(network.INPUTS + 1, network.UNITS), (network.UNITS + 1, network.OUTPUTS)]
     first, second = layers = [rng.normal(0, 0.1, shape).astype(np.float32) for shape in shapes]
     moments = [np.zeros((2, *shape), np.float32) for shape in shapes]
-    batches = rng.choice(len(table), (EPOCHS * 1000, BATCH), p=table.weight / table.weight.sum())
+    batches = rng.choice(len(table), (epochs * 1000, BATCH), p=table.weight / table.weight.sum())
     blur = BLUR * rng.standard_normal((100 * BATCH, network.INPUTS + 1), np.float32)  # drawn once, which is faster
     blur[:, -1] = 0
     for step, batch in enumerate(batches):
@@ -215,20 +204,19 @@ def fit(table: pd.DataFrame, seed: int = 0) -> list[list[float]]:
             layer[:-1] *= 1 - pace * DECAY
     first[:-1] /= deviation[:, None]
     first[-1] -= mean @ first[:-1]
-    return [layer.astype(float).round(3).ravel().tolist() for layer in layers]
+    return weights.Weights(seed, recordings_sha256, NAMES, *(layer.astype(float).round(3).tolist() for layer in layers))
 
 
 def _with_bias(rows: Floats) -> Floats:
     return np.concatenate([rows, np.ones((len(rows), 1), np.float32)], axis=1)
 
 
-def write(first: list[float], second: list[float]) -> None:
-    text = HEADER + "".join(f"    inputs[{i}] = evidence.{name}\n" for i, name in enumerate(NAMES)) + "\n\n# fmt: off\n"
-    for name, layer in {"FIRST": first, "SECOND": second}.items():
-        numbers = textwrap.fill(", ".join(map(str, layer)), 120, initial_indent="    ", subsequent_indent="    ")
-        text += f"{name}: tuple[float, ...] = (\n{numbers}\n)\n"
-    Path(weights.__file__).write_text(text)
+def write(fitted: weights.Weights) -> None:
+    """Write each field, and each row of a layer, on a line of its own."""
+    text = msgspec.json.encode(fitted).decode().replace("],", "],\n").replace(":[[", ":[\n[")
+    Path(weights.__file__).with_name(weights.FILE).write_text(text.replace(',"inputs"', ',\n"inputs"') + "\n")
 
 
 if __name__ == "__main__":
-    write(*fit(gather(Path(sys.argv[1]))))
+    sets = Path(sys.argv[1])
+    write(fit(gather(sets), int(sys.argv[2]) if sys.argv[2:] else weights.fitted().seed, checksum(sets)))

@@ -29,7 +29,7 @@ def to_frame(record_type: type[Record], records: Sequence[Record]) -> Any:
         if name == "time":
             zone = next((datetime.fromisoformat(value).tzinfo for value in values if value), "UTC")
             columns[name] = pandas.to_datetime(values, utc=True, format="ISO8601").tz_convert(zone)
-        elif hint is int or float in (hint, *get_args(hint)):
+        elif {int, float} & {hint, *get_args(hint)}:
             columns[name] = pandas.Series(values, dtype=int if hint is int else float)
         else:
             columns[name] = pandas.Series([value and str(value) for value in values], dtype=object)

@@ -24,7 +24,6 @@ from ppgd.live.port_users import PortUser, port_users
 from ppgd.live.source import Source
 from ppgd.live.stream import State
 from ppgd.live.transports.base import PortBusy
-from ppgd.recordings.recording import supported
 from ppgd.recordings.timing.pace import disagree
 from ppgd.records import Reading
 from ppgd.sinks.mqtt import discovery
@@ -108,7 +107,7 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
 
 def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
     """Return a finding that gives the heart rate in the samples, or the first fault found in them."""
-    pipeline = OpenPipeline(supported(rate_hz), jit=False)
+    pipeline = OpenPipeline(rate_hz, jit=False)
     readings = [r for r in pipeline.feed(samples) if isinstance(r, Reading)]
     bpm = next((reading.bpm for reading in reversed(readings) if reading.bpm), None)
     values = samples[np.isfinite(samples)]
@@ -119,7 +118,7 @@ def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
     on_rail = max(np.mean(abs(values - rail) <= (high - low) / 200) for rail in (low, high))
     if counts <= FLAT_COUNTS:
         fault = f"flat at {high:g}: check the sensor's three wires, and put a finger on it"
-    elif pipeline.stages.judge.interfered:
+    elif pipeline.is_interfered:
         fault = INTERFERENCE
     elif tone > HUM_SHARE * power.sum():
         fault = "mains hum: shield the sensor from lamps, insulate its back, and shorten its wires"

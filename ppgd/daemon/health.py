@@ -46,7 +46,7 @@ class Health:
 
     def report(self, now_s: float) -> None:
         """Update systemd, and publish `health` if it is due. Call this once a second, from the service loop."""
-        if self._pipeline.stages.judge.interfered:
+        if self._pipeline.is_interfered:
             self._faults.report("interference", INTERFERENCE)
         else:
             self._faults.clear("interference", "the interference no longer shows")
@@ -72,7 +72,7 @@ class Health:
             "runs_as": self._pipeline.form,
             "clock_synced": time_sync.is_synced(),
             **self._source.health(),
-            "outliers": self._pipeline.stages.outliers.removed,
+            "outliers": self._pipeline.outliers,
             **self._logs.health(),
             **self._publisher.health(),
             **{f"faults_{topic}": self._faults.counts[topic] for topic in TOPICS},

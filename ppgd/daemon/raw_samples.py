@@ -6,6 +6,7 @@ from typing import Literal
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.recordings.sample_log import Formatter
 from ppgd.recordings.timing.clock import Timed
+from ppgd.records import Reading, Record
 from ppgd.sinks.logs.writer import SAMPLES, Logs
 
 # This much is logged from before a measurement. Its first heart rate uses up to 8 s of signal, and the filters need
@@ -22,13 +23,16 @@ class RawSamples:
         self._clock = clock
         self._formatter = Formatter()
         self._held = deque[Timed]()
+        self._is_measuring = False
 
-    def add(self, samples: Timed, is_measuring: bool) -> None:
+    def add(self, samples: Timed, records: list[Record]) -> None:
         """Log the samples, or hold them for BEFORE_S in case a measurement starts. Do nothing if logging is off."""
         if not self._setting:
             return
+        measuring = [self._is_measuring, *(bool(each.measuring_s) for each in records if isinstance(each, Reading))]
+        self._is_measuring = measuring[-1]
         self._held.append(samples)
-        while self._held and (is_measuring or self._setting is True):
+        while self._held and (any(measuring) or self._setting is True):
             values, elapsed_s, _ = self._held.popleft()
             self._logs.add(SAMPLES, self._formatter.rows(values, elapsed_s, self._clock.time_of))
         while self._held and self._held[0].times_s[-1] < samples.times_s[-1] - BEFORE_S:

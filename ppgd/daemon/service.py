@@ -17,10 +17,8 @@ from ppgd.daemon.wall_clock import WallClock
 from ppgd.daemon.wave import Wave
 from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
-from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.faults import Faults
 from ppgd.live.source import Source
-from ppgd.recordings.recording import supported
 from ppgd.recordings.timing.clock import Timed, joined
 from ppgd.records import Measurement, Reading, Record
 from ppgd.sinks.logs.unfinished import unfinished
@@ -33,8 +31,6 @@ log = logging.getLogger(__name__)
 
 TURN_S = 0.25  # The loop waits at most this long for bytes, after any planned sleep.
 REPORT_S = 0.8
-# The pipeline is retuned if the sample rate changes by more than this share. A smaller change makes no difference.
-RETUNE = 0.05
 
 
 class Service:
@@ -45,7 +41,7 @@ class Service:
         faults = Faults()
         self._source = Source(config, faults)
         self._clock = WallClock(faults)
-        self._pipeline = OpenPipeline(RATE_HZ, fir=config.signal.fir, jit=False, all_records=True)
+        self._pipeline = OpenPipeline(fir=config.signal.fir, jit=False, all_records=True)
         self._publisher = Publisher(config, faults)
         self._logs = Logs(config.log, faults)
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
@@ -101,7 +97,7 @@ class Service:
     def _take_up_last_run(self) -> None:
         """Restore the records that the last run did not deliver, and close any measurement that it left open."""
         self._publisher.backlogs.restore(self._logs.folder)
-        for measurement in unfinished(self._logs.folder):
+        if measurement := unfinished(self._logs.folder, self._publisher.backlogs.measurements.newest):
             log.info("closed the measurement of %s, which was under way when ppgd last stopped", measurement.time)
             self._logs.add_records([measurement])
             self._publisher.backlogs.measurements.add_from_earlier_run(rows([measurement]))
@@ -131,13 +127,9 @@ class Service:
         if step_s := self._clock.anchor(float(elapsed_s[-1]), moment_s, time.time() - time.monotonic()):
             self._publisher.backlogs.shift(step_s)
             self._measurement_times.shift(step_s)
-        if rate_hz and abs(rate_hz / self._pipeline.rate_hz - 1) > RETUNE:
-            self._pipeline.retune(supported(rate_hz))
-        records = self._pipeline.feed(values, elapsed_s)
-        stages = self._pipeline.stages
-        is_measuring = stages.vitals.current.rates > 0 or any(isinstance(each, Measurement) for each in records)
-        self._raw.add(samples, is_measuring)
-        self._sleep.plan(samples, records, stages.judge.present)
+        records = self._pipeline.follow(values, elapsed_s, rate_hz)
+        self._raw.add(samples, records)
+        self._sleep.plan(samples, records)
         self._emit(records)
         self._wave.show(moment_s, self._health.reading, flowing=bool(rate_hz))
 

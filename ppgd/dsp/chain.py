@@ -7,15 +7,17 @@ starts each heartbeat in the wave. stages.py holds the state, and steps.py has t
 import math
 
 from ppgd.dsp import steps
-from ppgd.dsp.kernels.outbox import NEARLY_FULL
+from ppgd.dsp.kernels.outbox import NEARLY_FULL, code, post
 from ppgd.dsp.kernels.state import inline_kernel, kernel
 from ppgd.dsp.rate import mains, rhythm, spectrum, staircase, tones, tracker
-from ppgd.dsp.stages import NEVER, Chain
+from ppgd.dsp.stages import NEVER, Chain, tune
 from ppgd.dsp.vitals import vitals
-from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, stalls
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, notch, outliers, sample_rate, stalls
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import MASK, RATE_HZ, resume
+from ppgd.records import Reading
 
+READING = code(Reading)
 SILENCE = 150  # After this many ticks without a sample, there is no data.
 FLUSH = 60  # This many extra ticks at the end of the input push the last upstroke through the delays of all stages.
 
@@ -52,7 +54,12 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, end: 
 @inline_kernel
 def _each_sample(chain: Chain, tick: float, value: float) -> None:
     """Note a sample's time, and pass it on to the grid unless it is missing, impossibly large or an outlier."""
+    before = chain.grid.seen_tick
     if grid.note_sample(chain.grid, tick, value):
+        rate_hz = sample_rate.changed_hz(chain.sample_rate, before, tick)
+        if rate_hz > 0:
+            tune(chain, rate_hz)
+            stalls.replace(chain.vitals.stalls, chain.sample_rate.began_tick, tick)
         stalls.note_sample(chain.vitals.stalls, tick)
         outliers.screen(chain.outliers, chain.grid, tick, value)
 
@@ -119,13 +126,14 @@ def _each_second(chain: Chain, second: int, is_missing: bool) -> None:
         tones.watch(chain.tones, chain.notch, chain.spectrum, chain.mains, judge.unrated_s, chain.tracker.bpm)
         steps.gather_evidence(chain, notched)
     is_cut_off = is_missing and history.last_data < history.now
-    steps.give_reading(chain, second, has_data, is_cut_off, is_staircase)
+    reading = post(chain.outbox, READING, second)
+    steps.give_reading(chain, reading, has_data, is_cut_off, is_staircase)
     if judge.present:
         if judge.period:
             steps.select_beats(chain, judge.period)
         steps.report_beats(chain, history.now)
     steps.refine_beats(chain)
-    vitals.each_second(chain.vitals, second, judge, chain.transform, chain.outbox)
+    vitals.each_second(chain.vitals, second, judge, reading, chain.transform, chain.outbox)
 
 
 @kernel

@@ -13,12 +13,14 @@ from ppgd.dsp.compiler import compiled
 from ppgd.dsp.kernels import outbox
 from ppgd.dsp.kernels.state import dtype, new_state, pack, unpack, view
 from ppgd.dsp.stages import Chain, prepare, tune
+from ppgd.dsp.vitals import variability
 from ppgd.dsp.wave.fir import PAST, Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
 from ppgd.records import Record
 
 PIECE = 8192  # Uncompiled code takes at most this many samples in a call, which limits the size of its lists.
+SAME_RATE = 0.05  # A sample rate that differs by less than this share makes no difference to the stages.
 
 
 def _new_plain(design: Design) -> Chain:
@@ -57,7 +59,8 @@ class Pipeline:
         self._compiled = compiled() if jit else None
         self._memory = bytearray(_new_packed(fir) if self._compiled else 0)
         self._state: Any = unpack(Chain, self._memory) if self._compiled else _new_plain(fir)
-        self._tune(rate_hz)
+        self.rate_hz = rate_hz
+        tune(view(self._state), rate_hz)
         # If the next sample comes without a time, it is placed `_count` sample periods after `_origin_s`.
         self._origin_s = 0.0
         self._count = 0
@@ -67,7 +70,8 @@ class Pipeline:
     def feed(self, samples: ArrayLike, elapsed_s: ArrayLike | None = None) -> list[Record]:
         """Process the next samples, in any units, and return the new records.
 
-        NaN marks a missing sample. If the samples are unevenly spaced, give their times in `elapsed_s`.
+        NaN marks a missing sample. If the samples are unevenly spaced, or their rate changes, give their times in
+        `elapsed_s`.
         """
         if self._finished:
             raise ValueError("this pipeline is finished: make a new one for more samples")
@@ -97,10 +101,6 @@ class Pipeline:
         records = self._run(np.array([math.nan]), np.array([end]), last=False)
         return records + self._run(np.empty(0), np.empty(0), last=True)
 
-    def _tune(self, rate_hz: float) -> None:
-        self.rate_hz = rate_hz
-        tune(view(self._state), rate_hz)
-
     def _run(self, values: NDArray[Any], ticks: NDArray[Any], last: bool) -> list[Record]:
         """Run the chain over all the samples, and return the records collected from its outbox."""
         records: list[Record] = []
@@ -120,13 +120,44 @@ class Pipeline:
 
 
 class OpenPipeline(Pipeline):
-    """A pipeline with the extra access that ppgd's own daemon and report need. It is not part of the public API."""
+    """A pipeline that tells the rest of ppgd what its records do not. It is not part of the public API."""
+
+    def __init__(self, rate_hz: float = RATE_HZ, **options: Any) -> None:
+        """A rate just outside the limits is taken too, since a board's clock is never exact."""
+        super().__init__(min(max(rate_hz, MIN_RATE_HZ), MAX_RATE_HZ), **options)
+        self.rate_hz = rate_hz
+
+    def follow(self, values: ArrayLike, elapsed_s: ArrayLike | None, rate_hz: float | None) -> list[Record]:
+        """Do the same as `feed`, for samples whose clock already knows their rate."""
+        if rate_hz and abs(rate_hz / self.rate_hz - 1) > SAME_RATE:
+            self.rate_hz = rate_hz
+            tune(self.stages, rate_hz)
+        return self.feed(values, elapsed_s)
 
     @property
     def stages(self) -> Chain:
-        """Return the current state of every stage."""
+        """Return the state of every stage. Outside `dsp/`, only the report reads it, to draw it."""
         stages: Chain = view(self._state)
         return stages
+
+    @property
+    def is_interfered(self) -> bool:
+        """Return whether the signal looks like hum or a lamp's flicker, and shows no pulse."""
+        return self.stages.judge.interfered
+
+    @property
+    def interfered_s(self) -> int:
+        return self.stages.judge.interfered_s
+
+    @property
+    def outliers(self) -> int:
+        """Return the number of bad samples that were removed."""
+        return self.stages.outliers.removed
+
+    @property
+    def variability(self) -> variability.Means:
+        """Return a copy of the means over all measurements that have ended."""
+        return variability.added_since(self.stages.vitals.overall)
 
     @property
     def form(self) -> str:
@@ -144,10 +175,6 @@ class OpenPipeline(Pipeline):
         """End the measurement here, so that variability and breathing start again. The heart rate is not affected."""
         self.stages.vitals.must_close = True
         return self._run(np.empty(0), np.empty(0), last=False)
-
-    def retune(self, rate_hz: float) -> None:
-        """Change the sample rate. The daemon learns it late, and new firmware on the board may change it."""
-        self._tune(rate_hz)
 
     def wave_after(self, after_s: float) -> tuple[float, list[float]]:
         """Return the start time and the values of the wave from `after_s` on, limited to the last few seconds.

@@ -2,11 +2,13 @@
 
 from ppgd.dsp.beats import edges, polarity, reporter, selection
 from ppgd.dsp.kernels import fft, outbox
-from ppgd.dsp.kernels.state import State
-from ppgd.dsp.rate import evidence, mains, network, quality, repetition, rhythm, spectrum, staircase, tones, tracker
+from ppgd.dsp.kernels.maths import clamp
+from ppgd.dsp.kernels.state import State, kernel
+from ppgd.dsp.rate import evidence, judge, mains, network, repetition, rhythm, spectrum, staircase, tones, tracker
+from ppgd.dsp.rate.weights import fitted
 from ppgd.dsp.vitals import bands, variability, vitals
-from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, lift, notch, outliers, stalls
-from ppgd.dsp.wave.history import History
+from ppgd.dsp.wave import baseline, clipping, differentiator, fir, grid, lift, notch, outliers, sample_rate, stalls
+from ppgd.dsp.wave.history import RATE_HZ, History
 
 FOLLOWING_S = 2  # A pulse that was present within this many seconds counts as still being followed.
 NEVER = -(2**40)  # This tick is long before any real one.
@@ -15,6 +17,7 @@ NEVER = -(2**40)  # This tick is long before any real one.
 class Chain(State):
     """The state of every stage in the signal chain."""
 
+    sample_rate: sample_rate.SampleRate
     outliers: outliers.Outliers
     grid: grid.Grid
     history: History
@@ -35,11 +38,11 @@ class Chain(State):
     mains: mains.Mains
     tones: tones.Tones
     staircase: staircase.Staircase
-    trends: evidence.Trends
+    running_means: evidence.RunningMeans
     evidence: evidence.Evidence
     network: network.Network
     repetition: repetition.Repetition
-    judge: quality.Judge
+    judge: judge.Judge
     reporter: reporter.Reporter
     vitals: vitals.Vitals
     outbox: outbox.Outbox
@@ -51,7 +54,7 @@ def prepare(chain: Chain, design: fir.Design) -> None:
     differentiator.prepare(chain.differentiator)
     fft.prepare(chain.transform)
     spectrum.prepare(chain.spectrum)
-    network.prepare(chain.network)
+    network.prepare(chain.network, fitted())
     bands.prepare(chain.vitals.variability.bands)
     chain.history.newest = -1
     chain.history.now = -1
@@ -60,8 +63,12 @@ def prepare(chain: Chain, design: fir.Design) -> None:
     chain.judge.absent_s = FOLLOWING_S + 1
 
 
+@kernel
 def tune(chain: Chain, rate_hz: float) -> None:
     """Set the fields that depend on the input's sample rate. No other field does."""
+    rate_hz = clamp(rate_hz, grid.MIN_RATE_HZ, grid.MAX_RATE_HZ)
+    chain.sample_rate.period = RATE_HZ / rate_hz
+    chain.sample_rate.steps = 0
     outliers.tune(chain.outliers, rate_hz)
     stalls.tune(chain.vitals.stalls, rate_hz)
     chain.vitals.variability.is_coarse = rate_hz < variability.AMPLE_HZ

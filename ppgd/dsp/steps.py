@@ -1,8 +1,9 @@
 """Carries out the steps of the signal chain (chain.py) that involve several stages."""
 
 from ppgd.dsp.beats import edges, expected, polarity, reporter, selection
+from ppgd.dsp.kernels.outbox import Row
 from ppgd.dsp.kernels.state import kernel
-from ppgd.dsp.rate import evidence, network, quality, repetition
+from ppgd.dsp.rate import evidence, judge, network, repetition
 from ppgd.dsp.rate.spectrum import LOBE, share
 from ppgd.dsp.stages import FOLLOWING_S, Chain
 from ppgd.dsp.vitals import alignment
@@ -30,7 +31,7 @@ def find_beats(chain: Chain, end: int) -> None:
     history = chain.history
     differentiator.differentiate(chain.differentiator, history, history.now + 1 - REACH, end - REACH)
     sign = polarity.sign(chain.polarity)
-    rated = quality.given_bpm(chain.judge) > 0
+    rated = judge.given_bpm(chain.judge) > 0
     for now in range(history.now + 1, end):
         history.now = now
         if rated and expected.is_turning(chain.beats, history, sign):
@@ -57,25 +58,24 @@ def _report_if_expected(chain: Chain, sign: float) -> None:
 def restart_if_lifted(chain: Chain) -> None:
     """Forget the signal so far if a finger has just left the sensor, or come back to it."""
     history = chain.history
-    judge = chain.judge
-    lift.measure(chain.lift, history, quality.given_bpm(judge) > 0, chain.vitals.current.rates > 0)
-    if lift.has_leapt(chain.lift, history, judge.signal_s == 1):
+    lift.measure(chain.lift, history, judge.given_bpm(chain.judge) > 0, chain.vitals.current.rates > 0)
+    if lift.has_leapt(chain.lift, history, chain.judge.signal_s == 1):
         forget(history)
         baseline.restart(chain.baseline, fir.prime(chain.fir, history.raw[history.now & MASK]))
         chain.baseline.corner_hz = baseline.LOWEST_HZ
         for falling in range(2):
             chain.detector.edges[falling].count = 0
-        quality.restart(judge)
+        judge.restart(chain.judge)
 
 
 @kernel
-def give_reading(chain: Chain, second: int, has_data: bool, is_cut_off: bool, is_staircase: bool) -> None:
-    """Weigh the evidence, and post this second's rate or the reason why there is none."""
-    if not has_data or chain.judge.signal_s < quality.FIRST_JUDGED_S:
-        quality.decide_on_nothing(chain.judge, has_data, second, chain.outbox)
+def give_reading(chain: Chain, reading: Row, has_data: bool, is_cut_off: bool, is_staircase: bool) -> None:
+    """Weigh the evidence, and give the reading its rate, or the reason why there is none."""
+    if not has_data or chain.judge.signal_s < judge.FIRST_JUDGED_S:
+        judge.decide_on_nothing(chain.judge, has_data, reading)
         return
     if is_cut_off:
-        quality.withhold(chain.judge, second, chain.outbox)
+        judge.withhold(chain.judge, reading)
         return
     network.weigh(chain.network, chain.evidence)
     _credit_repetition(chain)
@@ -85,7 +85,7 @@ def give_reading(chain: Chain, second: int, has_data: bool, is_cut_off: bool, is
         network.rule_out(chain.network, network.BY_BEATS)
         network.rule_out(chain.network, network.BY_SPECTRUM)
     odds = chain.network.odds
-    quality.decide(chain.judge, odds, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, second, chain.outbox)
+    judge.decide(chain.judge, odds, chain.evidence, chain.rhythm.bpm, chain.tracker.bpm, reading)
 
 
 @kernel
@@ -93,7 +93,7 @@ def _is_too_fast(chain: Chain) -> bool:
     """Return whether the wave's rhythm is above the highest rate. Any rate within the limits would then be false."""
     line_bpm = chain.tones.bpm
     power = chain.spectrum.power
-    if line_bpm <= (1 + quality.ROUNDING) * quality.HIGHEST_BPM or share(power, line_bpm, LOBE) < MOST_POWER:
+    if line_bpm <= (1 + judge.ROUNDING) * judge.HIGHEST_BPM or share(power, line_bpm, LOBE) < MOST_POWER:
         return False
     return share(power, line_bpm / 2, LOBE) + share(power, line_bpm / 3, LOBE) < TRACE
 
@@ -108,7 +108,7 @@ def _is_disputed(chain: Chain) -> bool:
     agree = abs(ratio - 1) <= SAME_RATE
     if not agree and stalls.has_hole(chain.vitals.stalls, chain.history.now):
         return True
-    if chain.judge.signal_s >= quality.SETTLING_S or (chain.rhythm.count >= FEW_INTERVALS and not _is_gentle(chain)):
+    if chain.judge.signal_s >= judge.SETTLING_S or (chain.rhythm.count >= FEW_INTERVALS and not _is_gentle(chain)):
         return False
     is_harmonic = abs(2 * ratio - 1) <= SAME_RATE or abs(3 * ratio - 1) <= SAME_RATE
     return chain.rhythm.count == 1 or not (agree or is_harmonic)
@@ -119,7 +119,7 @@ def _credit_repetition(chain: Chain) -> None:
     """If the network doubts the pulse or both rates, raise the odds of a rate at which the wave plainly repeats."""
     odds = chain.network.odds
     best_odds = max(odds[network.BY_BEATS], odds[network.BY_SPECTRUM])
-    is_sure = odds[network.PULSE] > quality.FOUND_AGAIN and best_odds > SURE
+    is_sure = odds[network.PULSE] > judge.FOUND_AGAIN and best_odds > SURE
     # A lamp's flicker repeats best of all, so near an alias the network must all but rule that out.
     alias = chain.evidence.alias_tracked
     if is_sure or (alias > 0 and odds[network.INTERFERENCE] > UNLIKELY):
@@ -142,9 +142,9 @@ def gather_evidence(chain: Chain, notched: bool) -> None:
     found = chain.evidence
     found.age = max(evidence.SLOW_PACE, 1 / (chain.judge.signal_s + 1))
     evidence.weigh_beats(found, chain.beats, chain.rhythm, chain.history.now)
-    evidence.weigh_rhythm(found, chain.trends, chain.rhythm)
+    evidence.weigh_rhythm(found, chain.running_means, chain.rhythm)
     evidence.weigh_spectrum(found, chain.spectrum, chain.tracker, chain.mains, chain.rhythm.bpm)
-    evidence.weigh_signal(found, chain.trends, chain.history, chain.polarity)
+    evidence.weigh_signal(found, chain.running_means, chain.history, chain.polarity)
     found.wander = chain.baseline.corner_hz
     found.notched = 1.0 if notched else 0.0
 
@@ -153,7 +153,7 @@ def gather_evidence(chain: Chain, notched: bool) -> None:
 def decide_polarity(chain: Chain, notched: bool) -> None:
     """Decide whether the pulse points up or down. This is harder to change while a pulse is being followed."""
     history = chain.history
-    settled = chain.judge.absent_s <= FOLLOWING_S and not (notched and chain.tones.held_s <= quality.SETTLING_S)
+    settled = chain.judge.absent_s <= FOLLOWING_S and not (notched and chain.tones.held_s <= judge.SETTLING_S)
     polarity.decide(chain.polarity, history, history.pulse if notched else history.wave, settled)
 
 

@@ -15,7 +15,6 @@ from ppgd.live.channel import Channel
 from ppgd.recordings.choice import Trial, contenders, verdict
 from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block
 from ppgd.recordings.timing.clock import Timed
-from ppgd.records import GONE_S
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +65,7 @@ class ColumnChooser:
     def _pick_rivals(self) -> None:
         """Decide which fields to read. The others are read only while the one in use shows no pulse."""
         trial = self._trials.get(self.channel)
-        if self._is_proven and not (trial and trial.gone_s):
+        if self._is_proven and (not trial or trial.reading.bpm):
             self._ready = {self.channel: self._ready[self.channel]}
             self._trials = {self.channel: trial} if trial else {}
             if trial:
@@ -91,16 +90,16 @@ class ColumnChooser:
         channels = [channel for channel in self._channels if channel in self._trials]
         trials = [self._trials[channel] for channel in channels]
         for trial in trials:
-            if trial.gone_s >= GONE_S:
+            if not trial.reading.measuring_s:
                 trial.rated.clear()
         rated = [trial for trial in contenders(trials) if trial.rated] if trials else []
         if self.question:
             self.question = self.question if rated else None
             return
-        if not rated or (self._is_proven and self._trials[self.channel].gone_s < GONE_S):
+        if not rated or (self._is_proven and self._trials[self.channel].reading.measuring_s):
             return
         alone = [trial for trial in trials if trial.rank <= rated[0].rank and not trial.has_few_levels] == rated
-        if alone or any(trial.elapsed_s > trial.rated[0].elapsed_s + HEARING_S for trial in rated):
+        if alone or any(trial.reading.elapsed_s > trial.rated[0].elapsed_s + HEARING_S for trial in rated):
             try:
                 place, note = verdict(trials)
             except InputError as question:
@@ -119,7 +118,7 @@ class ColumnChooser:
         """
         trials = self._trials.values()
         is_open = not (self._is_proven or self.question)
-        return is_open and any(trial.elapsed_s < FIRST_RATE_S or trial.rated for trial in trials)
+        return is_open and any(trial.reading.elapsed_s < FIRST_RATE_S or trial.rated for trial in trials)
 
     def _take(self) -> list[Timed]:
         """Remove and return the samples that are ready. While the question stands, count them as dropped instead."""

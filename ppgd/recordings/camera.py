@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ppgd.dsp import compiler
 from ppgd.recordings.choice import Trial, clearest
 from ppgd.recordings.gaps import Shortener
-from ppgd.recordings.recording import LOST_CONTACT, Block, Recording, supported
+from ppgd.recordings.recording import LOST_CONTACT, Block, Recording
 from ppgd.records import Reading
 
 Floats = NDArray[np.float64]
@@ -31,7 +31,7 @@ def choose_channel(frames: Recording) -> Recording:
     """
     blocks = iter(frames.blocks)
     trial = list[Block]()
-    rate_hz = supported(frames.rate_hz or 0)
+    rate_hz = frames.rate_hz or 0
     trials = [Trial(name, rate_hz, not compiler.is_cold()) for name in CHANNELS]
     shortener = Shortener()
     tried = list[Block]()

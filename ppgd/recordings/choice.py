@@ -10,8 +10,8 @@ from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import InputError
 from ppgd.recordings.gaps import Shortener
-from ppgd.recordings.recording import Block, Recording, supported
-from ppgd.records import Hrv, Reading
+from ppgd.recordings.recording import Block, Recording
+from ppgd.records import Hrv, Reading, Status
 
 CLEARER = 1.05  # A column needs over this many times the merit of a likelier column to be chosen instead.
 # It wins over a column with a likelier name if it has `MUCH_CLEARER` times its merit, beyond a `HEAD_START` of a few
@@ -37,8 +37,8 @@ class Trial:
         self.rated: list[Reading] = []
         self.hrv = Hrv(None, 0)  # the latest
         self._levels: set[float] = set()  # the values seen, until there are more than a few
-        self._pipeline = OpenPipeline(supported(rate_hz), jit=jit)
-        self.elapsed_s = 0  # the time of the latest reading
+        self._pipeline = OpenPipeline(rate_hz, jit=jit)
+        self.reading = Reading(None, 0, None, Status.ACQUIRING, 0.0, None, None)  # the latest
 
     def feed(self, block: Block) -> None:
         if self.has_few_levels:
@@ -47,16 +47,11 @@ class Trial:
             self._pipeline.compile()
         for record in self._pipeline.feed(block.values, block.elapsed_s):
             if isinstance(record, Reading):
-                self.elapsed_s = record.elapsed_s
+                self.reading = record
                 if record.bpm:
                     self.rated.append(record)
             elif isinstance(record, Hrv):
                 self.hrv = record
-
-    @property
-    def gone_s(self) -> int:
-        """Return for how many seconds there has been no pulse."""
-        return self._pipeline.stages.vitals.gone_s
 
     @property
     def has_few_levels(self) -> bool:

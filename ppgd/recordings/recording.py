@@ -80,8 +80,3 @@ def low_rate_cost(rate_hz: float | None) -> str | None:
         top = 60 * rate_hz / FEWEST_PER_BEAT
         return f"at {rate_hz:.3g} Hz, there is no variability, and a rate over {top:.0f} BPM may be misread"
     return None
-
-
-def supported(rate_hz: float) -> float:
-    """Return the nearest sample rate that a pipeline can be set up for."""
-    return min(max(rate_hz, MIN_RATE_HZ), MAX_RATE_HZ)

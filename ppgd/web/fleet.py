@@ -8,7 +8,6 @@ from typing import Any
 import msgspec
 
 from ppgd.messages import LONGEST_NAME, Beat, Health, Hrv, Measurement, Message, Reading, decode, split_topic
-from ppgd.web.stopwatch import Stopwatch
 
 RETAINED = ("measurement", "health", "availability")
 TOPICS = ("reading", "beat", "wave", "breathing", "hrv", *RETAINED)
@@ -27,7 +26,7 @@ class Sensor:
     trend: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=TREND_S))
     intervals: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=MOST_BEATS))
     beat_s: float = 0.0  # This is when the latest beat arrived.
-    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    measured_s: int = 0  # The measurement under way has lasted this long, up to its latest rate.
     hrv: Hrv | None = None  # It belongs to the current measurement.
     measurement: Measurement | None = None
     problem: str | None = None
@@ -41,7 +40,8 @@ class Sensor:
         if isinstance(message, Reading):
             self.online = True
             self.trend.append((time.monotonic(), message.bpm))
-            self.stopwatch.add(message)
+            is_held = message.measuring_s and self.measured_s and not message.bpm
+            self.measured_s = self.measured_s if is_held else message.measuring_s or 0
         elif isinstance(message, Beat):
             if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # Its daemon has restarted.
                 self.intervals.clear()
@@ -53,8 +53,7 @@ class Sensor:
             self.problem = message.problem
         elif isinstance(message, Measurement):
             self.measurement = message
-            self.stopwatch.end(message)
-        if not self.stopwatch.seconds:
+        if not self.measured_s:
             self.hrv = None
 
 
@@ -78,7 +77,7 @@ class Fleet:
             sensor.online = payload == b"online"
             return {"kind": kind, "name": name, "online": sensor.online}
         sensor.take(message)
-        return {"kind": kind, "name": name, "measured_s": sensor.stopwatch.seconds, **msgspec.to_builtins(message)}
+        return {"kind": kind, "name": name, "measured_s": sensor.measured_s, **msgspec.to_builtins(message)}
 
     def snapshot(self) -> list[Event]:
         """Return each sensor's state for a newly connected page. The current rate comes only with the next reading."""
@@ -92,7 +91,7 @@ class Fleet:
                 "intervals": list(sensor.intervals),
                 "beat_age_s": round(now_s - sensor.beat_s, 1),
                 "measurement": sensor.measurement,
-                "measured_s": sensor.stopwatch.seconds,
+                "measured_s": sensor.measured_s,
                 "hrv": sensor.hrv,
                 "problem": sensor.problem,
             }

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 from ppgd import InputError, analyze
 from ppgd.cli import app
 from ppgd.recordings.sample_log import HEADER, Formatter
+from ppgd.simulation.simulator import Simulator
 from tests.rig import ppgd, table
 from tests.signals import bumps, pulse
 
@@ -96,11 +97,11 @@ def test_a_batch_keeps_its_order_and_another_programs_table(tmp_path):
     assert (tmp_path / "summary.csv").read_text() == "mine"
 
 
-def text(samples, start_s, zero):
+def text(samples, start_s, zero, rate_hz=100):
     def time_of(at_s):
         return (zero + timedelta(seconds=at_s)).isoformat(timespec="milliseconds")
 
-    return HEADER + "\n" + Formatter().rows(samples, np.round(start_s + np.arange(len(samples)) / 100, 2), time_of)
+    return HEADER + "\n" + Formatter().rows(samples, np.round(start_s + np.arange(len(samples)) / rate_hz, 4), time_of)
 
 
 @pytest.fixture
@@ -161,6 +162,19 @@ def test_restart_that_resumes_at_a_later_elapsed_time_starts_a_new_measurement(t
     (tmp_path / "samples.csv").write_text(text(pulse(60), 0, EVENING) + later)
     (summary,) = summaries(tmp_path)
     assert (summary["measurements"], summary["duration_s"]) == (2, approx(3723, abs=2))
+
+
+@pytest.mark.parametrize("rates_hz", [(100, 25), (25, 500), (15, 100), (500, 50)])
+@pytest.mark.parametrize("is_one_run", [False, True])
+def test_each_day_of_logs_is_read_at_its_own_sample_rate(tmp_path, rates_hz, is_one_run):
+    sensors = [Simulator(66, rate_hz=rate_hz) for rate_hz in rates_hz]
+    with (tmp_path / "samples.csv").open("w") as log:
+        for day, sensor in enumerate(sensors):
+            zero, start_s = (EVENING, 130 * day) if is_one_run else (EVENING + timedelta(days=day), 0)
+            log.write(text(sensor.take(100), start_s, zero, sensor.rate_hz))
+    first, second = analyze(tmp_path).measurements
+    assert second.rmssd_ms == approx(1000 * np.sqrt(np.mean(np.diff(sensors[1].peaks_s, 2) ** 2)), abs=5)
+    assert (first.rmssd_ms is None) == (rates_hz[0] < 20)
 
 
 def test_one_night_does_not_replace_another(logs):

@@ -85,7 +85,7 @@ def main(root, *names):
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         fits = list(pool.map(lambda source: fit.fit(examples[examples.source != source]), SOURCES))
     tools = {
-        name: partial(by_ppgd, layers=each) for sets, each in zip(SOURCES.values(), fits, strict=True) for name in sets
+        name: partial(by_ppgd, weights=each) for sets, each in zip(SOURCES.values(), fits, strict=True) for name in sets
     }
     scores, methods, pairs = {}, {}, []
     for folder in [Path(root, name) for name in names] or sorted(Path(root).iterdir()):

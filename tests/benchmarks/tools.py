@@ -13,7 +13,7 @@ from ppgd import Beat, Measurement
 from ppgd.analysis.methods.published import Published
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.rate import network
-from ppgd.recordings.recording import Block, supported
+from ppgd.recordings.recording import Block
 from training.corpus import is_raw
 
 PEER_RATE_HZ, PEER_BAND_HZ = 100, (0.5, 8)
@@ -39,11 +39,11 @@ def _found(records):
     return Found(known("bpm"), beats_s, known("rmssd_ms"), known("breaths_per_min"), records)
 
 
-def by_ppgd(record, layers=()):
-    """`layers` replace the network's own weights."""
-    pipeline = OpenPipeline(supported(record.rate_hz), all_records=True)
-    if layers:
-        network.prepare(pipeline.stages.network, *layers)
+def by_ppgd(record, weights=None):
+    """`weights` replace the network's own."""
+    pipeline = OpenPipeline(record.rate_hz, all_records=True)
+    if weights:
+        network.prepare(pipeline.stages.network, weights)
     return _found(pipeline.feed(record.values, record.times_s) + pipeline.finish())
 
 

@@ -74,6 +74,22 @@ def test_one_that_a_kill_interrupts_is_closed_at_the_next_start(rig):
     assert (found["mean_bpm"], bool(found["rmssd_ms"])) == (approx(72, abs=2), True)
 
 
+@pytest.mark.parametrize("has_broker", [True, False])
+def test_none_comes_back_when_their_log_is_emptied_after_a_clean_stop(rig, has_broker):
+    rig.start(speed=20)
+    if not has_broker:
+        rig.broker.stop()
+    measure(rig, 72)
+    rig.board.simulator.finger = True
+    wait_for(lambda: int(table(rig.logs / "readings.csv")[-1]["measuring_s"] or 0) > 20)
+    rig.stop_daemon()
+    assert len(logged(rig)) == 2
+    (rig.logs / "measurements.csv").write_text("")
+    rig.start_daemon("--rate=100", f"--port={rig.folder}/absent")
+    rig.stop_daemon()
+    assert logged(rig) == []
+
+
 def test_samples_are_kept_only_around_measurements(rig):
     rig.start_broker()
     rig.board.plug()

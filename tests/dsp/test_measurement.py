@@ -48,6 +48,17 @@ def test_variability_is_unknown_between_them_and_starts_afresh():
     assert found[180].rmssd_ms < found[90].rmssd_ms / 3
 
 
+def test_readings_count_its_seconds_through_a_slip_and_none_between_two():
+    records = run(np.r_[off(10), FIRST, off(4), FIRST, off(30), SECOND], all_records=True)
+    first, second = only(Measurement, records)
+    counted = {reading.elapsed_s: reading.measuring_s for reading in readings(records)}
+    for each in (first, second):
+        seconds = range(each.elapsed_s, each.elapsed_s + each.duration_s)
+        assert [counted[at_s] for at_s in seconds] == list(range(1, each.duration_s + 1))
+    assert {counted[at_s] for at_s in [*range(1, first.elapsed_s), *range(210, second.elapsed_s)]} == {None}
+    assert {type(count) for count in counted.values()} == {int, type(None)}
+
+
 def test_short_lift_does_not_end_it():
     (found,) = measurements(FIRST, off(4), FIRST)
     assert 90 < found.coverage_pct < 100

@@ -63,10 +63,8 @@ def play(lines, network=False, lost_for_s=0, **hints):
 
     def take(samples):
         if samples:
-            if stream.rate_hz and abs(stream.rate_hz / pipeline.rate_hz - 1) > 0.05:
-                pipeline.retune(stream.rate_hz)
             played.blocks.append(samples)
-            played.records += pipeline.feed(samples.values, samples.times_s)
+            played.records += pipeline.follow(samples.values, samples.times_s, stream.rate_hz)
 
     for now_s, data in reads(lines):
         for at_s in np.arange(idle_s, now_s, 0.25):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from ppgd.dsp.pipeline import OpenPipeline
@@ -21,13 +22,19 @@ def run(folder, samples, began_s=1.8e9, stepped_at_s=np.inf):
         stepped = record.elapsed_s + getattr(record, "duration_s", 0) >= stepped_at_s
         record.time = iso_time(began_s + record.elapsed_s + 86_400 * stepped)
     log(folder, records)
-    return [record for record in pipeline.finish() if isinstance(record, Measurement)]
+    last = [record for record in pipeline.finish() if isinstance(record, Measurement)]
+    return [replace(record, time=iso_time(began_s + record.elapsed_s)) for record in last]
 
 
 def log(folder, records):
     for kind in KINDS:
         with (folder / KINDS[kind].file).open("a") as file:
             file.write(header(kind) * (file.tell() == 0) + rows(each for each in records if isinstance(each, kind)))
+
+
+def drop_last_column(path):
+    """As the releases before `measuring_s` wrote it."""
+    path.write_text("".join(line.rpartition(",")[0] + "\n" for line in path.read_text().splitlines()))
 
 
 @pytest.mark.parametrize(
@@ -40,27 +47,50 @@ def log(folder, records):
         lambda: [pulse(9), NO_FINGER, pulse(100), NO_FINGER[:600]],
     ],
 )
-def test_is_what_a_clean_stop_would_have_logged(tmp_path, parts):
+@pytest.mark.parametrize("is_old", [False, True])
+def test_is_what_a_clean_stop_would_have_logged(tmp_path, parts, is_old):
     run(tmp_path, np.r_[pulse(70, 110), NO_FINGER], began_s=1.7e9)
-    (clean,), (found,) = run(tmp_path, np.concatenate(parts())), unfinished(tmp_path)
+    (clean,) = run(tmp_path, np.concatenate(parts()))
+    if is_old:
+        drop_last_column(tmp_path / "readings.csv")
+    found = unfinished(tmp_path)
     assert (epoch_s(found), found.variability_reason) == (1.8e9 + clean.elapsed_s, None)
     for field in ("duration_s", "mean_bpm", "min_bpm", "max_bpm", "beats", "coverage_pct", "breaths_per_min"):
         assert getattr(found, field) == approx(getattr(clean, field), abs=1), field
     assert (found.rmssd_ms, found.sdnn_ms) == approx((clean.rmssd_ms, clean.sdnn_ms), rel=0.1)
     log(tmp_path, [found])
-    assert unfinished(tmp_path) == []
+    assert unfinished(tmp_path) is None
 
 
 def test_short_one_takes_nothing_from_the_run_before(tmp_path):
     run(tmp_path, np.r_[pulse(100), NO_FINGER], began_s=1.7e9)
     run(tmp_path, pulse(25))
-    (found,) = unfinished(tmp_path)
+    found = unfinished(tmp_path)
     assert (found.rmssd_ms, found.variability_reason, found.beats) == (None, "short", approx(24, abs=3))
 
 
 def test_clock_that_is_set_meanwhile(tmp_path):
     run(tmp_path, np.r_[pulse(60), NO_FINGER], stepped_at_s=30)
-    assert unfinished(tmp_path) == []
+    assert unfinished(tmp_path) is None
     run(tmp_path, pulse(60), began_s=1.9e9, stepped_at_s=30)
-    (found,) = unfinished(tmp_path)
+    found = unfinished(tmp_path)
     assert epoch_s(found) == 1.9e9 + 86_400 + found.elapsed_s
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+@pytest.mark.parametrize(("lift_s", "after_s"), [(2, 18), (5, 12), (9, 30), (14, 18), (14, 7)])
+def test_clean_stop_leaves_none_open(tmp_path, lift_s, after_s, is_old):
+    log(tmp_path, run(tmp_path, np.r_[pulse(60, 90), NO_FINGER[: 100 * lift_s], pulse(after_s, 62)]))
+    if is_old:
+        drop_last_column(tmp_path / "readings.csv")
+    assert len((tmp_path / "measurements.csv").read_text().splitlines()) > 1
+    assert unfinished(tmp_path) is None
+
+
+def test_slip_that_outlasts_ten_seconds_without_a_rate_stays_within_it(tmp_path):
+    level = 80_000 - 3 * pulse(100, 55)
+    level[4000:4800] = 8000
+    (clean,) = run(tmp_path, level)
+    found = unfinished(tmp_path)
+    assert (found.elapsed_s, found.duration_s) == (clean.elapsed_s, approx(clean.duration_s, abs=1))
+    assert found.duration_s > 90 > found.coverage_pct

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from ppgd.analysis.methods import DEFAULT
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.vitals import variability
+from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.faults import INTERFERENCE
-from ppgd.recordings.recording import Block, supported
+from ppgd.recordings.recording import Block
 from ppgd.records import Record
 
 
@@ -33,9 +34,7 @@ class Default(Method):
     name = DEFAULT
 
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
-        self.pipeline = OpenPipeline(supported(rate_hz or 0), jit=jit and rate_hz is not None, all_records=True)
-        # If the true rate is just outside the supported range, it is still used to time the samples.
-        self.pipeline.rate_hz = rate_hz or self.pipeline.rate_hz
+        self.pipeline = OpenPipeline(rate_hz or RATE_HZ, jit=jit and rate_hz is not None, all_records=True)
         self._earlier: variability.Means | None = None  # These were the means at the end of the previous phase.
 
     def feed(self, block: Block) -> list[Record]:
@@ -43,14 +42,13 @@ class Default(Method):
 
     def finish(self) -> list[Record]:
         records = self.pipeline.finish()
-        self.variability = variability.known(self.pipeline.stages.vitals.overall)
-        if seconds := self.pipeline.stages.judge.interfered_s:
+        self.variability = variability.known(self.pipeline.variability)
+        if seconds := self.pipeline.interfered_s:
             self.notes = (f"for {seconds} s, {INTERFERENCE}",)
         return records
 
     def variability_of_phase(self) -> dict[str, float | str]:
         """Return the variability of the measurements that have ended since the last call."""
-        overall = self.pipeline.stages.vitals.overall
-        added = variability.added_since(overall, self._earlier)
-        self._earlier = variability.added_since(overall)
+        added = variability.added_since(self.pipeline.variability, self._earlier)
+        self._earlier = self.pipeline.variability
         return variability.known(added)

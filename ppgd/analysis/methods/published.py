@@ -67,7 +67,13 @@ class Published(Method):
         if seconds < SHORTEST_S or not np.ptp(signal.values):
             return [_reading(second, None, None) for second in range(1, seconds + 1)]
         found: Peaks | Rates = import_module(f"ppgd.analysis.methods.{self.name.replace('-', '_')}").find(signal)
-        return self._from_peaks(found, seconds) if isinstance(found, Peaks) else self._from_rates(found, seconds)
+        records = self._from_peaks(found, seconds) if isinstance(found, Peaks) else self._from_rates(found, seconds)
+        measuring_s = 0  # The papers know no measurements, so each run of rates counts as one.
+        for record in records:
+            if isinstance(record, Reading):
+                measuring_s = measuring_s + 1 if record.bpm else 0
+                record.measuring_s = measuring_s or None
+        return records
 
     def _signal(self) -> Signal:
         values = np.concatenate([np.empty(0), *(block.values for block in self._blocks)])

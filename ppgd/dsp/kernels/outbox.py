@@ -6,6 +6,7 @@ means unknown.
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import repeat
 from operator import attrgetter
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -103,9 +104,9 @@ def _records(table: NDArray[np.float64]) -> list[Record]:
     return list(map(next, map(makers.__getitem__, kinds)))
 
 
-def _known(column: NDArray[np.float64]) -> list[Any]:
-    """Return the column as a list, with None in place of NaN."""
-    values: list[Any] = column.tolist()
+def _known(column: NDArray[np.float64], kind: type = float) -> list[Any]:
+    """Return the column as a list of `kind`, with None in place of NaN."""
+    values: list[Any] = (column if kind is float else np.fmax(column, 0).astype(kind)).tolist()
     for i in np.isnan(column).nonzero()[0].tolist():
         values[i] = None
     return values
@@ -116,7 +117,9 @@ def _reader(field_type: object) -> Callable[[NDArray[np.float64]], Iterable[Any]
     if field_type in CHOICES:
         choices = (*CHOICES[field_type], None)
         return lambda column: map(choices.__getitem__, np.fmin(column, len(choices) - 1).astype(int).tolist())
-    return (lambda column: column.astype(int).tolist()) if field_type is int else _known
+    if field_type is int:
+        return lambda column: column.astype(int).tolist()
+    return partial(_known, kind=int) if field_type == int | None else _known
 
 
 _READERS = [[(COLUMNS.index(each.name), _reader(each.type)) for each in fields(record)[1:]] for record in RECORDS]

@@ -97,7 +97,7 @@ class Evidence(State):
     notched: float  # This is 1 while the notch filter cancels a tone.
 
 
-class Trends(State):
+class RunningMeans(State):
     """The running means against which changes in rate and in noise are measured."""
 
     rate: float
@@ -165,7 +165,7 @@ def _weigh_echoes(evidence: Evidence, beats: Beats) -> None:
 
 
 @kernel
-def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
+def weigh_rhythm(evidence: Evidence, means: RunningMeans, rhythm: Rhythm) -> None:
     """Fill in the evidence about the intervals between beats, and about the rate that they give."""
     count = max(1, rhythm.count)
     usual = rhythm.usual + TINY
@@ -198,8 +198,8 @@ def weigh_rhythm(evidence: Evidence, trends: Trends, rhythm: Rhythm) -> None:
     evidence.rate_step = _departure(rate, evidence.rate)
     evidence.rate = rate
     evidence.rate_step_lately = _lately(evidence, evidence.rate_step_lately, evidence.rate_step)
-    evidence.rate_change = clamp(rate - trends.rate, -LARGE, LARGE)
-    trends.rate += evidence.age * (rate - trends.rate)
+    evidence.rate_change = clamp(rate - means.rate, -LARGE, LARGE)
+    means.rate += evidence.age * (rate - means.rate)
 
 
 @kernel
@@ -231,7 +231,7 @@ def weigh_spectrum(evidence: Evidence, spectrum: Spectrum, tracker: Tracker, mai
 
 
 @kernel
-def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity: Polarity) -> None:
+def weigh_signal(evidence: Evidence, means: RunningMeans, history: History, polarity: Polarity) -> None:
     """Fill in the evidence about the signal's noise, its change in size and its asymmetry."""
     hiss = 0.0
     recent = 0.0
@@ -243,8 +243,8 @@ def weigh_signal(evidence: Evidence, trends: Trends, history: History, polarity:
         recent += abs(history.slope[tick & MASK])
         earlier += abs(history.slope[(tick - WINDOW // 2) & MASK])
     evidence.hiss = clamp(log_ratio(hiss, recent), -FACTOR, FACTOR)
-    trends.hiss = _lately(evidence, trends.hiss, evidence.hiss)
-    evidence.hiss_rise = clamp(evidence.hiss - trends.hiss, -1.0, 1.0)
+    means.hiss = _lately(evidence, means.hiss, evidence.hiss)
+    evidence.hiss_rise = clamp(evidence.hiss - means.hiss, -1.0, 1.0)
     evidence.fade = clamp(log_ratio(earlier, recent), -FACTOR, FACTOR) if earlier > 0 else 0.0
     evidence.fade_lately = _lately(evidence, evidence.fade_lately, _log(abs(evidence.fade)))
     evidence.sharpness = sign(polarity) * polarity.sharpness

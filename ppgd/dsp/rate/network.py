@@ -3,20 +3,22 @@
 It gives the log-odds of four statements about the signal. Log-odds are log(p / (1 - p)), so 0 is an even chance.
 """
 
-from collections.abc import Sequence
 from typing import Annotated
 
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.rate import weights
 from ppgd.dsp.rate.evidence import Evidence
+from ppgd.dsp.rate.weights import Weights
 
-INPUTS = len(Evidence.__annotations__)
+NAMES = list(Evidence.__annotations__)
+INPUTS = len(NAMES)
 UNITS = 96  # With half as many hidden units, fits from different random seeds differ by several points.
 # There is a pulse; the beats' rate is right; the spectrum's rate is right; the signal is an alias of the mains.
 STATEMENTS = range(4)
 PULSE, BY_BEATS, BY_SPECTRUM, INTERFERENCE = STATEMENTS
 OUTPUTS = len(STATEMENTS)
 IMPOSSIBLE = -10.0  # The log-odds given to a statement that is ruled out.
+# Compiled code cannot loop over the fields of a state, so this kernel is spelt out from their names.
+_as_tuple = kernel(eval(f"lambda evidence: ({', '.join(f'evidence.{name}' for name in NAMES)})"))
 
 
 class Network(State):
@@ -29,16 +31,20 @@ class Network(State):
     odds: Annotated[list[float], OUTPUTS]
 
 
-def prepare(network: Network, first: Sequence[float] = weights.FIRST, second: Sequence[float] = weights.SECOND) -> None:
-    """Load the weights of the two layers."""
-    network.first[:] = first
-    network.second[:] = second
+def prepare(network: Network, weights: Weights) -> None:
+    """Load the weights of the two layers. A measure that they were not fitted on gets no weight."""
+    rows = dict(zip(weights.inputs, weights.first, strict=False))
+    first = [*(rows.get(name, [0.0] * UNITS) for name in NAMES), weights.first[-1]]
+    network.first[:] = [weight for row in first for weight in row]
+    network.second[:] = [weight for row in weights.second for weight in row]
 
 
 @kernel
 def weigh(network: Network, evidence: Evidence) -> None:
     """Run the network on the evidence, and leave the log-odds of each statement in `network.odds`."""
-    weights.gather(evidence, network.inputs)
+    inputs = _as_tuple(evidence)
+    for i in range(INPUTS):
+        network.inputs[i] = inputs[i]
     for j in range(UNITS):
         total = network.first[INPUTS * UNITS + j]
         for i in range(INPUTS):

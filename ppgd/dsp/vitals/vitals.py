@@ -4,17 +4,18 @@ import math
 
 from ppgd.dsp.beats.selection import FOOT, Pick
 from ppgd.dsp.kernels.fft import Transform
-from ppgd.dsp.kernels.outbox import Outbox, code, post
+from ppgd.dsp.kernels.outbox import Outbox, Row, code, post
 from ppgd.dsp.kernels.state import State, kernel
-from ppgd.dsp.rate.quality import Judge, given_bpm
+from ppgd.dsp.rate.judge import Judge, given_bpm
 from ppgd.dsp.vitals import alignment, breathing, measurement, tachogram, variability
 from ppgd.dsp.vitals.measurement import LONGEST_S, OpenMeasurement
 from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
-from ppgd.records import FEWEST_RATES, GONE_S, Breathing, Hrv
+from ppgd.records import FEWEST_RATES, Breathing, Hrv
 
 HRV = code(Hrv)
 BREATHING = code(Breathing)
+GONE_S = 10  # After this long with no pulse, the finger is taken to be gone and the measurement ends.
 LIFTING_S = 3  # A rate can still be given this long after the finger is lifted, and the lift can look like a beat.
 LEVEL_POINTS = 24  # Points averaged over one beat. This many cancel all the beat's harmonics that matter.
 
@@ -54,7 +55,7 @@ def add_beat(vitals: Vitals, history: History, pick: Pick, elapsed_s: float, int
 
 
 @kernel
-def each_second(vitals: Vitals, second: int, judge: Judge, transform: Transform, outbox: Outbox) -> None:
+def each_second(vitals: Vitals, second: int, judge: Judge, reading: Row, transform: Transform, outbox: Outbox) -> None:
     """Record this second's rate, post the records that are due, and end the measurement if it is over."""
     current = vitals.current
     bpm = given_bpm(judge)
@@ -63,6 +64,8 @@ def each_second(vitals: Vitals, second: int, judge: Judge, transform: Transform,
         vitals.averaged_s = vitals.averaged_s if current.rates else second
         measurement.add_rate(current, second, bpm)
         vitals.variability.measured_s = current.rates
+    measuring_s = second - current.first_s + 1 if current.rates else math.nan
+    reading.measuring_s = measuring_s
     running = judge.present and current.rates > 0
     if second % variability.EVERY_S == 0:
         row = post(outbox, HRV, second)
@@ -81,7 +84,7 @@ def each_second(vitals: Vitals, second: int, judge: Judge, transform: Transform,
             measurement.add_breathing(current, vitals.breathing.per_min)
     # If the signal began again meanwhile, as when a finger comes back, the pulse is given time to show in it.
     is_over = vitals.gone_s >= (2 * GONE_S if 0 < judge.signal_s < GONE_S else GONE_S)
-    if is_over or (current.rates and second - current.first_s + 1 == LONGEST_S):
+    if is_over or measuring_s == LONGEST_S:
         close(vitals, transform, outbox)
     elif bpm and second - vitals.averaged_s >= tachogram.WINDOW_S:
         _average(vitals, transform)

@@ -36,6 +36,7 @@ class Grid(State):
     values: Annotated[list[float], KEPT]
 
 
+@kernel
 def tune(grid: Grid, rate_hz: float) -> None:
     """Choose the delay, and whether to average, for this sample rate."""
     grid.delay = max(SPAN, round(SPAN * RATE_HZ / rate_hz))

@@ -45,6 +45,7 @@ class Outliers(State):
     removed: int
 
 
+@kernel
 def tune(outliers: Outliers, rate_hz: float) -> None:
     """Set the limits that depend on the sample rate."""
     outliers.leap = LEAP * max(1.0, COARSE_HZ / rate_hz)

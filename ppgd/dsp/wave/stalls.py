@@ -32,11 +32,13 @@ class Stalls(State):
     ends: Annotated[list[float], KEPT]
 
 
+@kernel
 def shortest_hole_s(rate_hz: float) -> float:
     """Return the time between two samples, in seconds, above which the board counts as having stalled."""
     return max(SHORTEST_HOLE_S, HOLE_PERIODS / rate_hz)
 
 
+@kernel
 def tune(stalls: Stalls, rate_hz: float) -> None:
     """Set the shortest hole for this sample rate."""
     stalls.shortest_hole = RATE_HZ * shortest_hole_s(rate_hz)
@@ -54,6 +56,15 @@ def note_sample(stalls: Stalls, tick: float) -> None:
                 _add(stalls, stalls.short_tick, tick + CHRONIC)
             stalls.short_tick = tick
     stalls.sample_tick = tick
+
+
+@kernel
+def replace(stalls: Stalls, start: float, end: float) -> None:
+    """Make this span, in which the sample rate changed, the only stall. Its steps were no holes."""
+    stalls.count = 0
+    stalls.hole_tick = 0.0
+    stalls.short_tick = 0.0
+    _add(stalls, start - MARGIN, end + MARGIN)
 
 
 @kernel

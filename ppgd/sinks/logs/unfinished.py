@@ -1,6 +1,6 @@
 """Rebuilds, from the logs, the measurement that was under way when the daemon lost power or was killed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import cast
 
 from ppgd.dsp.vitals.measurement import LONGEST_S
 from ppgd.dsp.vitals.tachogram import WINDOW_S
-from ppgd.records import FEWEST_RATES, GONE_S, KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Status
+from ppgd.records import FEWEST_RATES, KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record
 from ppgd.sinks.logs import archive
 from ppgd.sinks.rows import R, epoch_s, parse, shifted
 
@@ -17,7 +17,7 @@ from ppgd.sinks.rows import R, epoch_s, parse, shifted
 # elapsed times shows a step of the clock.
 NEAR_S = 2.0
 MOST_BEATS = 5 * LONGEST_S
-FINGER_OFF = (Status.NO_PULSE, Status.NO_DATA)
+OLD_PAUSE_S = 10  # In the releases that logged no `measuring_s`, a longer time with no rate ended a measurement.
 
 
 class Run:
@@ -26,12 +26,12 @@ class Run:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.readings: dict[int, Reading] = {}
-        last_s = -1
+        self.last_s = -1
         for reading in _last(folder, Reading, 2 * LONGEST_S):
-            if reading.elapsed_s <= last_s:
+            if reading.elapsed_s <= self.last_s:
                 self.readings.clear()
-            last_s = reading.elapsed_s
-            self.readings[last_s] = reading
+            self.last_s = reading.elapsed_s
+            self.readings[self.last_s] = reading
 
     def steps_after(self, second: int) -> list[float]:
         """Return the size in seconds of each step of the clock, forward or back, after the elapsed time `second`."""
@@ -60,38 +60,45 @@ class Run:
         ]
 
 
-def unfinished(folder: Path) -> list[Measurement]:
-    """Return the measurements that the last run's readings show, but that it never logged."""
+def unfinished(folder: Path, newest_row: str = "") -> Measurement | None:
+    """Return the measurement that was under way at the last logged reading, unless it was closed.
+
+    `newest_row` is the last measurement that the daemon remembers, since a user may have emptied their log.
+    """
     with suppress(OSError):
-        # Without this file, there is no way to know which measurements were logged.
-        if (folder / KINDS[Measurement].file).exists():
-            run = Run(folder)
-            ends_s = [each.elapsed_s + each.duration_s for each in _last(folder, Measurement, 1) if run.made(each)]
-            first_s = max([*ends_s, max(run.readings, default=0) - LONGEST_S + 1])
-            left = [reading for reading in run.readings.values() if reading.elapsed_s >= first_s]
-            return [_sum_up(run, rated) for rated in _spells(left) if len(rated) >= FEWEST_RATES]
-    return []
+        run = Run(folder)
+        known = [*_last(folder, Measurement, 1), *_valid(Measurement, [newest_row])]
+        closed = [each for each in known if run.made(each)]
+        if (last := run.readings.get(run.last_s)) and last.measuring_s:
+            first_s = run.last_s - last.measuring_s + 1
+        else:
+            first_s = _first_in_old_logs(run, closed)
+        rated = [reading for reading in run.readings.values() if reading.bpm and reading.elapsed_s >= first_s]
+        if len(rated) >= FEWEST_RATES and all(each.elapsed_s + each.duration_s <= first_s for each in closed):
+            return _sum_up(run, rated)
+    return None
+
+
+def _first_in_old_logs(run: Run, closed: list[Measurement]) -> int:
+    """Return when the measurement under way began, from readings of a release that did not say so."""
+    first_s = run.last_s + 1
+    if (run.folder / KINDS[Measurement].file).exists():  # The first release made no measurements.
+        for reading in reversed(run.readings.values()):
+            if reading.bpm and not reading.measuring_s and first_s - reading.elapsed_s <= OLD_PAUSE_S + 1:
+                first_s = reading.elapsed_s
+    return max([first_s, *(each.elapsed_s + LONGEST_S for each in closed if each.duration_s == LONGEST_S)])
 
 
 def _last(folder: Path, kind: type[R], count: int) -> Iterator[R]:
     """Yield the valid records among the newest `count` rows of one kind."""
-    for row in archive.last_lines(folder, KINDS[cast(type[Record], kind)].stem, count):
+    return _valid(kind, archive.last_lines(folder, KINDS[cast(type[Record], kind)].stem, count))
+
+
+def _valid(kind: type[R], rows: Iterable[str]) -> Iterator[R]:
+    for row in rows:
         with suppress(ValueError):
             epoch_s(record := parse(kind, row))
             yield record
-
-
-def _spells(readings: list[Reading]) -> list[list[Reading]]:
-    """Return the readings that have a heart rate, split where the finger was off long enough to end a measurement."""
-    spells: list[list[Reading]] = []
-    lifted = False
-    for reading in readings:
-        if reading.bpm:
-            if not spells or (lifted and reading.elapsed_s - spells[-1][-1].elapsed_s > GONE_S):
-                spells.append([])
-            spells[-1].append(reading)
-        lifted = not reading.bpm and (lifted or reading.status in FINGER_OFF)
-    return spells
 
 
 def _sum_up(run: Run, rated: list[Reading]) -> Measurement:

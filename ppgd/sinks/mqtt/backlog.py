@@ -29,7 +29,7 @@ class Backlog:
         self.expired = 0  # This counts the rows that were dropped because the backlog was full.
         self._capacity = capacity
         self._added = 0
-        self._newest = ""
+        self.newest = ""  # This is the latest row, of this run or an earlier one, whether or not it is still logged.
         self._restored = 0  # This is the number of the last row from an earlier run.
         # Each entry is a jump of a clock that was not yet set: the first and last row that it corrects, and its size.
         self._shifts: list[tuple[int, int, float]] = []
@@ -37,7 +37,7 @@ class Backlog:
     def add(self, row: str) -> int:
         """Add a row and return its number. If the backlog is full, drop the oldest row."""
         self._added += 1
-        self._newest = row
+        self.newest = row
         self.owed[self._added] = row
         if len(self.owed) > self._capacity:
             self.owed.popitem(last=False)
@@ -62,9 +62,10 @@ class Backlog:
 
         The row numbers in its clock corrections (`shifts`) count from that row.
         """
-        oldest, row = next(iter(self.owed.items()), (self._added + 1, self._newest))
+        oldest, row = next(iter(self.owed.items()), (self._added + 1, self.newest))
         shifts = [[first - oldest, last - oldest, step_s] for first, last, step_s in self._shifts if last >= oldest]
-        return {"row": row, "delivered": not self.owed} | ({"shifts": shifts} if shifts else {})
+        more = {"shifts": shifts, "newest": self.newest if self.newest != row else ""}
+        return {"row": row, "delivered": not self.owed} | {key: value for key, value in more.items() if value}
 
     def add_from_earlier_run(self, row: str) -> None:
         """Add a row whose time no step of this run's clock will correct."""
@@ -72,12 +73,12 @@ class Backlog:
 
     def begin_after_logs(self, folder: Path) -> None:
         """Treat every row that is already logged as delivered. This is used when there is no usable mark."""
-        self._newest = "".join(archive.last_lines(folder, KINDS[self.kind].stem, 1))
+        self.newest = "".join(archive.last_lines(folder, KINDS[self.kind].stem, 1))
 
     def restore(self, folder: Path, mark: dict[str, Any]) -> None:
         """Load the logged records that an earlier run did not deliver."""
         row = str(mark["row"])
-        self._newest = row
+        self.newest = str(mark.get("newest", row))
         found: list[str] = []
         reached = False
         for path in reversed(archive.files(folder, KINDS[self.kind].stem)):

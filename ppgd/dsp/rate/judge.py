@@ -6,14 +6,13 @@ One rate comes from the intervals between beats, and the other from the spectrum
 import math
 
 from ppgd.dsp.kernels.maths import clamp, log_ratio, rounded
-from ppgd.dsp.kernels.outbox import Outbox, code, post
+from ppgd.dsp.kernels.outbox import Row, code
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.evidence import Evidence
 from ppgd.dsp.rate.network import BY_BEATS, BY_SPECTRUM, INTERFERENCE, PULSE
 from ppgd.dsp.wave.history import RATE_HZ
-from ppgd.records import Reading, Status
+from ppgd.records import Status
 
-READING = code(Reading)
 OK = code(Status.OK)
 ACQUIRING = code(Status.ACQUIRING)
 NO_PULSE = code(Status.NO_PULSE)
@@ -73,16 +72,8 @@ class Judge(State):
 
 
 @kernel
-def decide(
-    judge: Judge,
-    odds: list[float],
-    evidence: Evidence,
-    by_beats: float,
-    by_spectrum: float,
-    second: int,
-    outbox: Outbox,
-) -> None:
-    """Post this second's reading: the more likely rate if it can be trusted, or else the reason for no rate."""
+def decide(judge: Judge, odds: list[float], evidence: Evidence, by_beats: float, by_spectrum: float, row: Row) -> None:
+    """Fill in this second's reading: the more likely rate if it can be trusted, or else the reason for no rate."""
     _follow(judge, odds)
     too_many = by_beats > SURPLUS * by_spectrum
     by_beats = _within_limits(by_beats)
@@ -102,7 +93,6 @@ def decide(
     chance = _chance(log_odds + (CONTINUITY if _continues(judge, by_beats, by_spectrum) else 0.0))
     judge.rated_s = 0 if judge.unrated_s else judge.rated_s + 1
     judge.unrated_s = judge.unrated_s + 1
-    row = post(outbox, READING, second)
     sure = judge.present and (judge.unrated_s <= LAPSE_S or judge.found)
     if sure and chance >= TRUSTED and not _is_sudden(judge, bpm):
         judge.bpm = bpm
@@ -120,21 +110,19 @@ def decide(
 
 
 @kernel
-def decide_on_nothing(judge: Judge, has_data: bool, second: int, outbox: Outbox) -> None:
-    """Post a reading with no rate, because the samples have stopped or have only just begun."""
+def decide_on_nothing(judge: Judge, has_data: bool, row: Row) -> None:
+    """Fill in a reading with no rate, because the samples have stopped or have only just begun."""
     signal_s = judge.signal_s + 1 if has_data else 0
     restart(judge)
     judge.signal_s = signal_s
-    row = post(outbox, READING, second)
     row.status = ACQUIRING if has_data else NO_DATA
     row.quality = 0.0
 
 
 @kernel
-def withhold(judge: Judge, second: int, outbox: Outbox) -> None:
-    """Post a reading with no rate, because samples are missing just now. The pulse is kept, as they may soon return."""
+def withhold(judge: Judge, row: Row) -> None:
+    """Fill in a reading with no rate, because samples are missing just now. The pulse is kept, as they may return."""
     judge.unrated_s += 1
-    row = post(outbox, READING, second)
     row.status = NO_DATA
     row.quality = 0.0
 
