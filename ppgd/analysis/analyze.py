@@ -21,9 +21,10 @@ from ppgd.analysis.tally import Tally
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError
 from ppgd.printing import printable
-from ppgd.recordings.recording import Block, Recording
+from ppgd.recordings.recording import Recording
 from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time
 from ppgd.sinks.measurement_times import MeasurementTimes
+from ppgd.timing.samples import Block
 
 Sink = Callable[[list[Record]], object]
 MOST_PHASES = 1000

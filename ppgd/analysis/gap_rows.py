@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from ppgd.dsp.vitals import breathing, variability
-from ppgd.recordings.gaps import Cut, Shortener
 from ppgd.records import Breathing, Hrv, Reading, Record, Status
+from ppgd.timing.gaps import Cut, Shortener
 
 MOST_ROWS_S = 86_400  # A gap that loses more than this gets rows only at its two ends.
 BATCH_S = 3600

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 from ppgd.analysis import figures
 from ppgd.analysis.measurements import HEADINGS, cells, reasons
 from ppgd.analysis.report_recorder import ReportRecorder
-from ppgd.recordings.gaps import STEP_S
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
+from ppgd.timing.gaps import STEP_S
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,8 +14,8 @@ from ppgd.dsp.kernels.state import new_state
 from ppgd.dsp.wave import clipping
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import LENGTH, MASK, RATE_HZ, History
-from ppgd.recordings.recording import Block
 from ppgd.records import Beat, Breathing, Hrv, Reading, Record, Status
+from ppgd.timing.samples import Block
 
 Floats = NDArray[np.float64]
 MOST_COLUMNS = 1024  # At this many columns, neighbours are merged in pairs.

@@ -84,9 +84,10 @@ def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
         rows = _padded(rows, _rows_of(archive.files(folder, "readings"), period, []))
     blocks = iter(lambda: list(islice(rows, ROWS_PER_BLOCK)), [])
     first = next(blocks, [])
-    recording = sample_log.read(first, chain([first], blocks))
+    recording = sample_log.read(first, chain([first], blocks), hints)
     if not (recording and recording.rate_hz):
         raise InputError("; ".join([f"its logs hold no samples{' from that time' * any(period)}", *notes]))
+    notes += recording.notes
     recording.notes = notes
     return recording
 

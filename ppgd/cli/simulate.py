@@ -29,10 +29,10 @@ def simulate(
     options.exit_on_signals()
     from ppgd.dialects.hints import Hints
     from ppgd.recordings import files
-    from ppgd.recordings.recording import checked_rate
     from ppgd.simulation import board
     from ppgd.simulation.simulator import Simulator
     from ppgd.simulation.sketch import Sketch
+    from ppgd.timing.rates import checked_rate
 
     with ExitStack() as stack:
         if file:

@@ -22,13 +22,13 @@ from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
 from ppgd.live.port_users import PortUser, port_users
 from ppgd.live.source import Source
-from ppgd.live.stream import State
+from ppgd.live.states import Activity
 from ppgd.live.transports.base import PortBusy
-from ppgd.recordings.timing.pace import disagree
 from ppgd.records import Reading
 from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.deliveries import Deliveries
 from ppgd.sinks.mqtt.publisher import RENAMED
+from ppgd.timing.rates import disagree
 
 SIGNAL_S = 14  # This many seconds of samples are collected to judge the signal.
 LONGEST_S = 24  # Listening ends after this long in any case.
@@ -82,7 +82,7 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
     stream = source.stream
     blocks = list[NDArray[np.float64]]()
     while time.monotonic() - began_s < (
-        LONGEST_S if stream.state in (State.LEARNING, State.READING) or blocks else HOPELESS_S
+        LONGEST_S if stream.state in (Activity.LEARNING, Activity.READING) or blocks else HOPELESS_S
     ):
         blocks += [samples.values for samples in source.take(0.2) if stream.rate_hz]
         if stream.rate_hz and sum(map(len, blocks)) >= SIGNAL_S * stream.rate_hz and time.monotonic() - began_s > 5:

@@ -5,9 +5,9 @@ from typing import Literal
 
 from ppgd.daemon.wall_clock import WallClock
 from ppgd.recordings.sample_log import Formatter
-from ppgd.recordings.timing.clock import Timed
 from ppgd.records import Reading, Record
 from ppgd.sinks.logs.writer import SAMPLES, Logs
+from ppgd.timing.samples import Timed
 
 # This much is logged from before a measurement. Its first heart rate uses up to 8 s of signal, and the filters need
 # time to settle before that.
@@ -33,7 +33,7 @@ class RawSamples:
         self._is_measuring = measuring[-1]
         self._held.append(samples)
         while self._held and (any(measuring) or self._setting is True):
-            values, elapsed_s, _ = self._held.popleft()
+            values, elapsed_s, *_ = self._held.popleft()
             self._logs.add(SAMPLES, self._formatter.rows(values, elapsed_s, self._clock.time_of))
         while self._held and self._held[0].times_s[-1] < samples.times_s[-1] - BEFORE_S:
             self._held.popleft()

@@ -19,13 +19,13 @@ from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.faults import Faults
 from ppgd.live.source import Source
-from ppgd.recordings.timing.clock import Timed, joined
 from ppgd.records import Measurement, Reading, Record
 from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.logs.writer import Logs
 from ppgd.sinks.measurement_times import MeasurementTimes
 from ppgd.sinks.mqtt.publisher import Publisher
 from ppgd.sinks.rows import rows
+from ppgd.timing.samples import Timed, joined
 
 log = logging.getLogger(__name__)
 
@@ -122,8 +122,7 @@ class Service:
 
     def _process(self, samples: Timed) -> None:
         """Run a block of samples through the pipeline, and send the results to the outputs."""
-        values, elapsed_s, moment_s = samples
-        rate_hz = self._source.stream.rate_hz
+        values, elapsed_s, moment_s, rate_hz, _ = samples
         if step_s := self._clock.anchor(float(elapsed_s[-1]), moment_s, time.time() - time.monotonic()):
             self._publisher.backlogs.shift(step_s)
             self._measurement_times.shift(step_s)

@@ -2,8 +2,8 @@
 
 import math
 
-from ppgd.recordings.timing.clock import Timed
 from ppgd.records import Beat, Reading, Record
+from ppgd.timing.samples import Timed
 
 # The next beat is expected after at least this share of the last interval. An earlier beat is just reported late.
 SOONEST = 0.75

@@ -13,7 +13,6 @@ class Hints:
     dialect: str | None = None
     decimal_comma: bool | None = None
     dates: DateOrder | None = None
-    jitter_s: float = 0.0  # A delay up to this long is never taken to mean that the board stopped sampling.
     by: str | None = None  # the column that names the phases of an experiment
 
 

@@ -7,14 +7,12 @@ the measurement has ended, so that one measurement never mixes two people.
 import logging
 from collections import Counter
 
-from ppgd.dialects.dialect import Dialect
-from ppgd.dialects.hints import Hints
+from ppgd.choice import Trial, contenders, verdict
 from ppgd.dsp import compiler
 from ppgd.errors import InputError
 from ppgd.live.channel import Channel
-from ppgd.recordings.choice import Trial, contenders, verdict
-from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block
-from ppgd.recordings.timing.clock import Timed
+from ppgd.timing.rates import FASTEST_HZ, SLOWEST_HZ
+from ppgd.timing.samples import Block, Timed
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +24,15 @@ HEARING_S = 3.0  # After the first heart rate, the other fields have this long t
 class ColumnChooser:
     """A set of channels, one for each candidate field, that passes on the samples of the one with the pulse."""
 
-    def __init__(self, dialects: list[Dialect], hints: Hints, dropped: Counter[str]) -> None:
-        """Make a channel for each of `dialects`, which must be sorted with the likeliest first."""
-        self._channels = [Channel(dialect, hints) for dialect in dialects[:MOST_FIELDS]]
+    def __init__(self, channels: list[Channel], dropped: Counter[str]) -> None:
+        """`channels` must be sorted with the likeliest first."""
+        self._channels = channels[:MOST_FIELDS]
         self.channel = self._channels[0]  # This is the channel in use.
         # If two fields show different pulses, this asks which to read. It stands until both fingers have gone.
         self.question: InputError | None = None
         self._dropped = dropped
         # This is True if the channel in use has shown a pulse, or is the only one.
-        self._is_proven = len(dialects) == 1
+        self._is_proven = len(channels) == 1
         self._trials: dict[Channel, Trial] = {}
         # For each channel that is being read, this holds the samples not yet passed on.
         self._ready = {self.channel: list[Timed]()}
@@ -57,10 +55,8 @@ class ColumnChooser:
 
     def flush(self) -> list[Timed]:
         """Return the samples that can still be timed when no more lines will come, and count the rest as dropped."""
-        self._ready[self.channel] += self.channel.clock.flush()
-        timed = self._take()
-        self._dropped["untimed"] += self.channel.clock.untimed
-        return timed
+        self._ready[self.channel] += self.channel.clock.flush(self._dropped)
+        return self._take()
 
     def _pick_rivals(self) -> None:
         """Decide which fields to read. The others are read only while the one in use shows no pulse."""
@@ -79,11 +75,11 @@ class ColumnChooser:
     def _try(self, channel: Channel, timed: list[Timed]) -> None:
         """Feed a channel's samples to its trial pipeline, which looks for a pulse in them."""
         dialect = channel.dialect
-        rate_hz = channel.clock.rate_hz or 0
-        for values, times_s, _ in timed if SLOWEST_HZ <= rate_hz <= FASTEST_HZ else []:
-            if channel not in self._trials:
-                self._trials[channel] = Trial(dialect.column, rate_hz, compiler.is_loaded(), dialect.rank)
-            self._trials[channel].feed(Block(values, times_s))
+        for values, times_s, _, rate_hz, _ in timed:
+            if rate_hz and SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
+                if channel not in self._trials:
+                    self._trials[channel] = Trial(dialect.column, rate_hz, compiler.is_loaded(), dialect.rank)
+                self._trials[channel].feed(Block(values, times_s))
 
     def _choose(self) -> None:
         """Switch to the channel with the clearest pulse, once the trials have shown enough to decide."""

@@ -2,18 +2,15 @@
 
 import re
 from collections import deque
-from itertools import pairwise
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ppgd.dsp.wave.stalls import shortest_hole_s
+from ppgd.dialects import excerpts
 from ppgd.errors import InputError
 from ppgd.faults import Faults
-from ppgd.live.listener import Garbled
-from ppgd.recordings import excerpts
-from ppgd.recordings.timing.clock import Clock
-from ppgd.recordings.timing.pace import ENOUGH_S, disagree
+from ppgd.live.dialect_finder import Garbled
+from ppgd.timing.clock import Clock
+from ppgd.timing.pace import ENOUGH_S
+from ppgd.timing.rates import disagree
+from ppgd.timing.samples import Hole, Timed
 
 SHOWN_LINES = 6
 SHOWN_BYTES = 256
@@ -34,8 +31,7 @@ class InputFaults:
         self._lines = deque[str](maxlen=SHOWN_LINES)  # These are the latest lines since samples last arrived.
         self._bytes = b""
         self._cause = ""
-        self._stalls = deque[tuple[float, float]]()  # Each entry is a stall's elapsed time and its length.
-        self._sample_s = np.inf
+        self._stalls = deque[Hole]()
 
     def note(self, data: bytes, lines: list[str]) -> None:
         """Keep the newest bytes and lines, so that a report can quote them."""
@@ -76,15 +72,15 @@ class InputFaults:
         self._cause = cause
         return unknown
 
-    def samples(self, elapsed_s: NDArray[np.float64], clock: Clock) -> None:
+    def samples(self, samples: Timed, clock: Clock) -> None:
         """Clear the signal fault, now that samples are arriving, and check their rate and timing."""
         self.forget()
         self._faults.clear("signal", "samples are arriving")
         self._check_rate(clock)
-        self._check_stalls(elapsed_s, clock.rate_hz or 1)
+        self._check_stalls(samples)
 
     def _check_rate(self, clock: Clock) -> None:
-        if not clock.measured_hz or clock.deliveries.span_s < 2 * ENOUGH_S:
+        if not clock.measured_hz or clock.arrivals.span_s < 2 * ENOUGH_S:
             return
         if disagree(clock.stated_hz, clock.measured_hz):
             rates = f"the rate is set to {clock.stated_hz:g} Hz, but the line's is {clock.measured_hz:.1f} Hz"
@@ -92,14 +88,11 @@ class InputFaults:
         else:
             self._faults.clear("rate", "the line's rate now agrees with the stated one")
 
-    def _check_stalls(self, elapsed_s: NDArray[np.float64], rate_hz: float) -> None:
-        times_s = [self._sample_s, *elapsed_s.tolist()]
-        hole_s = shortest_hole_s(rate_hz)
-        self._sample_s = times_s[-1]
-        self._stalls.extend((b, b - a - 1 / rate_hz) for a, b in pairwise(times_s) if b - a > hole_s)
-        while self._stalls and self._stalls[0][0] < self._sample_s - WINDOW_S:
+    def _check_stalls(self, samples: Timed) -> None:
+        self._stalls += samples.holes
+        while self._stalls and self._stalls[0].end_s < samples.times_s[-1] - WINDOW_S:
             self._stalls.popleft()
-        span_s = self._stalls[-1][0] - self._stalls[0][0] if self._stalls else 0.0
+        span_s = self._stalls[-1].end_s - self._stalls[0].end_s if self._stalls else 0.0
         if len(self._stalls) >= STALLS and span_s >= HABIT_S:
             length_s = sorted(length_s for _, length_s in self._stalls)[len(self._stalls) // 2]
             habit = (

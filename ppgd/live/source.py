@@ -13,13 +13,12 @@ from ppgd.dialects.sketch import RESETS
 from ppgd.faults import Faults
 from ppgd.live.reader import Reader
 from ppgd.live.ring import Delivery, Ring
-from ppgd.live.stream import REMOTE_SILENCE_S, SILENCE_S, Stream
+from ppgd.live.stream import Stream
 from ppgd.live.transports import transport_for
-from ppgd.recordings.timing.clock import Timed
-from ppgd.recordings.timing.pace import agree
+from ppgd.timing.rates import agree
+from ppgd.timing.samples import Timed
 
 RING_BYTES = 1 << 19
-REMOTE_JITTER_S = 0.08  # A network can add this much delay for a while, so such a delay is not a stall of the board.
 
 
 class Source:
@@ -29,12 +28,8 @@ class Source:
         self._faults = faults
         self._ring = Ring(RING_BYTES)
         self.reader = Reader(transport_for(config), self._ring, faults)
-        given = hints.configured(config.serial)
-        silence_s = SILENCE_S
-        if self.reader.transport.is_remote:
-            given = replace(given, jitter_s=REMOTE_JITTER_S)
-            silence_s = REMOTE_SILENCE_S
-        self.stream = Stream(given, faults, self.reader.try_next_baud, silence_s)
+        is_remote = self.reader.transport.is_remote
+        self.stream = Stream(hints.configured(config.serial), faults, self.reader.try_next_baud, is_remote)
         self._openings = 0
         self._bytes_lost = 0
 

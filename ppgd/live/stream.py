@@ -1,6 +1,6 @@
 """Turns the bytes of a live port into timed samples, and keeps time moving when there are none.
 
-    bytes → lines → listener, until the dialect is known → column chooser → clock → elapsed time
+    bytes → lines → dialect finder → column chooser → clock → elapsed time
 
 A dialect is the format in which the board prints its samples, and a sketch is the program on the board. This module
 does no I/O and reads no clock: the caller passes in the time.
@@ -10,7 +10,6 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable
-from enum import Enum, auto
 
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.lines import Splitter
@@ -18,46 +17,40 @@ from ppgd.errors import InputError
 from ppgd.faults import Faults
 from ppgd.live.channel import Channel
 from ppgd.live.column_chooser import ColumnChooser
-from ppgd.live.elapsed import Elapsed
+from ppgd.live.dialect_finder import DialectFinder
 from ppgd.live.input_faults import SPLICED, InputFaults
-from ppgd.live.listener import Listener
-from ppgd.recordings.recording import low_rate_cost
-from ppgd.recordings.timing.clock import Timed
+from ppgd.live.states import NEXT, Activity, Event
+from ppgd.timing.elapsed import Elapsed
+from ppgd.timing.rates import low_rate_cost
+from ppgd.timing.samples import Timed
 
 log = logging.getLogger(__name__)
 
 SILENCE_S = 2.5  # A shorter silence is not a stop, since random bursts of lines can be nearly this far apart.
 REMOTE_SILENCE_S = 4.0  # The limit is longer over a network, since Wi-Fi can delay lines further.
+REMOTE_JITTER_S = 0.08  # A network can add this much delay for a while, so such a delay is not a stall of the board.
 LONGEST_BLOCK_S = 6.5  # Some sketches print in blocks. Until the pace is known, the next block may take this long.
 LATE = 1.25  # A board has stopped if it is silent for this many times its longest recent wait.
 COMPLAIN_S = 4.0  # Silence is reported after this long. A board is normally silent for 2 s after its port is opened.
 HOLD_S = 10.0  # Readings wait at most this long for the dialect and the sample rate to be found.
 
 
-class State(Enum):
-    """The state of a stream, which says what it is doing with the port's lines."""
-
-    WAITING = auto()  # No lines are arriving. When they do, the state becomes LEARNING.
-    LEARNING = auto()  # The dialect, the rate and the column are being found. Then the state becomes READING.
-    READING = auto()  # Samples are arriving. A change of rate leads back to LEARNING, and a silence to WAITING.
-    REFUSING = auto()  # The lines hold no usable waveform, and `health` says why. New lines are still tried.
-
-
 class Stream:
     """A state machine that takes a port's bytes and returns timed samples."""
 
     def __init__(
-        self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None], silence_s: float = SILENCE_S
+        self, hints: Hints, faults: Faults, try_next_baud: Callable[[], None], is_remote: bool = False
     ) -> None:
         self.hints = hints
-        self.state = State.WAITING
+        self.state = Activity.WAITING
         self.dropped = Counter[str]()
         self.samples = 0
         self._faults = faults
         self._try_next_baud = try_next_baud
-        self._silence_s = silence_s
+        self._silence_s = REMOTE_SILENCE_S if is_remote else SILENCE_S
+        self._jitter_s = REMOTE_JITTER_S if is_remote else 0.0
         self._splitter = Splitter()
-        self._listener = Listener(hints, self.dropped)
+        self._finder = DialectFinder(hints, self.dropped)
         self._chooser: ColumnChooser | None = None  # This is set once the dialect is known.
         self._elapsed = Elapsed(self.dropped)
         self._input_faults = InputFaults(faults)
@@ -71,35 +64,34 @@ class Stream:
     @property
     def rate_hz(self) -> float | None:
         """Return the sample rate, or None unless samples are arriving."""
-        return self.channel.clock.rate_hz if self.channel and self.state is State.READING else None
+        return self.channel.clock.rate_hz if self.channel and self.state is Activity.READING else None
 
     def feed(self, data: bytes, arrived_s: float) -> Timed | None:
         """Take bytes that arrived at `arrived_s`, and return any samples that are now ready."""
         self._heard_s = arrived_s
-        self._splitter.separator = self._listener.separator() or self._splitter.separator
+        self._splitter.separator = self._finder.separator() or self._splitter.separator
         lines = self._splitter.feed(data)
         self._input_faults.note(data, lines)
-        if self.state is State.WAITING:
-            self.state = State.LEARNING
+        self._note(Event.BYTES)
         try:
             timed = self._read(data, lines, arrived_s)
         except InputError as error:
-            self._end(State.REFUSING)
+            self._end(Event.UNUSABLE)
             if self._input_faults.refusal(error):
                 self._try_next_baud()
             return None
         samples = self._pass_on(timed)
         clock = self.channel.clock if self.channel else None
         if samples:
-            self.state = State.READING
+            self._note(Event.SAMPLES)
         elif self._chooser and self._chooser.question:
-            self.state = State.REFUSING
+            self._note(Event.UNUSABLE)
             self._input_faults.refusal(self._chooser.question)
-        elif clock and not clock.rate_hz and clock.deliveries.are_spliced:
-            self.state = State.REFUSING
+        elif clock and not clock.rate_hz and clock.arrivals.are_spliced:
+            self._note(Event.UNUSABLE)
             self._input_faults.refusal(InputError(SPLICED))
-        elif clock and not clock.rate_hz and self.state is State.READING:
-            self.state = State.LEARNING
+        elif clock and not clock.rate_hz:
+            self._note(Event.NO_RATE)
         return samples
 
     def idle(self, now_s: float, connected: bool) -> Timed | None:
@@ -111,31 +103,34 @@ class Stream:
         if not connected or math.isnan(self._heard_s):
             self._heard_s = now_s
         self._elapsed.begin(now_s)
-        stopped = self.state is not State.WAITING and (not connected or self._has_stopped(now_s))
-        if stopped and (samples := self._end(State.REFUSING if self.state is State.REFUSING else State.WAITING)):
+        stopped = self.state is not Activity.WAITING and (not connected or self._has_stopped(now_s))
+        if stopped and (samples := self._end(Event.SILENCE)):
             return samples
-        if now_s - self._heard_s > COMPLAIN_S and self.state is State.WAITING:
+        if now_s - self._heard_s > COMPLAIN_S and self.state is Activity.WAITING:
             self._input_faults.silence()
-        if self.state is State.READING:
+        if self.state is Activity.READING:
             return None
         is_gone = self._elapsed.is_waiting or (self.samples and not connected)
-        patience_s = HOLD_S if self.state is State.LEARNING else 0.0 if is_gone else SILENCE_S
+        patience_s = HOLD_S if self.state is Activity.LEARNING else 0.0 if is_gone else SILENCE_S
         return self._elapsed.move_on(now_s) if self._elapsed.waited_s(now_s) > patience_s else None
 
     def interrupt(self) -> Timed | None:
         """Start again after bytes were lost, or the port was reopened or closed. Return the samples held back."""
         self._splitter = Splitter()
         self._input_faults.forget()
-        return self._end(State.WAITING)
+        return self._end(Event.RESTART)
+
+    def _note(self, event: Event) -> None:
+        self.state = NEXT[self.state].get(event, self.state)
 
     def _read(self, data: bytes, lines: list[str], arrived_s: float) -> list[Timed]:
         if self._chooser:
             return self._chooser.feed(lines, arrived_s)
-        if not (dialects := self._listener.hear(data, lines, arrived_s)):
+        if not (dialects := self._finder.hear(data, lines, arrived_s)):
             return []
-        chooser = ColumnChooser(dialects, self.hints, self.dropped)
+        chooser = ColumnChooser([Channel(each, self.hints.rate_hz, self._jitter_s) for each in dialects], self.dropped)
         self._chooser = chooser
-        return [timed for batch in self._listener.take() for timed in chooser.feed(*batch)]
+        return [timed for batch in self._finder.take() for timed in chooser.feed(*batch)]
 
     def _has_stopped(self, now_s: float) -> bool:
         """Return whether valid samples have stopped arriving. Until the dialect is known, any byte counts."""
@@ -144,21 +139,21 @@ class Stream:
         silent_s = now_s - self.channel.heard_s
         if silent_s <= self._silence_s:
             return False
-        deliveries = self.channel.clock.deliveries
-        return silent_s > (LATE * deliveries.longest_wait_s if deliveries.pace else LONGEST_BLOCK_S)
+        arrivals = self.channel.clock.arrivals
+        return silent_s > (LATE * arrivals.longest_wait_s if arrivals.pace else LONGEST_BLOCK_S)
 
-    def _end(self, state: State) -> Timed | None:
-        """Forget the dialect and enter `state`. Return the samples held back, unless that state is REFUSING."""
+    def _end(self, event: Event) -> Timed | None:
+        """Forget the dialect. Return the samples that were held back, unless the lines are refused."""
+        self._note(event)
         timed = self._chooser.flush() if self._chooser else []
-        if state is State.REFUSING:
+        if self.state is Activity.REFUSING:
             self.dropped["untimed"] += sum(len(each.values) for each in timed)
             timed = []
         samples = self._pass_on(timed)
-        self._listener.discard()
-        self._listener = Listener(self.hints, self.dropped)
+        self._finder.discard()
+        self._finder = DialectFinder(self.hints, self.dropped)
         self._splitter.separator = "\r"
         self._chooser = None
-        self.state = state
         return samples
 
     def _pass_on(self, timed: list[Timed]) -> Timed | None:
@@ -166,7 +161,7 @@ class Stream:
         if not (timed and self.channel and (samples := self._elapsed.place(timed, self.channel.clock))):
             return None
         self.samples += int((samples.values == samples.values).sum())
-        self._input_faults.samples(samples.times_s, self.channel.clock)
+        self._input_faults.samples(samples, self.channel.clock)
         self._announce(self.channel)
         return samples
 

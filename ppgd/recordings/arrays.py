@@ -9,17 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppgd.dialects.columns import Column, NoWaveform
+from ppgd.dialects.excerpts import showing, shown
 from ppgd.dialects.forms import LINES_EXAMINED, is_one_signal_in_rows
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS, TOO_WIDE
 from ppgd.errors import InputError
 from ppgd.recordings.channels import SAMPLES_PER_BLOCK
-from ppgd.recordings.choice import choose
-from ppgd.recordings.excerpts import showing, shown
 from ppgd.recordings.preamble import Preamble
-from ppgd.recordings.recording import Block, Recording, checked_rate
+from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_lines
+from ppgd.recordings.trials import choose
 from ppgd.recordings.workbook import ROWS_PER_BLOCK, cell_text
+from ppgd.timing.rates import checked_rate
+from ppgd.timing.samples import Block
 
 Named = tuple[str, Any]  # a name, and a number or a sequence
 FEWEST_SAMPLES = 16  # A shorter array is taken to hold settings, not samples.

@@ -6,21 +6,20 @@ pulse.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import tee
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgd.dsp import compiler
-from ppgd.recordings.choice import Trial, clearest
-from ppgd.recordings.gaps import Shortener
-from ppgd.recordings.recording import LOST_CONTACT, Block, Recording
+from ppgd.choice import clearest
+from ppgd.recordings.recording import LOST_CONTACT, Recording
+from ppgd.recordings.trials import rounds_of, tried
 from ppgd.records import Reading
+from ppgd.timing.samples import Block
 
 Floats = NDArray[np.float64]
 CHANNELS = ("R", "G", "B")  # Red has the most light, so it comes first and wins a near tie.
-TRIAL_RATES = 120  # The trial ends once one colour has given a heart rate for this many seconds,
-MOST_TRIAL_FRAMES = 100_000  # or after this many frames.
+TRIAL_RATES = 120  # The colours differ less than a file's columns do, so it takes this many rates to tell them apart.
 OTHER_HUE = 0.3  # Contact is lost if this share of the light changes colour. Pressure and white balance change less.
 
 
@@ -29,27 +28,15 @@ def choose_channel(frames: Recording) -> Recording:
 
     `frames` has a red, a green and a blue level for each sample.
     """
-    blocks = iter(frames.blocks)
-    trial = list[Block]()
-    rate_hz = frames.rate_hz or 0
-    trials = [Trial(name, rate_hz, not compiler.is_cold()) for name in CHANNELS]
-    shortener = Shortener()
-    tried = list[Block]()
-    while max(len(each.rated) for each in trials) < TRIAL_RATES and (block := next(blocks, None)):
-        trial.append(block)
-        for piece in shortener.pieces(block):
-            tried.append(piece)
-            for each, levels in zip(trials, piece.values.T, strict=True):
-                each.feed(piece._replace(values=levels))
-        if sum(len(each.values) for each in trial) >= MOST_TRIAL_FRAMES:
-            break
+    blocks, for_hue, *copies = tee(frames.blocks, 2 + len(CHANNELS))
+    trials = tried([replace(frames, blocks=_colour(copy, i)) for i, copy in enumerate(copies)], TRIAL_RATES)
     best = clearest(trials)
-    finger = _hue_during(tried, trials[best].rated, rate_hz) if trials[best].rated else None
+    finger = _hue_during(replace(frames, blocks=for_hue), trials[best].rated) if trials[best].rated else None
     if finger is None:
         frames.notes.append("no fingertip with a clear pulse was seen: cover the lens, use the torch, and keep still")
 
     def in_contact() -> Iterator[Block]:
-        for block in chain(trial, blocks):
+        for block in blocks:
             lost = abs(_hue(block.values) - finger).sum(axis=1) / 2 > OTHER_HUE if finger is not None else False
             frames.dropped[LOST_CONTACT] += int(np.sum(lost))
             yield block._replace(values=np.where(lost, np.nan, block.values[:, best]), red=block.values[:, 0])
@@ -57,15 +44,24 @@ def choose_channel(frames: Recording) -> Recording:
     return replace(frames, blocks=in_contact(), column=CHANNELS[best])
 
 
+def _colour(blocks: Iterator[Block], index: int) -> Iterator[Block]:
+    return (block._replace(values=block.values[:, index]) for block in blocks)
+
+
 def _hue(colours: Floats) -> Floats:
     """Return each colour's share of the light."""
     return np.asarray(colours / np.maximum(abs(colours).sum(axis=-1, keepdims=True), 1e-9))
 
 
-def _hue_during(blocks: list[Block], readings: list[Reading], rate_hz: float) -> Floats:
+def _hue_during(frames: Recording, readings: list[Reading]) -> Floats:
     """Return the typical hue of the frames in the seconds of these readings."""
-    colours = np.concatenate([block.values for block in blocks])
-    stamped = [block.elapsed_s for block in blocks if block.elapsed_s is not None]
-    times_s = np.concatenate(stamped) if stamped else np.arange(len(colours)) / rate_hz
-    pulsing = np.isin(np.ceil(times_s), [reading.elapsed_s for reading in readings])
-    return _hue(np.nanmedian(colours[pulsing], axis=0))
+    seconds = [reading.elapsed_s for reading in readings]
+    pulsing = []
+    count = 0
+    for colours, stamps_s, *_ in rounds_of(frames):
+        times_s = np.arange(count, count + len(colours)) / (frames.rate_hz or 1) if stamps_s is None else stamps_s
+        count += len(colours)
+        pulsing.append(colours[np.isin(np.ceil(times_s), seconds)])
+        if times_s[-1] > seconds[-1]:
+            break
+    return _hue(np.nanmedian(np.concatenate(pulsing), axis=0))

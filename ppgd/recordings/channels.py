@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.dialects.columns import Column, pick_signals, without_motion
+from ppgd.dialects.excerpts import shown
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS
 from ppgd.errors import InputError
-from ppgd.recordings.choice import choose
-from ppgd.recordings.excerpts import shown
-from ppgd.recordings.recording import Block, Recording, stated_rate
+from ppgd.recordings.recording import Recording, stated_rate
+from ppgd.recordings.trials import choose
+from ppgd.timing.samples import Block
 
 SAMPLES_PER_BLOCK = 1 << 16
 

@@ -14,7 +14,7 @@ from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing, readable_as
 from ppgd.recordings.channels import Channel, pick
 from ppgd.recordings.recording import Recording
-from ppgd.recordings.timing.timeline import LONGEST_S
+from ppgd.timing.timeline import LONGEST_S
 
 if TYPE_CHECKING:
     from edfio import EdfSignal

@@ -9,15 +9,17 @@ from io import BufferedReader
 from pathlib import Path
 from typing import IO, cast
 
+from ppgd.dialects import excerpts
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError
-from ppgd.recordings import edf, excerpts, json_document, wfdb_record
+from ppgd.recordings import edf, json_document, wfdb_record
 from ppgd.recordings.binary_arrays import is_numpy_archive, read_matlab, read_numpy
-from ppgd.recordings.recording import Recording, low_rate_cost
+from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_text
 from ppgd.recordings.video import read_video
 from ppgd.recordings.wav import read_wav
 from ppgd.recordings.workbook import read_workbook
+from ppgd.timing.rates import low_rate_cost
 
 START_BYTES = 256
 VIDEO_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")

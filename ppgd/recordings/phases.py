@@ -7,7 +7,7 @@ import numpy as np
 
 from ppgd.dialects.cells import PhaseReader
 from ppgd.dialects.columns import Column
-from ppgd.recordings.recording import Block
+from ppgd.timing.samples import Block
 
 
 def split(blocks: Iterable[Block], column: Column) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from ppgd.dialects.cells import NUMBER, to_number
 from ppgd.dialects.layout import MOST_ABOVE
 from ppgd.dialects.stamps import StampReader
 from ppgd.dsp.wave.grid import MAX_RATE_HZ
-from ppgd.recordings.timing.timeline import EPOCH_RANGE_S
+from ppgd.timing.timeline import EPOCH_RANGE_S
 
 _RATE = re.compile(
     rf"(?i)(?:\bsampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs)[ _(\[]*(k?hz)?[\s\"')\]:=,;]+({NUMBER}) ?(k?hz)?"

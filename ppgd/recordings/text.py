@@ -10,6 +10,8 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from ppgd.choice import FEW_LEVELS
+from ppgd.dialects import excerpts
 from ppgd.dialects.detect import MOST_LINES, detect
 from ppgd.dialects.dialect import Dialect, Fields, Rows
 from ppgd.dialects.hints import Hints
@@ -17,12 +19,13 @@ from ppgd.dialects.layout import FIELD, MOST_COLUMNS, TOO_WIDE
 from ppgd.dialects.lines import ENDLESS, LONGEST_LINE, Splitter, row_separator
 from ppgd.dialects.mixtures import FEWEST_ROWS
 from ppgd.errors import InputError
-from ppgd.recordings import camera, excerpts, phases, preamble, sample_log
-from ppgd.recordings.choice import FEW_LEVELS, choose
-from ppgd.recordings.recording import FASTEST_HZ, SLOWEST_HZ, Block, Recording, checked_rate, stated_rate
+from ppgd.recordings import camera, phases, preamble, sample_log
+from ppgd.recordings.recording import Recording, stated_rate
 from ppgd.recordings.shared_lines import SharedLines
-from ppgd.recordings.timing.pace import agree, disagree
-from ppgd.recordings.timing.timeline import Timeline
+from ppgd.recordings.trials import choose
+from ppgd.timing.rates import FASTEST_HZ, SLOWEST_HZ, agree, checked_rate, disagree
+from ppgd.timing.samples import Block
+from ppgd.timing.timeline import Timeline
 
 BLOCK_BYTES = 1 << 18
 NOMINAL = 0.1  # A board's sampling loop can run slower than its intended rate by this share.
@@ -70,7 +73,7 @@ def read_lines(blocks: Iterator[list[str]], hints: Hints, stated: preamble.Pream
         r"(^|[,;\t])\W*\d|\ufffd|\0|\w \w+ \w", "".join(head)
     ):  # There is at most a header, and it is not a sentence.
         return Recording(notes=["it holds no samples"])
-    if head[0] == sample_log.HEADER and hints.by is None and (own := sample_log.read(head, blocks)):
+    if head[0] == sample_log.HEADER and hints.by is None and (own := sample_log.read(head, blocks, hints)):
         return own
     dialects = detect(head, hints)
     found = {}

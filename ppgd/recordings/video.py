@@ -8,8 +8,10 @@ import numpy as np
 
 from ppgd.errors import InputError, needing
 from ppgd.recordings import camera
-from ppgd.recordings.recording import Block, Recording, checked_rate
-from ppgd.recordings.timing.timeline import LONGEST_S
+from ppgd.recordings.recording import Recording
+from ppgd.timing.rates import checked_rate
+from ppgd.timing.samples import Block
+from ppgd.timing.timeline import LONGEST_S
 
 FRAMES_PER_BLOCK = 300
 THUMBNAIL = 96  # Frames are shrunk to this many pixels a side, which is enough for rounding errors to average out.

@@ -7,11 +7,11 @@ from datetime import datetime, time
 from itertools import chain, islice
 from typing import IO, Any
 
+from ppgd.dialects import excerpts
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS
 from ppgd.dialects.lines import LONGEST_LINE
 from ppgd.errors import InputError, needing, readable_as
-from ppgd.recordings import excerpts
 from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_lines
 

@@ -5,8 +5,8 @@ import pytest
 
 from ppgd.analysis.figures import time_ticks
 from ppgd.analysis.report_recorder import MOST_COLUMNS, ReportRecorder
-from ppgd.recordings.recording import Block
 from ppgd.records import Reading, iso_time
+from ppgd.timing.samples import Block
 from tests.rig import ppgd, table
 from tests.signals import pulse, run
 

@@ -177,6 +177,17 @@ def test_each_day_of_logs_is_read_at_its_own_sample_rate(tmp_path, rates_hz, is_
     assert (first.rmssd_ms is None) == (rates_hz[0] < 20)
 
 
+@pytest.mark.parametrize("name", ["", "samples.csv"])
+def test_the_daemons_log_obeys_rate_and_column(tmp_path, name):
+    (tmp_path / "samples.csv").write_text(text(pulse(60, 60, rate_hz=50), 30, EVENING))
+    assert analyze(tmp_path / name, column="value").summary.mean_bpm == approx(120, abs=1)
+    with pytest.warns(UserWarning, match="it states 100 Hz, but --rate 50 is used"):
+        summary = analyze(tmp_path / name, 50).summary
+    assert (summary.mean_bpm, summary.duration_s) == approx((60, 60), abs=1)
+    with pytest.raises(InputError, match="has only the column value"):
+        analyze(tmp_path / name, column="ir")
+
+
 def test_one_night_does_not_replace_another(logs):
     for day in ("2026-03-04", "2026-03-05"):
         summaries(logs, f"--since={day}", f"--out={logs}/night")

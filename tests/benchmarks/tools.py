@@ -13,7 +13,7 @@ from ppgd import Beat, Measurement
 from ppgd.analysis.methods.published import Published
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.rate import network
-from ppgd.recordings.recording import Block
+from ppgd.timing.samples import Block
 from training.corpus import is_raw
 
 PEER_RATE_HZ, PEER_BAND_HZ = 100, (0.5, 8)

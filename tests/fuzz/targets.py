@@ -14,13 +14,13 @@ from ppgd.errors import Failure
 from ppgd.faults import Faults
 from ppgd.live.stream import Stream
 from ppgd.recordings.files import reading
-from ppgd.recordings.gaps import Shortener
 from ppgd.records import Reading, iso_time
 from ppgd.sinks.logs.file import LogFile
 from ppgd.sinks.logs.history import logged
 from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.mqtt.backlog import Backlogs
 from ppgd.sinks.rows import header
+from ppgd.timing.gaps import Shortener
 
 ROWS = [
     "{v}",

@@ -8,8 +8,7 @@ from ppgd import Hrv, Measurement
 from ppgd.dialects.hints import Hints
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.faults import Faults
-from ppgd.live.source import REMOTE_JITTER_S
-from ppgd.live.stream import REMOTE_SILENCE_S, SILENCE_S, Stream
+from ppgd.live.stream import Stream
 from ppgd.live.transports.base import GATHER_S
 from tests.signals import only, readings
 
@@ -57,14 +56,13 @@ class Played:
 
 def play(lines, network=False, lost_for_s=0, **hints):
     faults, pipeline = Faults(), OpenPipeline(100, all_records=True)
-    jitter_s, silence_s = (REMOTE_JITTER_S, REMOTE_SILENCE_S) if network else (0, SILENCE_S)
-    stream = Stream(Hints(jitter_s=jitter_s, **hints), faults, lambda: None, silence_s)
+    stream = Stream(Hints(**hints), faults, lambda: None, network)
     played, idle_s = Played(stream, faults), 0.0
 
     def take(samples):
         if samples:
             played.blocks.append(samples)
-            played.records += pipeline.follow(samples.values, samples.times_s, stream.rate_hz)
+            played.records += pipeline.follow(samples.values, samples.times_s, samples.rate_hz)
 
     for now_s, data in reads(lines):
         for at_s in np.arange(idle_s, now_s, 0.25):

@@ -7,8 +7,8 @@ from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.dsp.vitals import variability
 from ppgd.dsp.wave.history import RATE_HZ
 from ppgd.faults import INTERFERENCE
-from ppgd.recordings.recording import Block
 from ppgd.records import Record
+from ppgd.timing.samples import Block
 
 
 class Method(ABC):

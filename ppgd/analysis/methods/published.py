@@ -14,8 +14,8 @@ from ppgd.analysis.methods.base import Method
 from ppgd.dsp.vitals.intervals import Intervals
 from ppgd.dsp.vitals.variability import EVERY_S
 from ppgd.errors import InputError
-from ppgd.recordings.recording import Block
 from ppgd.records import Beat, Reading, Record, Status
+from ppgd.timing.samples import Block
 
 Floats = NDArray[np.float64]
 SHORTEST_S = 5  # A shorter recording gets no rate.

@@ -1,6 +1,8 @@
 """Reads a time column as the seconds between samples, allowing for counter overflow, restarts and damaged stamps."""
 
 import math
+from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +10,9 @@ from numpy.typing import NDArray
 from ppgd.dialects.columns import Column
 from ppgd.dialects.stamps import DAY_S
 from ppgd.errors import InputError
+from ppgd.timing.rates import disagree
+from ppgd.timing.samples import Floats, signal_of
 
-Floats = NDArray[np.float64]
 UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 POSSIBLE_HZ = (5, 4000)  # Sample rates, with a margin. The ends differ by under 1000 times, so at most one unit fits.
 COUNTER_RANGES = (2**16, 2**32)
@@ -36,7 +39,21 @@ class BoardTime:
         self._previous = column.numbers[1]  # the last stamp, or a neighbour for the first
         self._last = math.nan  # the last valid stamp
 
-    def valid(self, stamps: Floats) -> NDArray[np.bool_]:
+    def read(self, values: Floats, stamps: Floats, dropped: Counter[str]) -> tuple[Floats, Floats, Floats]:
+        """Drop and count the rows with a damaged stamp. Return the others' values, stamps and steps.
+
+        A step is the seconds since the row before, or NaN where the board restarted.
+        """
+        valid = self._valid(stamps)
+        dropped["torn"] += int(np.isfinite(signal_of(values)[~valid]).sum())
+        stamps = stamps[valid]
+        steps = np.diff(stamps, prepend=stamps[:1] if math.isnan(self._last) else self._last)
+        self._last = stamps[-1] if len(stamps) else self._last
+        for i in np.flatnonzero(steps * self.unit_s < -RESTART_S):
+            steps[i] = self._unwrapped(steps[i])
+        return values[valid], stamps, steps * self.unit_s
+
+    def _valid(self, stamps: Floats) -> NDArray[np.bool_]:
         """Return which stamps are near a neighbour. A stamp that has lost or gained digits is far from both."""
         valid = np.isfinite(stamps)
         if valid.any():
@@ -46,19 +63,20 @@ class BoardTime:
             valid[valid] = near[:-1] | near[1:]
         return valid
 
-    def steps_s(self, stamps: Floats) -> Floats:
-        """Return the seconds to each of these valid stamps from the one before, or NaN where the board restarted."""
-        steps = np.diff(stamps, prepend=stamps[0] if math.isnan(self._last) else self._last)
-        self._last = stamps[-1]
-        for i in np.flatnonzero(steps * self.unit_s < -RESTART_S):
-            steps[i] = self._unwrapped(steps[i])
-        return steps * self.unit_s
-
     def _unwrapped(self, step: float) -> float:
         """Return the true step if the time passed midnight or the counter overflowed, and otherwise NaN."""
         if self._is_time_of_day:
             return step + DAY_S if step < -DAY_S / 2 else math.nan
         return next((step + size for size in COUNTER_RANGES if 0 < (step + size) * self.unit_s < RESTART_S), math.nan)
+
+
+def sampling_times(column: Column, stated_hz: float | None) -> BoardTime | None:
+    """Return a reader of the column if it says when each sample was taken, and no stated rate overrides it."""
+    with suppress(InputError):
+        board = BoardTime(column)
+        possible = POSSIBLE_HZ[0] < board.rate_hz < POSSIBLE_HZ[1]
+        return board if possible and not (board.shows_arrivals or disagree(stated_hz, board.rate_hz)) else None
+    return None
 
 
 def mean_step(steps: Floats) -> float:

@@ -11,14 +11,13 @@ from ppgd.dialects.columns import Column
 from ppgd.dialects.dialect import Rows
 from ppgd.dialects.stamps import DAY_S
 from ppgd.errors import InputError
-from ppgd.recordings.recording import Block
-from ppgd.recordings.timing import late_stamps, pace
-from ppgd.recordings.timing.board_time import PAUSE, POSSIBLE_HZ, RESTART_S, BoardTime, mean_step
-from ppgd.recordings.timing.clock import Clock, Timed
-from ppgd.recordings.timing.deliveries import MARK_S
-from ppgd.recordings.timing.late_stamps import Stamped
+from ppgd.timing import late_stamps, pace
+from ppgd.timing.arrivals import MARK_S
+from ppgd.timing.board_time import PAUSE, POSSIBLE_HZ, RESTART_S, BoardTime, mean_step
+from ppgd.timing.clock import Clock
+from ppgd.timing.late_stamps import Stamped
+from ppgd.timing.samples import Block, Floats, Timed
 
-Floats = NDArray[np.float64]
 LONGEST_S = 200 * 365 * DAY_S  # This is longer than any recording, but still within the range of a date.
 RESTART_GAP_S = 1.0  # A gap this long is inserted where the clock went backwards.
 EPOCH_RANGE_S = (9e8, 5e9)  # 1998 to 2128
@@ -70,45 +69,29 @@ class Timeline:
             stamped = self._by_clock(Clock(given_hz), stamped, dropped)
         else:
             stamped = late_stamps.corrected(stamped, 1 / self.rate_hz, self._leap_s)
-            stamped = self._at_rate(given_hz, stamped) if given_hz else stamped
+            stamped = at_rate(given_hz, self._leap_s, stamped) if given_hz else stamped
         for values, elapsed_s, origin_s in stamped:
             yield Block(values, elapsed_s, origin_s if self._dated else None)
 
     def _as_stamped(self, tables: Iterable[Rows], dropped: Counter[str]) -> Iterator[Stamped]:
         """Yield the values, their elapsed seconds, and for each value its timestamp minus its elapsed seconds."""
         steady_s = np.zeros(1)
-        for values, stamps in tables:
-            assert stamps is not None
-            valid = self._stamps.valid(stamps)
-            dropped["torn"] += int(np.isfinite(values[~valid, 0]).sum())
-            if valid.any():
-                values = values[valid]
-                stamps = stamps[valid]
-                steady_s = steady_s[-1] + np.cumsum(np.nan_to_num(self._stamps.steps_s(stamps), nan=RESTART_GAP_S))
+        for table, column in tables:
+            assert column is not None
+            values, stamps, steps_s = self._stamps.read(table, column, dropped)
+            if len(values):
+                steady_s = steady_s[-1] + np.cumsum(np.nan_to_num(steps_s, nan=RESTART_GAP_S))
                 if steady_s[-1] > LONGEST_S:
                     raise InputError(f"its time leaps by centuries, to {stamps.max():.6g}: remove those rows")
                 origin_s = stamps * self._stamps.unit_s - steady_s
                 yield values[:, 0] if values.shape[1] == 1 else values, np.maximum.accumulate(steady_s), origin_s
 
-    def _at_rate(self, rate_hz: float, stamped: Iterator[Stamped]) -> Iterator[Stamped]:
-        """Yield the same samples, one period apart except where their times leap."""
-        count = 0
-        last_s = 0.0
-        missing_s = np.zeros(1)
-        for values, times_s, origin_s in stamped:
-            steps_s = np.diff(times_s, prepend=last_s)
-            missing_s = missing_s[-1] + np.cumsum((steps_s - 1 / self.rate_hz) * (steps_s > self._leap_s))
-            elapsed_s = np.arange(count, count + len(values)) / rate_hz + missing_s
-            yield values, elapsed_s, origin_s + times_s - elapsed_s
-            count += len(values)
-            last_s = times_s[-1]
-
     def _by_clock(self, clock: Clock, stamped: Iterator[Stamped], dropped: Counter[str]) -> Iterator[Stamped]:
         """Yield the same as `_as_stamped`, but treat the timestamps as arrival times and let a clock time the rows."""
         offset_s: float | None = None  # the arrival time minus the elapsed time
-        for timed, arrivals_s, origin_s in self._delivered(clock, stamped):
+        for timed, arrivals_s, origin_s in self._delivered(clock, stamped, dropped):
             origins_s = []
-            for _, times_s, moment_s in timed:
+            for _, times_s, moment_s, *_ in timed:
                 wanted_s = moment_s - times_s[-1]
                 most_s = SLEW * len(times_s) / self.rate_hz
                 offset_s = wanted_s if offset_s is None else min(max(wanted_s, offset_s - most_s), offset_s + most_s)
@@ -116,19 +99,34 @@ class Timeline:
                     offset_s + origin_s[min(int(np.searchsorted(arrivals_s, moment_s)), len(origin_s) - 1)]
                 )
             if timed:
-                values, elapsed_s, _ = zip(*timed, strict=True)
+                values, elapsed_s, *_ = zip(*timed, strict=True)
                 yield np.concatenate(values), np.concatenate(elapsed_s), np.repeat(origins_s, list(map(len, values)))
-        dropped["untimed"] += clock.untimed
 
-    def _delivered(self, clock: Clock, stamped: Iterator[Stamped]) -> Iterator[tuple[list[Timed], Floats, Floats]]:
+    def _delivered(
+        self, clock: Clock, stamped: Iterator[Stamped], dropped: Counter[str]
+    ) -> Iterator[tuple[list[Timed], Floats, Floats]]:
         """Feed the rows to the clock as a port would have delivered them, and yield what it has timed."""
         arrivals_s = np.empty(0)
         origin_s = arrivals_s
         for values, arrivals_s, origin_s in stamped:
             deliveries = pairwise([0, *_delivery_ends(arrivals_s).tolist()])
-            timed = [each for a, b in deliveries for each in clock.add(values[a:b], float(arrivals_s[b - 1]))]
+            timed = [each for a, b in deliveries for each in clock.add(values[a:b], float(arrivals_s[b - 1]), dropped)]
             yield timed, arrivals_s, origin_s
-        yield clock.flush(self.rate_hz), arrivals_s, origin_s
+        yield clock.flush(dropped, self.rate_hz), arrivals_s, origin_s
+
+
+def at_rate(rate_hz: float, leap_s: float, stamped: Iterator[Stamped]) -> Iterator[Stamped]:
+    """Yield the same samples, one period apart except where their times step by more than `leap_s`."""
+    count = 0
+    last_s = 0.0
+    missing_s = np.zeros(1)
+    for values, times_s, origin_s in stamped:
+        steps_s = np.diff(times_s, prepend=last_s)
+        missing_s = missing_s[-1] + np.cumsum((steps_s - 1 / rate_hz).clip(0) * (steps_s > leap_s))
+        elapsed_s = np.arange(count, count + len(values)) / rate_hz + missing_s
+        yield values, elapsed_s, origin_s + times_s - elapsed_s
+        count += len(values)
+        last_s = times_s[-1]
 
 
 def _period_over_bursts(column: Column, signal: Column) -> float | None:

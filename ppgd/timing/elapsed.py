@@ -10,9 +10,10 @@ from collections import Counter
 import numpy as np
 
 from ppgd.dsp.wave.history import RATE_HZ
-from ppgd.recordings.sample_log import DECIMALS
-from ppgd.recordings.timing.clock import Clock, Timed, joined
+from ppgd.timing.clock import Clock
+from ppgd.timing.samples import Hole, Timed, holes_in, joined
 
+DECIMALS = 4  # Elapsed times are rounded as `samples.csv` holds them, so that it replays exactly.
 BREAK_S = 0.4  # This is the least gap between the samples of two clocks. The pipeline never fills a gap this long.
 LAG_S = 0.3  # Without samples, time stays this far behind the present, to leave room for samples on their way.
 OVERLAP_S = 1.0  # If time has already moved on, new samples may be placed up to this much later than they were taken.
@@ -25,6 +26,7 @@ class Elapsed:
         self._dropped = dropped
         self._elapsed_s = 0.0  # This is the latest elapsed time.
         self._moment_s = math.nan  # This is the same instant on the monotonic clock.
+        self._sample_s = math.inf  # This is the elapsed time of the latest sample.
         self._clock: Clock | None = None  # This clock timed the last samples. It is None if time has moved on since.
         self.is_waiting = False  # This is True if time has moved on since the last sample.
         self._offset_s = 0.0  # Adding this to that clock's times gives elapsed times.
@@ -50,7 +52,9 @@ class Elapsed:
 
     def place(self, timed: list[Timed], clock: Clock) -> Timed | None:
         """Join a clock's samples into one block with elapsed times. Return None if they are all too old."""
-        values, times_s, moment_s = joined(timed)
+        values, times_s, moment_s, rate_hz, holes = joined(timed)
+        assert rate_hz
+        between = tuple[Hole, ...]()
         if clock is not self._clock:
             waits_s = moment_s - (times_s[-1] - times_s) - self._moment_s
             # With a stated rate the input may be a replay, which is faster than real time.
@@ -63,11 +67,14 @@ class Elapsed:
             times_s = times_s[stale:]
             self._offset_s = self._start_s(float(waits_s[stale])) - times_s[0]
             self._clock = clock
+            between = holes_in(np.array([self._sample_s, times_s[0] + self._offset_s]), rate_hz)
         elapsed_s = np.maximum.accumulate(np.maximum(times_s + self._offset_s, self._elapsed_s)).round(DECIMALS)
         self._elapsed_s = float(elapsed_s[-1])
+        self._sample_s = self._elapsed_s
         self._moment_s = moment_s
         self.is_waiting = False
-        return Timed(values, elapsed_s, moment_s)
+        within = (Hole(end_s + self._offset_s, length_s) for end_s, length_s in holes)
+        return Timed(values, elapsed_s, moment_s, rate_hz, (*between, *within))
 
     def _start_s(self, waited_s: float) -> float:
         """Return the elapsed time of a new clock's first sample.

@@ -1,7 +1,6 @@
-"""Chooses the column with the clearest pulse, by running each candidate through a pipeline of its own."""
+"""Chooses the column with the clearest pulse, for ports, files and cameras. Each candidate has its own pipeline."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +8,8 @@ from ppgd.dialects.columns import UNNAMED
 from ppgd.dsp import compiler
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import InputError
-from ppgd.recordings.gaps import Shortener
-from ppgd.recordings.recording import Block, Recording
 from ppgd.records import Hrv, Reading, Status
+from ppgd.timing.samples import Block
 
 CLEARER = 1.05  # A column needs over this many times the merit of a likelier column to be chosen instead.
 # It wins over a column with a likelier name if it has `MUCH_CLEARER` times its merit, beyond a `HEAD_START` of a few
@@ -23,9 +21,6 @@ OTHER_RATE = 0.1  # Heart rates that differ by more than this share are differen
 ENOUGH_RATES = 30  # This many readings with a heart rate are enough to show a pulse.
 FAIR_SHARE = 0.25  # A likelier name is preferred if its column has this share of the most heart rates in any column.
 FEW_LEVELS = 8  # A flag or a packet size has at most this many values. Even an idle sensor's noise has more.
-ROUND_S = 10  # The columns take turns, each with this many seconds of signal.
-SHORTEST_S = 60  # Each column is tried for longer than this, which shows whether its beats can be timed.
-MOST_SAMPLES = 1_000_000  # After that, the trials stop at this many samples over all columns.
 
 
 class Trial:
@@ -116,47 +111,6 @@ def verdict(trials: Sequence[Trial]) -> tuple[int, str | None]:
     else:
         note = f"no column shows a pulse at first, so {best.name} is read, and not {_listed(others)}"
     return trials.index(best), note if others else None
-
-
-def choose(recordings: Sequence[Recording]) -> Recording:
-    """Return the recording with the clearest pulse. Each is one column of a file, and the likeliest comes first."""
-    if len(recordings) == 1:
-        return recordings[0]
-    jit = not compiler.is_cold()
-    trials = [Trial(str(each.column), each.rate_hz or 0, jit, each.rank) for each in recordings]
-    rounds = [_rounds(each) for each in recordings]
-    samples = 0
-    seconds = 0
-    while seconds <= SHORTEST_S or (samples < MOST_SAMPLES and not _is_settled(trials)):
-        blocks = [(trial, block) for trial, each in zip(trials, rounds, strict=True) if (block := next(each, None))]
-        for trial, block in blocks:
-            trial.feed(block)
-        samples = samples + sum(len(block.values) for _, block in blocks)
-        seconds = seconds + ROUND_S
-        if not blocks:
-            break
-    place, note = verdict(trials)
-    recordings[place].notes += filter(None, [note])
-    return recordings[place]
-
-
-def _is_settled(trials: Sequence[Trial]) -> bool:
-    """Return whether a column has shown a pulse for long enough, and no other column has a likelier name."""
-    leader = max(contenders(trials), key=lambda trial: len(trial.rated))
-    return len(leader.rated) >= ENOUGH_RATES and all(trial.rank >= leader.rank for trial in trials)
-
-
-def _rounds(recording: Recording) -> Iterator[Block]:
-    """Yield the recording's start in short blocks, and keep them in the recording so that they can be read again."""
-    blocks = iter(recording.blocks)
-    seen = list[Block]()
-    size = round(ROUND_S * (recording.rate_hz or 1))
-    recording.blocks = chain(seen, blocks)
-    shortener = Shortener()
-    for block in blocks:
-        seen.append(block)
-        for piece in shortener.pieces(block):
-            yield from (piece.part(start, start + size) for start in range(0, len(piece.values), size))
 
 
 def _listed(trials: Sequence[Trial]) -> str:

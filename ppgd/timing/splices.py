@@ -1,9 +1,9 @@
 """Finds splices in a wave: places where two neighbouring samples were not taken one directly after the other."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ppgd.timing.samples import Floats, signal_of
+
 STANDS_OUT = 1.2  # The jolt (sudden change of slope) at a splice is over this many times the largest jolt elsewhere.
 SIZEABLE = 0.1  # It is also over this share of the wave's range.
 FEWEST = 10  # It takes this many samples to show what the wave is like.
@@ -17,7 +17,7 @@ def likeliest(before: Floats, values: Floats) -> int:
 
 def lies_between(before: Floats, after: Floats) -> bool:
     """Return whether there is a splice between the end of `before` and the start of `after`."""
-    wave = _signal(np.concatenate([before, after]))
+    wave = signal_of(np.concatenate([before, after]))
     if len(before) < FEWEST or not np.isfinite(wave).any():
         return False
     jolts = _jolts(wave)
@@ -26,13 +26,8 @@ def lies_between(before: Floats, after: Floats) -> bool:
     return bool(jolts[seam] > max(STANDS_OUT * elsewhere, SIZEABLE * (np.nanmax(wave) - np.nanmin(wave))))
 
 
-def _signal(values: Floats) -> Floats:
-    """Return the signal, which is the first column if the samples have several."""
-    return values if values.ndim == 1 else values[:, 0]
-
-
 def _jolts(wave: Floats) -> Floats:
     """Return how far each step is from the mean of the steps on either side."""
-    steps = np.diff(_signal(wave))
+    steps = np.diff(signal_of(wave))
     padded = np.concatenate([steps[1:2], steps, steps[-2:-1]]) if len(steps) > 1 else np.zeros(len(steps) + 2)
     return np.nan_to_num(abs(steps - (padded[:-2] + padded[2:]) / 2))

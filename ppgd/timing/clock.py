@@ -1,49 +1,28 @@
-"""Gives samples their times, from their count, the board's own times if it prints any, and when they arrived.
-
-Lines come in bursts, so an arrival time is never a sample's time. Samples are spaced by one period, or by the board's
-own time steps. Arrival times are used only to measure that period, and to find stalls: times when the board did not
-sample. A delivery (the samples from one read) that comes late is held until it is clear whether the count of samples
-catches up. If it does not, the board stalled, and the missing time is left as a gap.
-
-The clock does no I/O and reads no time itself. It serves ports, and files whose timestamps are arrival times.
-"""
+"""Gives samples their times from their count and their arrivals. A delivery is the samples from one read of a port."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ppgd.recordings.timing import splices
-from ppgd.recordings.timing.deliveries import Deliveries
-from ppgd.recordings.timing.pace import agree, least_tolerance_s
+from ppgd.timing import splices
+from ppgd.timing.arrivals import Arrivals
+from ppgd.timing.board_time import BoardTime
+from ppgd.timing.pace import least_tolerance_s
+from ppgd.timing.rates import agree
+from ppgd.timing.samples import Floats, Timed, holes_in
 
-Floats = NDArray[np.float64]
 PATIENCE_S = 0.6  # A delay that has not shrunk for this long is a stall.
 READ_S = 0.2  # A port gathers lines for at most this long to make one delivery.
 CATCHING_UP = 0.25  # seconds per second. A delay that shrinks more slowly is a stall followed by a faster board.
 CREEP = 0.015  # seconds per second. Lateness that changes no faster than this is only clock drift.
 EARLY_S = 0.1  # Samples that arrive this much too early show that the board has sped up.
-UNSURE_S = 0.05  # A gap this long marks a change of rate, so that no beat interval across it counts as normal.
+UNSURE_S = 0.05  # This gap marks a change of rate or of the board's time, so that no beat interval across it counts.
 SAME_UNIT = 0.08  # The unit guessed for the board's times is right if the arrivals agree with it within this share.
 LONGEST_HOLD_S = 20.0  # Samples wait this long for a known rate. A slow board prints three bursts in it.
-DECIMALS = 2  # A stall's length is rounded to this many decimals, so that 100 Hz samples stay on the pipeline's grid.
-
-
-class Timed(NamedTuple):
-    """A block of samples that have been given their times."""
-
-    values: Floats
-    times_s: Floats  # seconds since the first sample of the stream
-    moment_s: float  # when the last sample was taken, on the clock that times the arrivals
-
-
-def joined(blocks: list[Timed]) -> Timed:
-    if len(blocks) == 1:
-        return blocks[0]
-    values, times_s, moments_s = zip(*blocks, strict=True)
-    return Timed(np.concatenate(values), np.concatenate(times_s), moments_s[-1])
+SET_S = 3.0  # A longer step in the board's time may mean that its clock was set. The arrivals then show the true gap.
+STALL_DECIMALS = 2  # A stall's length is rounded like this, so that 100 Hz samples stay on the pipeline's grid.
 
 
 class _Batch(NamedTuple):
@@ -56,17 +35,17 @@ class _Batch(NamedTuple):
 class Clock:
     """A clock that takes deliveries of samples, and returns the samples once their times are known."""
 
-    def __init__(self, stated_hz: float | None = None, board_hz: float | None = None, jitter_s: float = 0.0) -> None:
-        """Start a clock. Each argument may be unknown.
+    def __init__(self, stated_hz: float | None, board: BoardTime | None = None, jitter_s: float = 0.0) -> None:
+        """Start a clock.
 
-        `stated_hz` is the rate that the user or the sketch states. `board_hz` is the rate that the board's own times
-        seem to show. `jitter_s` is a delay that the link is known to add at times.
+        `stated_hz` is the rate that the user or the sketch states. `board` reads the board's own times, if it prints
+        any. `jitter_s` is a delay that the link is known to add at times.
         """
         self.stated_hz = stated_hz
-        self.untimed = 0  # the number of samples dropped because they could not be timed
-        self._board_hz = board_hz
+        self._board = board
+        self._board_hz = board.rate_hz if board else None
         self._jitter_s = jitter_s
-        self.deliveries = Deliveries(board_hz or stated_hz, jitter_s)
+        self.arrivals = Arrivals(self._board_hz or stated_hz, jitter_s)
         self._held = deque[_Batch]()
         self._count = 0.0  # periods from the start to the newest sample
         self._last: _Batch | None = None  # the latest batch that has been given its times
@@ -75,7 +54,7 @@ class Clock:
 
     @property
     def measured_hz(self) -> float | None:
-        pace = self.deliveries.pace
+        pace = self.arrivals.pace
         return 1 / pace.period_s if pace else None
 
     @property
@@ -90,32 +69,33 @@ class Clock:
     def held(self) -> int:
         return sum(len(batch.values) for batch in self._held)
 
-    def add(self, values: Floats, arrived_s: float, steps_s: Floats | None = None) -> list[Timed]:
-        """Take a delivery, and return the samples that can now be timed.
-
-        `steps_s` holds each sample's time since the one before, by the board's own clock, if it prints one.
-        """
-        if steps_s is not None and self._board_hz:
-            counts = self._count + np.cumsum(steps_s) * self._board_hz
-        else:
-            counts = np.arange(1.0, len(values) + 1) + self._count
+    def add(self, values: Floats, arrived_s: float, dropped: Counter[str], stamps: Floats | None = None) -> list[Timed]:
+        """Take a delivery, and return the samples that can now be timed. Count any that cannot be in `dropped`."""
+        periods = np.arange(1.0, len(values) + 1)
+        if self._board and stamps is not None:
+            values, _, steps_s = self._board.read(values, stamps, dropped)
+            unsure_s = 1 / self._board.rate_hz + UNSURE_S
+            periods = np.cumsum(np.where(steps_s < SET_S, steps_s, unsure_s)) * self._board.rate_hz
+        if not len(values):
+            return []
+        counts = self._count + periods
         self._count = float(counts[-1])
         self._held.append(_Batch(values, counts, arrived_s, self._count))
-        self.deliveries.note(values, self._count, arrived_s)
+        self.arrivals.note(values, self._count, arrived_s)
         while self._held and not self.rate_hz and self._is_hopeless(self._held[0], arrived_s):
-            self.untimed += len(self._held.popleft().values)
+            dropped["untimed"] += len(self._held.popleft().values)
         return self._release(PATIENCE_S)
 
-    def flush(self, fallback_hz: float | None = None) -> list[Timed]:
+    def flush(self, dropped: Counter[str], fallback_hz: float | None = None) -> list[Timed]:
         """Return the held samples at the end of the input. Drop them if there is no rate to time them by."""
         self.stated_hz = self.rate_hz or fallback_hz
         timed = self._release(0.0)
-        self.untimed += self.held
+        dropped["untimed"] += self.held
         self._held.clear()
         return timed
 
     def _is_hopeless(self, batch: _Batch, now_s: float) -> bool:
-        return self.deliveries.are_spliced or now_s - batch.arrived_s > LONGEST_HOLD_S
+        return self.arrivals.are_spliced or now_s - batch.arrived_s > LONGEST_HOLD_S
 
     def _release(self, patience_s: float) -> list[Timed]:
         """Time and return the held batches, up to the first that must still wait."""
@@ -123,7 +103,7 @@ class Clock:
         while self._held and (rate_hz := self.rate_hz):
             # A stated rate is trusted even if samples arrive more slowly, so stalls are judged by the arrival rate.
             arrival_period_s = 1 / min(rate_hz, self.measured_hz or rate_hz)
-            pace = self.deliveries.pace
+            pace = self.arrivals.pace
             tolerance_s = max(self._jitter_s, least_tolerance_s(arrival_period_s), pace.tolerance_s if pace else 0.0)
             late_s = self._lateness(arrival_period_s)
             lasting_s = min(late_s)
@@ -133,13 +113,13 @@ class Clock:
                     break
                 # A stall that was still going on when this batch was read is left whole to the next batch.
                 goes_on = min(late_s[1:], default=math.inf) > lasting_s + tolerance_s
-                stall_s = 0.0 if goes_on and lasting_s < READ_S else round(lasting_s, DECIMALS)
+                stall_s = 0.0 if goes_on and lasting_s < READ_S else round(lasting_s, STALL_DECIMALS)
             elif late_s[0] < -max(EARLY_S, tolerance_s) and not (self.stated_hz or rate_hz == self._board_hz):
                 self._start_afresh()
                 break
             timed.append(self._place(rate_hz, arrival_period_s, stall_s, lasting_s - stall_s))
             if stall_s:
-                self.deliveries.measure_soon()
+                self.arrivals.measure_soon()
         return timed
 
     def _lateness(self, arrival_period_s: float) -> list[float]:
@@ -162,7 +142,7 @@ class Clock:
         return not any(map(is_stuck, ages_s, late_s))
 
     def _start_afresh(self) -> None:
-        self.deliveries.forget()
+        self.arrivals.forget()
         self._time_s += UNSURE_S
         self._moment_s = math.nan
 
@@ -178,6 +158,7 @@ class Clock:
         drift_s = min(max(late_s, -CREEP * span_s), CREEP * span_s)
         # A stated rate is never measured afresh, so samples that come early must move the estimate at once.
         self._moment_s += span_s + stall_s + (min(late_s, drift_s) if self.stated_hz else drift_s)
+        holes = holes_in(np.append(self._time_s, times_s), rate_hz)
         self._time_s = float(times_s[-1])
         self._last = batch
-        return Timed(batch.values, times_s, self._moment_s)
+        return Timed(batch.values, times_s, self._moment_s, rate_hz, holes)

@@ -4,12 +4,12 @@ import math
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ppgd.recordings.timing import splices
-from ppgd.recordings.timing.pace import ENOUGH_S, QUIET_S, Pace, agree, measure
+from ppgd.timing import splices
+from ppgd.timing.pace import ENOUGH_S, QUIET_S, Pace, measure
+from ppgd.timing.rates import agree
+from ppgd.timing.samples import Floats
 
-Floats = NDArray[np.float64]
 STALE_S = 0.5  # Deliveries are not measured for this long at the start, since they hold whatever had been buffered.
 MARK_S = 0.15  # Deliveries that are closer together than this count as one.
 WINDOW_S = 30.0
@@ -22,8 +22,8 @@ SPLICED = 0.25  # If this share of them have a splice, the board does not sample
 WAVES = 8  # This many deliveries are kept, to compare a possible splice with the wave before it.
 
 
-class Deliveries:
-    """A record of recent deliveries that keeps their pace (the sample period and its tolerance) up to date."""
+class Arrivals:
+    """A record of when recent deliveries arrived, which keeps their pace up to date."""
 
     def __init__(self, expected_hz: float | None, jitter_s: float) -> None:
         self.pace: Pace | None = None

@@ -9,9 +9,10 @@ against sample count.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ppgd.timing.rates import agree
+from ppgd.timing.samples import Floats
+
 QUIET_S = 0.4  # A longer wait between two deliveries counts as a silence.
 ENOUGH_S = 3.0  # A measurement needs deliveries that span this long.
 BASELINE_S = 6.0  # Each slope spans this long. It is short enough that one unnoticed stall affects few slopes.
@@ -22,7 +23,6 @@ MOST = 0.8  # This quantile stands for "most deliveries" above.
 RARE = 0.25  # In outages of the link, under this share of the waits are silences, and of their time is never made up.
 ROUNDS = 3  # The period and the stalls are each found from the other, so the fit is repeated.
 NUDGE_S = 0.003  # The first guess at the period is cut by this much per delivery, which is far less than a stall.
-DISAGREEMENT = 0.03  # A board's own clock is never wrong by this share.
 
 
 class Pace(NamedTuple):
@@ -59,15 +59,6 @@ def measure(arrivals_s: Floats, counts: Floats, expected_s: float | None = None,
 def least_tolerance_s(period_s: float) -> float:
     """Return the smallest tolerance for delay. It allows for a USB adapter and half a sample period."""
     return USB_S + period_s / 2
-
-
-def agree(one: float, other: float, within: float = DISAGREEMENT) -> bool:
-    return abs(one / other - 1) <= within
-
-
-def disagree(stated_hz: float | None, measured_hz: float | None) -> bool:
-    """Return whether both rates are known, and differ by more than a clock's error could explain."""
-    return bool(stated_hz and measured_hz and not agree(measured_hz, stated_hz))
 
 
 def _fit(arrivals_s: Floats, counts: Floats, jitter_s: float) -> Pace | None:

@@ -8,11 +8,11 @@ from ppgd.dialects.cells import to_number
 from ppgd.dialects.columns import NoWaveform
 from ppgd.dialects.detect import detect
 from ppgd.dialects.dialect import Dialect
+from ppgd.dialects.excerpts import ADVICE, BINARY
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import FIELD
 from ppgd.dialects.lines import LONGEST_LINE, row_separator
 from ppgd.errors import InputError
-from ppgd.recordings.excerpts import ADVICE, BINARY
 
 # The dialect is detected after this many seconds or this many lines, whichever comes first.
 LISTEN_S = 2.0
@@ -37,7 +37,7 @@ class Garbled(InputError):
     """An error for bytes that are not text, which is what a wrong baud rate produces."""
 
 
-class Listener:
+class DialectFinder:
     """A buffer that holds a port's first lines until their dialect can be detected."""
 
     def __init__(self, hints: Hints, dropped: Counter[str]) -> None:

@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ppgd.recordings.timing.clock import PATIENCE_S
+from ppgd.timing.clock import PATIENCE_S
+from ppgd.timing.samples import Floats
 
-Floats = NDArray[np.float64]
 Stamped = tuple[Floats, Floats, Floats]  # values, their elapsed times, and each one's timestamp minus its elapsed time
 USUAL = 0.9  # This share of the steps between stamps show their ordinary jitter.
 JITTERS = 3  # A step is a leap if it is longer than the period by this many times that jitter.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppgd.dsp.vitals import breathing, variability
-from ppgd.recordings.recording import Block
+from ppgd.timing.samples import Block
 
 KEPT_S = 120  # This much of a gap's start is kept. By then every stage of the pipeline has settled.
 STEP_S = math.lcm(variability.EVERY_S, breathing.EVERY_S)  # Cuts are multiples of this, so records stay on schedule.

@@ -1,1 +1,0 @@
-"""Gives samples their times, from a time column or from when they arrived. It serves both files and ports."""
