@@ -36,7 +36,7 @@ test-arm-compiled: .venv/.dev
 test-lowest $(LOWEST)/.done: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/cache
 test-lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m ppgd.jit
-	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,daemon deploy promises)
+	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,broker daemon deploy promises sinks/test_delivery.py)
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -7,8 +7,20 @@ from collections import Counter, defaultdict, deque
 
 log = logging.getLogger(__name__)
 
-TOPICS = ("port", "signal", "interference", "rate", "timing", "overflow", "broker", "delivery", "topic", "log", "clock")
-# Each topic may log MESSAGES lines in PERIOD_S, so that a fault that comes and goes cannot fill the journal.
+FAULT_KINDS = (
+    "port",
+    "signal",
+    "interference",
+    "rate",
+    "timing",
+    "overflow",
+    "broker",
+    "delivery",
+    "topic",
+    "log",
+    "clock",
+)
+# Each kind may log MESSAGES lines in PERIOD_S, so that a fault that comes and goes cannot fill the journal.
 MESSAGES = 12
 PERIOD_S = 600
 INTERFERENCE = (
@@ -18,7 +30,7 @@ INTERFERENCE = (
 
 
 class Faults:
-    """Keeps the active fault and a count of faults for each topic. A topic is a kind of fault, such as "port"."""
+    """Keeps the active fault and a count of faults for each kind, such as "port"."""
 
     def __init__(self) -> None:
         self.counts = Counter[str]()
@@ -26,46 +38,46 @@ class Faults:
         self._said: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES))
         self._lock = threading.RLock()
 
-    def current(self, *topics: str) -> str | None:
+    def current(self, *kinds: str) -> str | None:
         """Return the active faults' messages as one text, or None. By default they follow the signal's path."""
         with self._lock:
-            return "; ".join(self._active[topic] for topic in topics or TOPICS if topic in self._active) or None
+            return "; ".join(self._active[kind] for kind in kinds or FAULT_KINDS if kind in self._active) or None
 
-    def report(self, topic: str, message: str, replace: bool = True, again: bool = True) -> None:
+    def report(self, kind: str, message: str, replace: bool = True, again: bool = True) -> None:
         """Mark a fault as active, and log it.
 
-        If the topic already has a fault, a different message is stored only if `replace` is set, and is then logged
+        If the kind already has a fault, a different message is stored only if `replace` is set, and is then logged
         only if `again` is set.
         """
         with self._lock:
-            if new := topic not in self._active:
-                self.count(topic)
-            elif self._active[topic] == message or not replace:
+            if new := kind not in self._active:
+                self.count(kind)
+            elif self._active[kind] == message or not replace:
                 return
-            self._active[topic] = message
-            if (new or again) and self.may_log(topic):
+            self._active[kind] = message
+            if (new or again) and self.may_log(kind):
                 log.warning("%s", message)
 
-    def clear(self, topic: str, message: str, always: bool = False) -> None:
-        """End the topic's fault and log `message`. With `always`, log it even if there was no fault."""
+    def clear(self, kind: str, message: str, always: bool = False) -> None:
+        """End the kind's fault and log `message`. With `always`, log it even if there was no fault."""
         with self._lock:
-            if (self._active.pop(topic, None) or always) and self.may_log(topic):
+            if (self._active.pop(kind, None) or always) and self.may_log(kind):
                 log.info("%s", message)
 
-    def mention(self, topic: str, message: str) -> None:
+    def mention(self, kind: str, message: str) -> None:
         """Count and log a fault that is over as soon as it has happened."""
-        self.count(topic)
-        if self.may_log(topic):
+        self.count(kind)
+        if self.may_log(kind):
             log.warning("%s", message)
 
-    def count(self, topic: str) -> None:
+    def count(self, kind: str) -> None:
         with self._lock:
-            self.counts[topic] += 1
+            self.counts[kind] += 1
 
-    def may_log(self, topic: str) -> bool:
-        """Return whether the topic's rate limit allows another log message. If so, count that message."""
+    def may_log(self, kind: str) -> bool:
+        """Return whether the kind's rate limit allows another log message. If so, count that message."""
         with self._lock:
-            said = self._said[topic]
+            said = self._said[kind]
             now_s = time.monotonic()
             if len(said) == MESSAGES and now_s - said[0] < PERIOD_S:
                 return False

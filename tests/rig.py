@@ -217,6 +217,16 @@ class Rig:
         self.heard = Subscriber(self.broker.port)
         self.stack.callback(self.heard.close)
 
+    def start_guarded_broker(self, rules, queue=1000):
+        """Starts the broker with a second listener that has an ACL, and returns the flag for it."""
+        port = free_port()
+        (self.folder / "acl").write_text(rules)
+        self.start_broker(
+            f"max_queued_messages {queue}\n"
+            f"listener {port} 127.0.0.1\nallow_anonymous true\nacl_file {self.folder}/acl\n"
+        )
+        return f"--broker=mqtt://127.0.0.1:{port}"
+
     def beside(self, name):
         """Another rig, with its own folder."""
         (self.folder / name).mkdir()

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import ppgd
-from tests.live.playback import delayed, play
 from tests.ordinary import PULSES
+from tests.playback import delayed, play
 from tests.signals import assert_numbers, only, readings
 
 quickly = settings(phases=[Phase.generate])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.dsp.test_variability import measured, series
+from tests.dsp.tachograms import measured, series
 from tests.signals import rates, run
 
 

@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from ppgd.dsp.compiler import compiled
 from ppgd.dsp.pipeline import OpenPipeline
@@ -176,6 +177,7 @@ def answers(table: pd.DataFrame) -> tuple[Floats, Floats]:
     return truths, counts
 
 
+@threadpool_limits.wrap(1)  # With more threads, the order of the sums, and so the weights, could vary.
 def fit(table: pd.DataFrame, seed: int = 0, recordings_sha256: str = "", epochs: int = EPOCHS) -> weights.Weights:
     """AdamW on the cross-entropy."""
     rng = np.random.default_rng(seed)

@@ -15,11 +15,12 @@ from ppgd.analysis.gap_rows import GapRows
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.methods.base import Default, Method
 from ppgd.analysis.methods.published import Published
-from ppgd.analysis.sources import Period, opened
+from ppgd.analysis.sources import opened
 from ppgd.analysis.summary_text import describe
 from ppgd.analysis.tally import Tally
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError
+from ppgd.history.period import Period
 from ppgd.printing import printable
 from ppgd.recordings.recording import Recording
 from ppgd.records import KINDS, Beat, Breathing, Hrv, Measurement, Reading, Record, Summary, iso_time

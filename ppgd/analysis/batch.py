@@ -10,17 +10,19 @@ from pathlib import Path
 
 import msgspec
 
-from ppgd.analysis import measurements, results, summary_table
+from ppgd.analysis import results, summary_table
 from ppgd.analysis.analyze import new_method, summarize
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.parallel import in_order, most_workers
 from ppgd.analysis.report_recorder import ReportRecorder
 from ppgd.analysis.results import REPORT, path_text
-from ppgd.analysis.sources import Period, is_folder, opened
+from ppgd.analysis.sources import is_folder, opened
 from ppgd.analysis.summary_text import compare, describe, what_was_read
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.errors import Failure
+from ppgd.history.period import Period
+from ppgd.history.table import table
 from ppgd.printing import complain, printable, say
 from ppgd.recordings.recording import Recording
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Record, Summary
@@ -106,7 +108,7 @@ class Batch:
                 compare(path_text(path), summaries) if len(self.methods) > 1 else describe(path_text(path), summaries)
             )
             if measured:
-                lines += [f"  {line}" for line in measurements.table(measured)]
+                lines += [f"  {line}" for line in table(measured)]
             elif summaries[0].mean_bpm and (reason := summaries[0].variability_reason):
                 lines.append(f"  no variability, because {WHY_NO_VARIABILITY[reason]}")
             lines += [f"  written to {path_text(folder / REPORT if self.report else folder)}"] if folder else []

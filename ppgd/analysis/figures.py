@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ppgd.analysis.report_recorder import Column, Excerpt, ReportRecorder
+from ppgd.analysis.report_recorder import Excerpt, ReportRecorder, Slice
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
 from ppgd.errors import needing
@@ -66,7 +66,7 @@ def overview(recorder: ReportRecorder, width: float) -> Figure:
     return figure
 
 
-def time_ticks(columns: list[Column], most: int) -> list[tuple[float, str]]:
+def time_ticks(columns: list[Slice], most: int) -> list[tuple[float, str]]:
     """Return positions and labels for round times. Each column gives its own time, since long gaps are shortened."""
     length_s = sum(column.seconds for column in columns)
     step_s = next((step_s for step_s in TICK_STEPS_S if length_s <= most * step_s), length_s // most)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ppgd.analysis import figures
-from ppgd.analysis.measurements import HEADINGS, cells, reasons
 from ppgd.analysis.report_recorder import ReportRecorder
+from ppgd.history.table import HEADINGS, cells, reasons
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
 from ppgd.timing.gaps import STEP_S
 

@@ -29,7 +29,7 @@ LONGEST_STEP_S = 5
 
 
 @dataclass
-class Column:
+class Slice:
     """The totals for one slice of the recording, which is about one pixel wide in the overview figure."""
 
     seconds: int = 0
@@ -51,7 +51,7 @@ class Column:
             self._add_rates(bpm, bpm, bpm, 1)
             self.tracked_bpm = reading.bpm_spectral or self.tracked_bpm
 
-    def absorb(self, other: "Column") -> "Column":
+    def absorb(self, other: "Slice") -> "Slice":
         """Merge the following column into this one, and return this one."""
         self._add_rates(*other.rates)
         self.seconds += other.seconds
@@ -86,7 +86,7 @@ class ReportRecorder(Default):
 
     def __init__(self, rate_hz: float | None, jit: bool) -> None:
         super().__init__(rate_hz, jit)
-        self.columns = [Column()]
+        self.columns = [Slice()]
         self.excerpts: dict[str, Excerpt] = {}
         # The spectra of the intervals are summed over the variability records, and `spectra` counts them.
         self.density = np.zeros(BINS)
@@ -164,13 +164,13 @@ class ReportRecorder(Default):
                 excerpt.beats.append(beat)
         self._rejected_s = self._rejected_s if beat.accepted else beat.elapsed_s
 
-    def _open_column(self) -> Column:
+    def _open_column(self) -> Slice:
         """Return the column for the next reading. If there are too many columns, merge them in pairs first."""
         if self.columns[-1].seconds == self._width_s:
             if len(self.columns) == MOST_COLUMNS:
                 self.columns = [a.absorb(b) for a, b in zip(self.columns[::2], self.columns[1::2], strict=True)]
                 self._width_s *= 2
-            self.columns.append(Column())
+            self.columns.append(Slice())
         return self.columns[-1]
 
     def _keep_excerpts(self, reading: Reading) -> None:

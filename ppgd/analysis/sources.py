@@ -4,13 +4,13 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
 
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError
+from ppgd.history.period import Period
 from ppgd.recordings import sample_log
 from ppgd.recordings.files import open_input, reading
 from ppgd.recordings.recording import Recording
@@ -18,37 +18,6 @@ from ppgd.sinks.logs import archive
 
 ROWS_PER_BLOCK = 20_000
 EDGE_S = 2  # A reading further than this from the samples shows time that they leave out.
-# A margin is needed because a rotated log is named after its first day, in a time zone that may not be the user's.
-DAY_MARGIN = timedelta(days=2)
-
-
-class Period(NamedTuple):
-    """The range of time to read. A limit with no time zone means the local time where the samples were logged."""
-
-    since: datetime | None = None
-    until: datetime | None = None
-
-    @property
-    def suffix(self) -> str:
-        """Return what is added to the name of the results' folder, so that one night does not replace another."""
-        limits = {"from": self.since, "to": self.until}
-        return "".join(f"-{word}-{limit:%Y%m%dT%H%M}" for word, limit in limits.items() if limit)
-
-    def holds(self, moment: datetime) -> bool:
-        """Return whether `moment` is within the period. `since` is included, and `until` is not."""
-
-        def beside(limit: datetime) -> datetime:
-            return moment.replace(tzinfo=moment.tzinfo or limit.tzinfo) if limit.tzinfo else moment.replace(tzinfo=None)
-
-        is_early = self.since and beside(self.since) < self.since
-        is_late = self.until and beside(self.until) >= self.until
-        return not (is_early or is_late)
-
-    def is_near(self, day: date) -> bool:
-        """Return whether a log that is named after `day` could hold samples from the period."""
-        is_early = self.since and self.since.date() - day > DAY_MARGIN
-        is_late = self.until and day - self.until.date() > DAY_MARGIN
-        return not (is_early or is_late)
 
 
 def is_folder(path: Path) -> bool:

@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 from ppgd.bridges.bluez import NOT_RUNNING, Peripheral
 from ppgd.bridges.heart_rate import Monitor
-from ppgd.bridges.listener import Listener
-from ppgd.broker import Broker
+from ppgd.bridges.sensors import follow
+from ppgd.broker.connection import Broker
+from ppgd.broker.messages import Message
+from ppgd.broker.subscriber import Subscriber
 from ppgd.errors import Failure, needing
 from ppgd.faults import Faults
-from ppgd.messages import Message
 
 with needing("ble"):
     from dbus_fast import BusType
@@ -26,10 +27,10 @@ RETRY_S = 2.0
 
 def relay(broker: Broker, name: str | None, adapter: str | None) -> None:
     """Serve the named sensor over Bluetooth, or else the first sensor that sends a message."""
-    asyncio.run(_serve_forever(Listener(broker, name, TOPICS, 2000), f"ppgd {name or ''}".strip(), adapter))
+    asyncio.run(_serve_forever(Subscriber(broker, name, TOPICS).start(), f"ppgd {name or ''}".strip(), adapter))
 
 
-async def _serve_forever(listener: Listener, name: str, adapter: str | None) -> None:
+async def _serve_forever(subscriber: Subscriber, name: str, adapter: str | None) -> None:
     monitor = Monitor()
     faults = Faults()
     loop = asyncio.get_running_loop()
@@ -37,7 +38,7 @@ async def _serve_forever(listener: Listener, name: str, adapter: str | None) -> 
     def note(message: Message) -> None:
         loop.call_soon_threadsafe(monitor.note, message, time.monotonic())
 
-    threading.Thread(target=_follow_one_sensor, args=(listener, note), name="listener", daemon=True).start()
+    threading.Thread(target=_follow_one_sensor, args=(subscriber, note), name="subscriber", daemon=True).start()
     while True:
         try:
             await _serve(monitor, faults, name, adapter)
@@ -67,10 +68,10 @@ async def _serve(monitor: Monitor, faults: Faults, name: str, adapter: str | Non
         bus.disconnect()
 
 
-def _follow_one_sensor(listener: Listener, note: Callable[[Message], None]) -> None:
+def _follow_one_sensor(subscriber: Subscriber, note: Callable[[Message], None]) -> None:
     """Pass on the first sensor's messages. Never switch to another sensor, which would be another person's heart."""
     chosen = None
-    for sensor, message in listener:
+    for sensor, message in follow(subscriber):
         if chosen is None:
             chosen = sensor
             log.info("passing on the sensor %s", chosen)

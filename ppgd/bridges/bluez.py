@@ -5,6 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ppgd.bridges import gatt
+from ppgd.bridges.gatt import ADVERTISEMENT, APPLICATION, CHARACTERISTIC, RATE_PATH
 from ppgd.errors import Failure, needing
 
 with needing("ble"):
@@ -14,29 +16,10 @@ with needing("ble"):
 Interfaces = dict[str, dict[str, Variant]]
 ADAPTER = "org.bluez.Adapter1"
 DEVICE = "org.bluez.Device1"
-SERVICE = "org.bluez.GattService1"
-CHARACTERISTIC = "org.bluez.GattCharacteristic1"
 GATT = "org.bluez.GattManager1"
 ADVERTISING = "org.bluez.LEAdvertisingManager1"
 PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECTS = "org.freedesktop.DBus.ObjectManager"
-APPLICATION = "/ppgd/gatt"
-ADVERTISEMENT = "/ppgd/advertisement"
-# These are the standard short UUIDs of the Bluetooth services and their characteristics (the values they offer).
-HEART_RATE = "180d"
-MEASUREMENT = "2a37"
-LOCATION = "2a38"
-DEVICE_INFORMATION = "180a"
-MANUFACTURER = "2a29"
-# These are the Bluetooth SIG's codes for a body location and for a device's appearance.
-FINGER = b"\x03"
-HEART_RATE_SENSOR = 0x0340
-# This lists each service's characteristics and their fixed values. The one with None is sent as notifications.
-SERVICES: dict[str, dict[str, bytes | None]] = {
-    HEART_RATE: {MEASUREMENT: None, LOCATION: FINGER},
-    DEVICE_INFORMATION: {MANUFACTURER: b"ppgd"},
-}
-LONGEST_NAME = 24  # An advertisement has room for this many bytes of the name.
 ADAPTERS = Path("/sys/class/bluetooth")
 ANSWER_S = 20
 NOT_RUNNING = "BlueZ is not running: run sudo apt install bluez, and sudo systemctl start bluetooth"
@@ -50,8 +33,8 @@ class Peripheral:
         self._bus = bus
         self._bluez = "org.bluez"
         self._clients = 0
-        self._objects = _gatt_objects() | {ADVERTISEMENT: _advertisement(name)}
-        bus.add_message_handler(self._answer)
+        for path, interface in gatt.objects(name).items():
+            bus.export(path, interface)
 
     async def start(self, wanted: str | None) -> None:
         """Register on the wanted adapter, or else on the first. Raises Failure."""
@@ -84,11 +67,16 @@ class Peripheral:
 
     async def notify(self, value: bytes) -> None:
         """Send a value to BlueZ, which passes it on to each client that has subscribed."""
-        path = f"{APPLICATION}/{HEART_RATE}/{MEASUREMENT}"
         change = [CHARACTERISTIC, {"Value": Variant("ay", value)}, []]
         # It is addressed to BlueZ alone, so that other users of the bus do not get it.
         signal = Message(
-            self._bluez, path, PROPERTIES, "PropertiesChanged", MessageType.SIGNAL, signature="sa{sv}as", body=change
+            self._bluez,
+            RATE_PATH,
+            PROPERTIES,
+            "PropertiesChanged",
+            MessageType.SIGNAL,
+            signature="sa{sv}as",
+            body=change,
         )
         await self._bus.send(signal)
 
@@ -113,45 +101,6 @@ class Peripheral:
         # Later calls go to this same process, so that they fail if BlueZ restarts and forgets the service.
         self._bluez = reply.sender or self._bluez
         return list(reply.body)
-
-    def _answer(self, call: Message) -> Message | None:
-        """Reply to a D-Bus call from BlueZ, or return None if the message is not handled here."""
-        if call.message_type is not MessageType.METHOD_CALL:
-            return None
-        interfaces = self._objects.get(call.path or "", {})
-        if call.member == "GetManagedObjects":
-            below = {path: each for path, each in self._objects.items() if path.startswith(f"{call.path}/")}
-            return Message.new_method_return(call, "a{oa{sa{sv}}}", [below])
-        if call.member == "GetAll" and interfaces:
-            return Message.new_method_return(call, "a{sv}", [interfaces.get(call.body[0], {})])
-        if call.member == "ReadValue" and CHARACTERISTIC in interfaces:
-            return Message.new_method_return(call, "ay", [interfaces[CHARACTERISTIC]["Value"].value])
-        return Message.new_method_return(call) if call.member in ("StartNotify", "StopNotify", "Release") else None
-
-
-def _gatt_objects() -> dict[str, Interfaces]:
-    """Return the D-Bus objects that describe the services and their characteristics, by path."""
-    objects = {}
-    for service, characteristics in SERVICES.items():
-        path = f"{APPLICATION}/{service}"
-        objects[path] = {SERVICE: {"UUID": Variant("s", service), "Primary": Variant("b", True)}}
-        for uuid, value in characteristics.items():
-            properties = {"UUID": Variant("s", uuid), "Service": Variant("o", path)}
-            properties["Flags"] = Variant("as", ["read" if value else "notify"])
-            properties["Value"] = Variant("ay", value or b"")
-            objects[f"{path}/{uuid}"] = {CHARACTERISTIC: properties}
-    return objects
-
-
-def _advertisement(name: str) -> Interfaces:
-    properties = {
-        "Type": Variant("s", "peripheral"),
-        "ServiceUUIDs": Variant("as", [HEART_RATE]),
-        "LocalName": Variant("s", name.encode()[:LONGEST_NAME].decode(errors="ignore")),
-        "Appearance": Variant("q", HEART_RATE_SENSOR),
-        "Discoverable": Variant("b", True),
-    }
-    return {"org.bluez.LEAdvertisement1": properties}
 
 
 def _no_adapter(wanted: str | None) -> str:

@@ -9,10 +9,11 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from ppgd.bridges.listener import Listener
-from ppgd.broker import Broker
+from ppgd.bridges.sensors import follow
+from ppgd.broker.connection import Broker
+from ppgd.broker.messages import BeatMessage, Message, ReadingMessage, WaveMessage
+from ppgd.broker.subscriber import Subscriber
 from ppgd.errors import Failure, needing
-from ppgd.messages import Beat, Message, Reading, Wave
 
 try:
     with needing("lsl"):
@@ -25,7 +26,7 @@ MOST_SENSORS = 32  # The limit is low because each outlet takes two ports and a 
 BUFFER_S = 60
 
 
-class Stream(NamedTuple):
+class Outlet(NamedTuple):
     """The description of one outlet that every sensor gets."""
 
     suffix: str
@@ -35,16 +36,16 @@ class Stream(NamedTuple):
     rate_hz: float = 0  # A rate of 0 means that the samples come at irregular times.
 
 
-WAVE = Stream("wave", "PPG", "pulse", "a.u.", 100)
-BEATS = Stream("beats", "RR", "interval", "ms")
-RATE = Stream("rate", "HeartRate", "rate", "bpm", 1)
+WAVE = Outlet("wave", "PPG", "pulse", "a.u.", 100)
+BEATS = Outlet("beats", "RR", "interval", "ms")
+RATE = Outlet("rate", "HeartRate", "rate", "bpm", 1)
 
 
 def relay(broker: Broker, name: str | None) -> None:
     """Pass each message on to its sensor's outlets, and close the outlets of a sensor that falls silent."""
-    listener = Listener(broker, name, TOPICS, MOST_SENSORS)
-    outlets = dict[str, dict[Stream, Any]]()
-    for sensor, message in listener:
+    subscriber = Subscriber(broker, name, TOPICS).start()
+    outlets = dict[str, dict[Outlet, Any]]()
+    for sensor, message in follow(subscriber, MOST_SENSORS):
         try:
             if message is None:  # If the sensor returns, an inlet finds the new outlet by its source id.
                 outlets.pop(sensor, None)
@@ -54,21 +55,21 @@ def relay(broker: Broker, name: str | None) -> None:
                 outlets[sensor] = {stream: _outlet(sensor, stream) for stream in (WAVE, BEATS, RATE)}
             _push(outlets[sensor], message, at_s)
         except (ValueError, OverflowError, RuntimeError) as error:
-            listener.skip(f"a message from {sensor!r}: {error}")
+            subscriber.skip(f"a message from {sensor!r}: {error}")
 
 
-def _push(outlets: dict[Stream, Any], message: Message, at_s: float) -> None:
+def _push(outlets: dict[Outlet, Any], message: Message, at_s: float) -> None:
     match message:
-        case Wave():
+        case WaveMessage():
             for i, value in enumerate(message.values):
                 outlets[WAVE].push_sample([value], at_s + i / message.rate_hz, i == len(message.values) - 1)
-        case Beat(accepted=1):
+        case BeatMessage(accepted=1):
             outlets[BEATS].push_sample([message.interval_ms or math.nan], at_s)
-        case Reading():
+        case ReadingMessage():
             outlets[RATE].push_sample([message.bpm or math.nan], at_s)
 
 
-def _outlet(sensor: str, stream: Stream) -> Any:
+def _outlet(sensor: str, stream: Outlet) -> Any:
     name = f"ppgd-{quote(sensor, safe='')}-{stream.suffix}"  # It is escaped because inlets put it in quotes in queries.
     info = pylsl.StreamInfo(name, stream.kind, 1, stream.rate_hz, "float32", name)
     info.desc().append_child_value("sensor", sensor)

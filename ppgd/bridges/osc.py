@@ -4,16 +4,16 @@ import socket
 from collections.abc import Iterator
 from urllib.parse import quote
 
-from ppgd.bridges.listener import Listener
-from ppgd.broker import Broker
+from ppgd.bridges.sensors import follow
+from ppgd.broker.connection import Broker
+from ppgd.broker.messages import BeatMessage, BreathingMessage, Message, ReadingMessage
+from ppgd.broker.subscriber import Subscriber
 from ppgd.errors import Failure, needing
-from ppgd.messages import Beat, Breathing, Message, Reading
 
 with needing("osc"):
     from pythonosc.udp_client import SimpleUDPClient
 
 TOPICS = ("reading", "beat", "breathing")
-MOST_SENSORS = 2000
 AVATAR = "/avatar/parameters/"
 
 
@@ -26,31 +26,31 @@ def relay(broker: Broker, name: str | None, host: str, port: int, vrchat: bool) 
         client = SimpleUDPClient(str(address[0]), port)
     except (OSError, UnicodeError) as error:
         raise Failure(f"cannot send to {host} ({error}): correct --to") from None
-    listener = Listener(broker, name, TOPICS, MOST_SENSORS)
-    for sensor, message in listener:
+    subscriber = Subscriber(broker, name, TOPICS).start()
+    for sensor, message in follow(subscriber):
         # The name is escaped, since a space or a wildcard has a special meaning in an OSC address.
         values = _for_an_avatar(message) if vrchat else _values(f"/ppgd/{quote(sensor, safe='')}/", message)
         try:
             for path, value in values:
                 client.send_message(path, value)
         except OSError as error:
-            listener.skip(f"a message that could not be sent: {error.strerror}")
+            subscriber.skip(f"a message that could not be sent: {error.strerror}")
 
 
 def _values(base: str, message: Message | None) -> Iterator[tuple[str, float]]:
     """Yield the OSC address and value pairs for a message. None means that the sensor has fallen silent."""
     match message:
-        case Reading(bpm=float(bpm)):
+        case ReadingMessage(bpm=float(bpm)):
             yield from [(base + "bpm", bpm), (base + "pulse", 1)]
-        case Reading() | None:
+        case ReadingMessage() | None:
             yield base + "pulse", 0
-        case Beat(accepted=1):
+        case BeatMessage(accepted=1):
             yield base + "beat", message.interval_ms or 0.0
-        case Breathing(breaths_per_min=float(per_min)):
+        case BreathingMessage(breaths_per_min=float(per_min)):
             yield base + "breathing", per_min
 
 
 def _for_an_avatar(message: Message | None) -> Iterator[tuple[str, float]]:
-    if message is None or isinstance(message, Reading):
+    if message is None or isinstance(message, ReadingMessage):
         bpm = round(message.bpm or 0) if message else 0
         yield from [(AVATAR + "HR", bpm), (AVATAR + "isHRConnected", bool(bpm))]

@@ -54,11 +54,11 @@ def analyze(
     if report:
         import ppgd.analysis.report  # noqa: F401  (a missing extra is named before any work is done)
     from ppgd.analysis.batch import Batch, worth_compiling
-    from ppgd.analysis.sources import Period
     from ppgd.dialects.hints import Hints
+    from ppgd.history.period import read_period
 
     comma = None if decimal is None else decimal is Decimal.COMMA
     hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None, by=by)
-    period = Period(*options.period(since, until))
+    period = read_period(since, until)
     methods = METHODS if method == "all" else [method]
     raise Exit(Batch(hints, period, methods, out, report, intervals, as_json, worth_compiling(files)).run(files))

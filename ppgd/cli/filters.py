@@ -17,7 +17,7 @@ def show_filters(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the taps as CSV.")] = None,
 ) -> None:
     """Show the filters' taps (coefficients), their ripple, and how quantization changes the ripple."""
-    from ppgd.analysis import filters
+    from ppgd import filters
     from ppgd.config import load
 
     say(*filters.describe(load(config).signal.fir).split("\n"))

@@ -23,13 +23,14 @@ def history(
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw rate and RMSSD: .png, .svg or .pdf.")] = None,
 ) -> None:
     """Show the logged measurements, oldest first, and each person's baseline."""
-    from ppgd.analysis import history as view
     from ppgd.config import load
-    from ppgd.sinks.logs import history as store
+    from ppgd.history import entries as store
+    from ppgd.history import views
+    from ppgd.history.period import Period, read_period
 
     if as_json and as_csv:
         raise InputError("choose --json or --csv, not both")
-    first, last = options.period(since, until)
+    period = read_period(since, until)
     settings = load(config, {"log.dir": log_dir})
     folder = settings.log.folder_to_read
     everything, problems = store.load(folder, settings.labels_folder)
@@ -39,9 +40,9 @@ def history(
         for entry in everything
         if (as_csv or not entry.hidden)
         and (person is None or entry.is_of(person))
-        and (not last or view.start_of(entry, last) <= last)
+        and Period(until=period.until).holds(entry.start)
     ]
-    shown = [entry for entry in entries if not first or view.start_of(entry, first) >= first]
+    shown = [entry for entry in entries if period.holds(entry.start)]
     if not shown:
         limits = {"of": person, "since": since, "until": until}
         scope = " ".join(f"{word} {value}" for word, value in limits.items() if value) or "yet"
@@ -50,8 +51,8 @@ def history(
     if as_csv:
         say(*store.as_csv(shown).split("\n")[:-1])
     elif as_json:
-        say(*map(view.as_json, shown))
+        say(*map(views.as_json, shown))
     elif shown:
-        say(*view.table(shown), "", *view.baselines(entries))
+        say(*views.labelled_table(shown), "", *views.baselines(entries))
     if plot:
-        view.draw([entry for entry in shown if not entry.hidden], entries, plot)
+        views.draw([entry for entry in shown if not entry.hidden], entries, plot)

@@ -3,8 +3,6 @@
 import logging
 import signal
 import sys
-from contextlib import suppress
-from datetime import date, datetime, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,25 +42,6 @@ def host_and_port(text: str, option: str, example: str) -> tuple[str, int]:
     if not (host and port.isascii() and port.isdecimal() and int(port[:6]) < 65536):
         raise InputError(f"{option} must look like {example}")
     return host.strip("[]"), int(port)
-
-
-def period(since: str | None, until: str | None) -> tuple[datetime | None, datetime | None]:
-    """Read --since and --until. A date with no time of day stands for the whole of that day."""
-    first = _moment(since, "--since", time.min)
-    last = _moment(until, "--until", time.max)
-    if first and last and bool(first.tzinfo) == bool(last.tzinfo) and last < first:
-        raise InputError(f"--until {until} is before --since {since}")
-    return first, last
-
-
-def _moment(text: str | None, option: str, time_of_day: time) -> datetime | None:
-    if text is None:
-        return None
-    with suppress(ValueError):
-        return datetime.combine(date.fromisoformat(text), time_of_day)
-    with suppress(ValueError):
-        return datetime.fromisoformat(text)
-    raise InputError(f"{option} {text!r} is not a date: write it as 2026-03-04, or 2026-03-04T07:30")
 
 
 def start_logging() -> None:

@@ -1,6 +1,5 @@
 """Checks each step from the port to the logs, using the daemon's own parts, and gives a remedy for each fault."""
 
-import json
 import logging
 import os
 import queue
@@ -8,14 +7,16 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Session
+from ppgd.broker.connection import Broker, Session
+from ppgd.broker.messages import AvailabilityMessage, HealthMessage, Message
+from ppgd.broker.subscriber import Subscriber
 from ppgd.config import Config
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
@@ -58,7 +59,8 @@ def examine(config: Config) -> Iterator[Finding]:
     source = Source(config, faults)
     reader = source.reader
     try:
-        if reader.transport.is_remote and _service_health(config).get("port") == reader.transport.name:
+        health = _service_health(config) if reader.transport.is_remote else None
+        if health and health.port == reader.transport.name:
             raise PortBusy(reader.transport.name)  # A second client could disconnect the service.
         reader.start()
     except PortBusy as busy:
@@ -137,18 +139,17 @@ def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
     """Yield findings for a busy port, from the `health` message of the service if that is what holds the port."""
     health = _service_health(config)
     others = list(port_users(busy.device))
-    if not health or os.path.realpath(str(health.get("port"))) != os.path.realpath(busy.device):
+    if not health or os.path.realpath(str(health.port)) != os.path.realpath(busy.device):
         named = f"; it is open in {_listed(others)}" if others else ""
         advice = "give its --name" if health else "see `systemctl status ppgd`"
         yield Finding("port", False, f"{busy}{named}; if it is the service, {advice}")
         return
     if strangers := [holder for holder in others if not holder.locks]:
         yield _shared(busy.device, strangers)
-    yield Finding("port", True, f"{health.get('port')} is held by the running service, which reports:")
-    status = health["status"]
-    problem = health["problem"]
-    lines = f"{_pace(health.get('baud'))}dialect {health.get('dialect')!r}, {health.get('rate_hz')} Hz"
-    yield Finding("service", not problem, problem or lines)
+    yield Finding("port", True, f"{health.port} is held by the running service, which reports:")
+    lines = f"{_pace(health.baud)}dialect {health.dialect!r}, {health.rate_hz} Hz"
+    yield Finding("service", not health.problem, health.problem or lines)
+    status = str(health.status)
     well = status in ("ok", "acquiring")
     yield Finding(
         "signal", well, status if well else f"{status}: stop the service, and run this again for a closer look"
@@ -168,29 +169,18 @@ def _pace(baud: object) -> str:
     return f"{baud} baud, " if baud else ""
 
 
-def _service_health(config: Config) -> dict[str, Any]:
-    """Return the service's `health` message, or an empty dict unless the service is running."""
-    said = _retained(config)
-    with suppress(ValueError, KeyError, TypeError):
-        health: dict[str, Any] = json.loads(said["health"])
-        if said["availability"] == b"online" and isinstance(health, dict) and {"status", "problem"} <= set(health):
-            return health
-    return {}
-
-
-def _retained(config: Config) -> dict[str, bytes]:
-    """Return the sensor's retained `health` and `availability` messages, as far as the broker has them."""
-    inbox = queue.Queue[MQTTMessage]()
-    said = dict[str, bytes]()
+def _service_health(config: Config) -> HealthMessage | None:
+    """Return the service's `health` message, or None unless the service is running."""
+    said = dict[str, Message]()
     with suppress(Failure):
-        connection = Broker(config.mqtt).connect(Session(on_message=inbox.put))
-        connection.client.subscribe([(f"ppgd/{config.sensor}/{topic}", 0) for topic in ("health", "availability")])
-        with suppress(queue.Empty):
-            while len(said) < 2:
-                message = inbox.get(timeout=HEALTH_WAIT_S)
-                said[message.topic.rpartition("/")[2]] = bytes(message.payload)
-        connection.close(politely=True)
-    return said
+        subscriber = Subscriber(Broker(config.mqtt), config.sensor, ("health", "availability")).start()
+        end_s = time.monotonic() + HEALTH_WAIT_S
+        while len(said) < 2 and time.monotonic() < end_s and not subscriber.faults.current("broker"):
+            said |= {kind: message for _, kind, message in subscriber.take(0.1)}
+        subscriber.stop()
+    health = said.get("health")
+    is_running = said.get("availability") == AvailabilityMessage(online=True)
+    return health if is_running and isinstance(health, HealthMessage) else None
 
 
 def _check_broker(config: Config) -> Finding:

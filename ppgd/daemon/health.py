@@ -6,7 +6,7 @@ from typing import Any
 from ppgd import __version__
 from ppgd.daemon import time_sync
 from ppgd.dsp.pipeline import OpenPipeline
-from ppgd.faults import INTERFERENCE, TOPICS, Faults
+from ppgd.faults import FAULT_KINDS, INTERFERENCE, Faults
 from ppgd.live.source import Source
 from ppgd.printing import printable
 from ppgd.records import Reading, Status
@@ -75,5 +75,5 @@ class Health:
             "outliers": self._pipeline.outliers,
             **self._logs.health(),
             **self._publisher.health(),
-            **{f"faults_{topic}": self._faults.counts[topic] for topic in TOPICS},
+            **{f"faults_{kind}": self._faults.counts[kind] for kind in FAULT_KINDS},
         }

@@ -26,7 +26,7 @@ ROWS_EXAMINED = 50
 def detect(lines: list[str], hints: Hints) -> list[Dialect]:
     """Return a dialect for each field that could be the waveform, the likeliest first."""
     if hints.dialect == sketch.NAME or (hints.dialect is None and sketch.speaks_it(lines)):
-        return [sketch.Sketch(lines)]
+        return [sketch.OwnDialect(lines)]
     form = (
         as_they_are
         if hints.dialect or hints.decimal_comma

@@ -38,7 +38,7 @@ def speaks_it(lines: list[str]) -> bool:
     return sum(LINE.fullmatch(line) is not None for line in lines) > len(lines) / 2
 
 
-class Sketch:
+class OwnDialect:
     name = NAME
     column = "sample"
     rank = 0

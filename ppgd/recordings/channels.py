@@ -18,7 +18,7 @@ from ppgd.timing.samples import Block
 SAMPLES_PER_BLOCK = 1 << 16
 
 
-class Channel(NamedTuple):
+class Track(NamedTuple):
     """One signal in a file, with functions that read any part of it."""
 
     label: str
@@ -28,7 +28,7 @@ class Channel(NamedTuple):
     times_s: Callable[[int, int], NDArray[np.float64]] | None = None  # returns their times, if there are gaps
 
 
-def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | None = None) -> Recording:
+def pick(channels: list[Track], hints: Hints, dialect: str, began_s: float | None = None) -> Recording:
     """Return a recording of the channel that the user named, or else of the one with the clearest pulse."""
     columns = [Column(index, " ".join(each.label.split()), np.empty(0)) for index, each in enumerate(channels)]
     wanted = without_motion(columns) if hints.column is None else pick_signals(columns, hints.column)
@@ -48,7 +48,7 @@ def pick(channels: list[Channel], hints: Hints, dialect: str, began_s: float | N
     return choose(sorted(found, key=lambda recording: recording.rank)[:MOST_COLUMNS])
 
 
-def _blocks(channel: Channel, slowing: float) -> Iterator[Block]:
+def _blocks(channel: Track, slowing: float) -> Iterator[Block]:
     """Yield the channel in blocks. `slowing` scales the times, and is 1 unless the user has overridden the rate."""
     for start in range(0, channel.length, SAMPLES_PER_BLOCK):
         end = min(start + SAMPLES_PER_BLOCK, channel.length)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing, readable_as
-from ppgd.recordings.channels import Channel, pick
+from ppgd.recordings.channels import Track, pick
 from ppgd.recordings.recording import Recording
 from ppgd.timing.timeline import LONGEST_S
 
@@ -71,7 +71,7 @@ def _onsets_s(path: Path, records: int, record_s: float) -> NDArray[np.float64]:
     return np.asarray(onsets_s - onsets_s[0])
 
 
-def _channel(signal: "EdfSignal", records: int, onsets_s: NDArray[np.float64] | None) -> Channel:
+def _channel(signal: "EdfSignal", records: int, onsets_s: NDArray[np.float64] | None) -> Track:
     def read(start: int, end: int) -> NDArray[np.float64]:
         with readable_as("EDF"):
             return np.asarray(signal.get_digital_slice(start / rate_hz, end / rate_hz), np.float64)
@@ -83,4 +83,4 @@ def _channel(signal: "EdfSignal", records: int, onsets_s: NDArray[np.float64] | 
 
     rate_hz = signal.sampling_frequency
     length = records * signal.samples_per_data_record
-    return Channel(signal.label, rate_hz, length, read, None if onsets_s is None else times_s)
+    return Track(signal.label, rate_hz, length, read, None if onsets_s is None else times_s)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ppgd.dialects.hints import Hints
 from ppgd.dsp.wave.grid import MAX_RATE_HZ
 from ppgd.errors import readable_as
-from ppgd.recordings.channels import Channel, pick
+from ppgd.recordings.channels import Track, pick
 from ppgd.recordings.recording import Recording
 
 REDUCED_HZ = 1000  # Audio that is too fast for the pipeline is averaged down to about this rate.
@@ -29,7 +29,7 @@ def read_wav(path: Path, hints: Hints) -> Recording:
     rate_hz = hints.rate_hz if hints.rate_hz and MAX_RATE_HZ < hints.rate_hz < math.inf else rate_hz
     group = math.ceil(rate_hz / REDUCED_HZ) if rate_hz > MAX_RATE_HZ else 1
     tracks = samples.T if samples.ndim > 1 else [samples]
-    channels = [Channel("", rate_hz / group, len(track) // group, partial(_means, track, group)) for track in tracks]
+    channels = [Track("", rate_hz / group, len(track) // group, partial(_means, track, group)) for track in tracks]
     return pick(channels, Hints(hints.rate_hz if group == 1 else None, hints.column), "wav")
 
 

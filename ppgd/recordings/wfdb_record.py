@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing, readable_as
-from ppgd.recordings.channels import Channel, pick
+from ppgd.recordings.channels import Track, pick
 from ppgd.recordings.recording import Recording
 
 MOST_HEADER_BYTES = 1 << 20
@@ -34,9 +34,7 @@ def read_record(path: Path, hints: Hints) -> Recording:
             raise InputError(f"its WFDB header claims {header.sig_len} samples, and the limit is {MOST_SAMPLES}")
         length = header.sig_len or wfdb.rdrecord(name, channels=[0]).sig_len
         channels = [
-            Channel(
-                label, header.fs * many, length * many, partial(_read, wfdb, name, index, many, bool(header.sig_len))
-            )
+            Track(label, header.fs * many, length * many, partial(_read, wfdb, name, index, many, bool(header.sig_len)))
             for index, (label, many) in enumerate(_signals(header))
         ]
         began_s = header.base_datetime.timestamp() if header.base_date and header.base_time else None

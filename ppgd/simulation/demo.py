@@ -16,7 +16,7 @@ from typing import Any
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Session
+from ppgd.broker.connection import Broker, Session
 from ppgd.config import Config, load
 from ppgd.errors import Failure, needing
 from ppgd.printing import say

@@ -5,9 +5,9 @@ import random
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from ppgd.history import labels
+from ppgd.history.labels import Label
 from ppgd.records import KINDS, Measurement, iso_time
-from ppgd.sinks.logs import labels
-from ppgd.sinks.logs.labels import Label
 from ppgd.sinks.rows import header, rows
 
 DAYS = 42

@@ -10,11 +10,12 @@ from msgspec import UNSET, Struct, UnsetType
 
 from ppgd.config import Config
 from ppgd.errors import Failure
+from ppgd.history import entries as history
+from ppgd.history import labels
+from ppgd.history.entries import Logbook
+from ppgd.history.labels import Label
+from ppgd.history.trends import describe, trends
 from ppgd.printing import UNSAFE
-from ppgd.sinks.logs import history, labels
-from ppgd.sinks.logs.history import History
-from ppgd.sinks.logs.labels import Label
-from ppgd.sinks.logs.trends import describe, trends
 from ppgd.web.relay import Relay
 
 
@@ -115,7 +116,7 @@ class Api:
             raise web.HTTPBadGateway(text=str(error)) from None
         return web.Response(status=204)
 
-    async def _history(self, request: web.Request) -> History:
+    async def _history(self, request: web.Request) -> Logbook:
         if request.query.get("sensor", self._config.sensor) != self._config.sensor:
             raise web.HTTPNotFound(text=f"This page has the history of the sensor {self._config.sensor} alone.")
         folder = self._config.log.folder_to_read
@@ -123,7 +124,7 @@ class Api:
             return await asyncio.to_thread(history.load, folder, self._config.labels_folder)
         except Failure:
             problem = f"The log folder {folder} cannot be read. If ppgd has run, check log.dir."
-            return History([], [problem])
+            return Logbook([], [problem])
 
 
 def _one_line(text: str | None) -> str | None:

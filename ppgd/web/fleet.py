@@ -7,10 +7,17 @@ from typing import Any
 
 import msgspec
 
-from ppgd.messages import LONGEST_NAME, Beat, Health, Hrv, Measurement, Message, Reading, decode, split_topic
+from ppgd.broker.messages import (
+    AvailabilityMessage,
+    BeatMessage,
+    HealthMessage,
+    HrvMessage,
+    MeasurementMessage,
+    Message,
+    ReadingMessage,
+)
+from ppgd.broker.subscriber import Heard
 
-RETAINED = ("measurement", "health", "availability")
-TOPICS = ("reading", "beat", "wave", "breathing", "hrv", *RETAINED)
 MOST_SENSORS = 2000
 TREND_S = 300
 MOST_BEATS = 480  # This is two minutes of beats at the fastest heart rate.
@@ -27,8 +34,8 @@ class Sensor:
     intervals: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=MOST_BEATS))
     beat_s: float = 0.0  # This is when the latest beat arrived.
     measured_s: int = 0  # The measurement under way has lasted this long, up to its latest rate.
-    hrv: Hrv | None = None  # It belongs to the current measurement.
-    measurement: Measurement | None = None
+    hrv: HrvMessage | None = None  # It belongs to the current measurement.
+    measurement: MeasurementMessage | None = None
     problem: str | None = None
 
     @property
@@ -37,21 +44,23 @@ class Sensor:
 
     def take(self, message: Message) -> None:
         """Update the sensor's state from one message."""
-        if isinstance(message, Reading):
+        if isinstance(message, ReadingMessage):
             self.online = True
             self.trend.append((time.monotonic(), message.bpm))
             is_held = message.measuring_s and self.measured_s and not message.bpm
             self.measured_s = self.measured_s if is_held else message.measuring_s or 0
-        elif isinstance(message, Beat):
+        elif isinstance(message, BeatMessage):
             if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # Its daemon has restarted.
                 self.intervals.clear()
             self.intervals.append((message.elapsed_s, message.interval_ms))
             self.beat_s = time.monotonic()
-        elif isinstance(message, Hrv):
+        elif isinstance(message, HrvMessage):
             self.hrv = message
-        elif isinstance(message, Health):
+        elif isinstance(message, AvailabilityMessage):
+            self.online = bool(message.online)
+        elif isinstance(message, HealthMessage):
             self.problem = message.problem
-        elif isinstance(message, Measurement):
+        elif isinstance(message, MeasurementMessage):
             self.measurement = message
         if not self.measured_s:
             self.hrv = None
@@ -63,21 +72,17 @@ class Fleet:
     def __init__(self) -> None:
         self.sensors: dict[str, Sensor] = {}
 
-    def take(self, topic: str, payload: bytes, retained: bool) -> Event | None:
-        """Apply one MQTT message. Return the event for the page, or None if the message is invalid or out of date."""
-        name, kind = split_topic(topic)
-        if kind == "availability" and not payload:  # An empty payload means that the retained message was cleared.
+    def take(self, heard: Heard) -> Event | None:
+        """Apply one message. Return the event for the page, or None if nothing has changed."""
+        name, kind, message = heard
+        if isinstance(message, AvailabilityMessage) and message.online is None:
             return {"kind": "gone", "name": name} if self.sensors.pop(name, None) else None
-        message = decode(kind, payload) if kind in TOPICS and kind != "availability" else None
-        is_current = (message or kind == "availability") and (kind in RETAINED or not retained)
-        if not (is_current and 0 < len(name) <= LONGEST_NAME and self._has_room_for(name)):
+        if not self._has_room_for(name):
             return None
         sensor = self.sensors.setdefault(name, Sensor())
-        if not message:
-            sensor.online = payload == b"online"
-            return {"kind": kind, "name": name, "online": sensor.online}
         sensor.take(message)
-        return {"kind": kind, "name": name, "measured_s": sensor.measured_s, **msgspec.to_builtins(message)}
+        fields = {"problem": sensor.problem} if isinstance(message, HealthMessage) else msgspec.to_builtins(message)
+        return {"kind": kind, "name": name, "measured_s": sensor.measured_s, **fields}
 
     def snapshot(self) -> list[Event]:
         """Return each sensor's state for a newly connected page. The current rate comes only with the next reading."""

@@ -1,22 +1,19 @@
 """Passes the broker's messages on to each open page, as server-sent events."""
 
 import asyncio
-import threading
 import time
-from collections import deque
 from contextlib import suppress
 
 import msgspec
 from aiohttp import web
-from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Session
+from ppgd.broker.connection import Broker, Session
+from ppgd.broker.messages import KINDS, RETAINED
+from ppgd.broker.subscriber import Subscriber
 from ppgd.errors import Failure
-from ppgd.faults import Faults
-from ppgd.web.fleet import RETAINED, TOPICS, Event, Fleet
+from ppgd.web.fleet import Event, Fleet
 
 BATCH_S = 0.1
-MOST_MESSAGES = 20_000  # At most this many messages wait for the next batch.
 MOST_BATCHES = 20  # A page that falls this far behind is disconnected, so that it is not shown old data.
 MOST_PAGES = 64
 
@@ -27,21 +24,13 @@ class Relay:
     def __init__(self, broker: Broker) -> None:
         self.fleet = Fleet()
         self._broker = broker
-        self._inbox = deque[tuple[str, bytes, bool]](maxlen=MOST_MESSAGES)
+        self.subscriber = Subscriber(broker, None, list(KINDS))
         self._pages: dict[asyncio.Queue[bytes], asyncio.Transport] = {}
-        self._connected = False
-
-    def subscribe_forever(self) -> None:
-        for connection in self._broker.connections(Session(on_message=self._receive), Faults(), threading.Event()):
-            connection.client.subscribe([(f"ppgd/+/{topic}", 0) for topic in TOPICS])
-            self._connected = True
-            connection.ended.wait()
-            self._connected = False
 
     async def relay_forever(self) -> None:
         while True:
             await asyncio.sleep(BATCH_S)
-            taken = (self.fleet.take(*self._inbox.popleft()) for _ in range(len(self._inbox)))
+            taken = map(self.fleet.take, self.subscriber.take())
             batch = self._encode([event for event in taken if event])
             for page, transport in list(self._pages.items()):
                 if page.full():
@@ -79,10 +68,6 @@ class Relay:
         if sum(not reason.is_failure for _, reason in connection.receipts) < len(RETAINED):
             raise Failure(f"{self._broker} does not let this page publish on ppgd/{name}/: check its ACL")
 
-    def _receive(self, message: MQTTMessage) -> None:
-        with suppress(UnicodeError):
-            self._inbox.append((message.topic, bytes(message.payload[:65536]), message.retain))
-
     def _encode(self, events: list[Event]) -> bytes:
-        batch = {"clock_s": time.monotonic(), "broker": self._connected, "events": events}
+        batch = {"clock_s": time.monotonic(), "broker": self.subscriber.is_connected, "events": events}
         return b"data: " + msgspec.json.encode(batch) + b"\n\n"

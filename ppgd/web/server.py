@@ -6,7 +6,7 @@ import socket
 import threading
 from importlib.resources import files
 
-from ppgd.broker import Broker
+from ppgd.broker.connection import Broker
 from ppgd.config import Config
 from ppgd.errors import Failure, needing
 from ppgd.records import WHY_NO_VARIABILITY
@@ -59,7 +59,7 @@ async def serve(config: Config, host: str, port: int, notice: str = "") -> async
         why = getattr(error, "strerror", "no such name")
         raise Failure(f"cannot listen on {host}:{port} ({why}): choose another --listen") from None
     log.info("the page is at http://%s:%d", f"[{host}]" if ":" in host else host, runner.addresses[0][1])
-    threading.Thread(target=relay.subscribe_forever, name="broker", daemon=True).start()
+    relay.subscriber.start()
     threading.Thread(target=api.read_ahead, name="history", daemon=True).start()
     assert runner.server
     return asyncio.gather(relay.relay_forever(), connections.close_idle_forever(runner.server))

@@ -52,7 +52,7 @@ def test_gap_of_over_a_day_has_rows_only_at_its_ends(tmp_path, method):
 @pytest.mark.parametrize("stamp", ["%Y-%m-%d %H:%M:%S.%f", "%d/%m/%Y %H:%M:%S.%f"])
 def test_each_morning_is_a_measurement_and_a_summary_makes_no_row_for_the_nights(tmp_path, monkeypatch, stamp):
     mornings(tmp_path / "f", DAY_S * np.array([*range(35), 42]), stamp)
-    monkeypatch.delattr("ppgd.analysis.gap_rows.GapRows._empty")
+    monkeypatch.delattr("ppgd.analysis.gap_rows.Status")  # Each row of a gap needs it.
     summary = json.loads(CliRunner().invoke(app, ["analyze", str(tmp_path / "f"), "--json"]).stdout)
     assert summary["measurements"] == 36
     assert summary["duration_s"] == approx(42 * DAY_S, abs=4000)

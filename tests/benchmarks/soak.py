@@ -23,8 +23,7 @@ import psutil
 
 from ppgd.simulation.sketch import Sketch
 from tests.benchmarks.speed import new_rig
-from tests.daemon.test_delivery import guarded
-from tests.daemon.test_faults import SHIFT, STALL
+from tests.patches import SHIFT, STALL
 from tests.relay import Relay
 from tests.rig import Board, free_port, wait_for
 
@@ -66,7 +65,10 @@ class NetworkBoard(Board):
 class Soak:
     def __init__(self, rig):
         self.rig, self.chance = rig, random.Random(0)
-        self.acl, self.link = rig.folder / "acl", Relay(int(guarded(rig, ALLOWED, queue=10**7).rpartition(":")[2]))
+        self.acl, self.link = (
+            rig.folder / "acl",
+            Relay(int(rig.start_guarded_broker(ALLOWED, queue=10**7).rpartition(":")[2])),
+        )
         self.stall, self.shift = rig.folder / "stall", rig.folder / "shift"
         self.shift.touch()
         os.utime(self.shift, (0, 1e9))

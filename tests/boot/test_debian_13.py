@@ -136,7 +136,7 @@ def test_home_assistant_through_a_finger_on_and_off_and_restarts(machine, rig):
 
 CONNECT = """
 import sys
-from ppgd.broker import Broker, Session
+from ppgd.broker.connection import Broker, Session
 from ppgd.config import Mqtt
 assert sys.version_info >= (3, 13)
 try:

@@ -19,6 +19,7 @@ from pytest import approx
 from ppgd.dsp import compiler
 from ppgd.dsp.compiler.folder import cache_folder
 from ppgd.sinks.logs import archive
+from tests.patches import SHIFT, STALL
 from tests.rig import need, ppgd, table, wait_for
 
 
@@ -149,17 +150,6 @@ def test_kill_loses_at_most_a_second(rig):
     assert rig.heard.latest("reading")["elapsed_s"] - int(table(rig.logs / "readings.csv")[-1]["elapsed_s"]) <= 1
 
 
-STALL = """
-import os, time
-sync = os.fdatasync
-def stalled(handle):
-    while os.path.exists({flag!r}):
-        time.sleep(0.05)
-    sync(handle)
-os.fdatasync = stalled
-"""
-
-
 @pytest.mark.parametrize("fault", ["full", "stalled"])
 def test_disk_fails_and_recovers(rig, fault):
     flag, unlimited = rig.folder / "stall", resource.RLIM_INFINITY
@@ -203,13 +193,6 @@ def test_logs_are_taken_away(rig, fault):
         subprocess.run([need("logrotate"), "-f", "-s", rig.folder / "state", rig.folder / "rotate"], check=True)
     rig.wait_for_rows()
     assert int(all_rows(rig, "readings")[0][1]) > 1
-
-
-SHIFT = """
-import os, time
-now = time.time
-time.time = lambda: now() + os.stat({shift!r}).st_mtime - 1e9
-"""
 
 
 def test_clock_steps_and_daylight_saving(rig):
@@ -273,10 +256,10 @@ def test_flood_is_bounded(rig):
     "victim",
     [
         "ppgd.live.ring.Ring.write",
-        "ppgd.sinks.logs.writer.Logs._write",
+        "ppgd.sinks.logs.file.LogFile.prepare",
         "ppgd.sinks.logs.archive.tidy",
-        "ppgd.broker.Connection._on_connect",
-        "ppgd.sinks.mqtt.publisher.Publisher._supervise",
+        "paho.mqtt.client.Client.loop_read",
+        "ppgd.broker.connection.Broker.connect",
         "ppgd.dsp.pipeline.Pipeline.feed",
     ],
 )
@@ -284,7 +267,9 @@ def test_exception_in_any_thread_ends_the_process(rig, victim):
     rig.start_broker()
     rig.board.plug()
     rig.board.running = True
-    rig.start_daemon(config="signal.jit = false", patch=f"import ppgd.daemon.service\n{victim} = lambda *_: 1 / 0")
+    rig.start_daemon(
+        config="signal.jit = false", patch=f"import paho, ppgd.daemon.service\n{victim} = lambda *_: 1 / 0"
+    )
     assert rig.daemon.wait(30) == 1
     assert "ZeroDivisionError" in rig.journal()
 

@@ -12,7 +12,7 @@ from ppgd.dialects import bulk
 from ppgd.dialects.detect import detect
 from ppgd.dialects.hints import Hints
 from ppgd.dialects.lines import Splitter
-from ppgd.dialects.sketch import Sketch, crc8
+from ppgd.dialects.sketch import OwnDialect, crc8
 from tests.signals import pulse
 from tests.sketches import BYTES, SKETCHES, printed
 
@@ -24,7 +24,7 @@ def test_own_sketch_turns_lost_lines_into_gaps_and_notices_resets():
     lines = ["# ppgd version=1 rate_hz=100 bits=10", line(7), line(8).replace("500", "501"), line(9), line(12), line(0)]
     dialect, dropped = detect(lines, Hints())[0], Counter()
     values = dialect.parse(lines, dropped).values[:, 0]
-    assert isinstance(dialect, Sketch)
+    assert isinstance(dialect, OwnDialect)
     assert dialect.rate_hz == 100
     assert np.flatnonzero(values == 500).tolist() == [0, 2, 5, 206]
     assert dropped == {"checksum": 1, "lost": 2, "resets": 1}

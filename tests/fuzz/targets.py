@@ -12,11 +12,11 @@ from ppgd.dialects.hints import Hints
 from ppgd.dialects.sketch import crc8
 from ppgd.errors import Failure
 from ppgd.faults import Faults
+from ppgd.history.entries import logged
 from ppgd.live.stream import Stream
 from ppgd.recordings.files import reading
 from ppgd.records import Reading, iso_time
 from ppgd.sinks.logs.file import LogFile
-from ppgd.sinks.logs.history import logged
 from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.mqtt.backlog import Backlogs
 from ppgd.sinks.rows import header

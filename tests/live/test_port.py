@@ -16,7 +16,7 @@ from ppgd.faults import Faults
 from ppgd.live.reader import Reader
 from ppgd.live.ring import Ring
 from ppgd.live.transports import finder, udev
-from ppgd.live.transports.usb import Usb, open_port
+from ppgd.live.transports.tty import Tty, open_port
 from ppgd.simulation.board import TIOCGEXCL
 from tests.rig import PPGD, Board, wait_for
 
@@ -58,7 +58,7 @@ def test_it_goes_back_to_its_own_board(monkeypatch, tmp_path):
 
     monkeypatch.setattr(finder.list_ports, "comports", comports)
     own.plug()
-    reader = Reader(Usb(Config()), Ring(100), Faults())
+    reader = Reader(Tty(Config()), Ring(100), Faults())
     reader.start()
     bystander.plug()
     own.unplug()
@@ -101,7 +101,7 @@ def new_board(monkeypatch, tmp_path):
 
 
 def opened(port):
-    transport = Usb(Config(serial=Serial(port)))
+    transport = Tty(Config(serial=Serial(port)))
     transport.open()
     return closing(transport)
 
@@ -151,7 +151,7 @@ def test_simulated_board_is_unlocked_when_its_reader_is_killed(tmp_path):
         try:
             wait_for(link.exists)
             handle = os.open(link, os.O_RDONLY | os.O_NOCTTY)
-            die = "import os, sys, ppgd.live.transports.usb as usb; p = usb.open_port(sys.argv[1], 9600); os._exit(0)"
+            die = "import os, sys, ppgd.live.transports.tty as tty; p = tty.open_port(sys.argv[1], 9600); os._exit(0)"
             subprocess.run([sys.executable, "-c", die, link], check=True)
             wait_for(lambda: not any(fcntl.ioctl(handle, TIOCGEXCL, bytes(4))))
             os.close(handle)
@@ -184,7 +184,7 @@ def test_board_named_by_number_is_followed_to_another_number(monkeypatch, tmp_pa
     board, ring = Board(tmp_path / "usb-Arduino"), Ring(100)
     board.plug()
     number = os.open(board.link, os.O_RDONLY | os.O_NOCTTY)  # held, so that no other terminal is given it
-    reader = Reader(Usb(Config(serial=Serial(str(board.link.resolve())))), ring, Faults())
+    reader = Reader(Tty(Config(serial=Serial(str(board.link.resolve())))), ring, Faults())
     reader.start()
     elsewhere = Board(tmp_path / "spare")
     elsewhere.plug()

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from ppgd import analyze
-from tests.live.playback import play
+from tests.playback import play
 from tests.signals import pulse
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has the clearest pulse")

@@ -26,7 +26,7 @@ def test_payload_follows_home_assistants_rules():
 @pytest.fixture
 def feed(monkeypatch):
     """Takes a second's rate and other records, and returns the message that is then sent."""
-    feed, now = state.State(5), [0]
+    feed, now = state.StateTopic(5), [0]
     monkeypatch.setattr(state.time, "monotonic", lambda: now[0])
 
     def second(bpm, *records, problem=None):

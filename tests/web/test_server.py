@@ -65,7 +65,7 @@ def test_labels_last_and_the_logs_are_never_edited(rig):
     first, second, third, _ = json.loads(site.ask(LIST)[1])
     assert (first["person"], first["hidden"], second["note"], third["person"]) == ("Ana", True, "1/2", None)
     text = site.ask(PRIVATE[1])[1]
-    assert [row["note"] for row in csv.DictReader(text.splitlines())] == ["'=HYPERLINK(\"x\");'@y [2J", "'1/2", "", ""]
+    assert [row["note"] for row in csv.DictReader(text.splitlines())] == ['\'=HYPERLINK("x"); @y [2J', "'1/2", "", ""]
     printed = ppgd("history", f"--config={site.config}", "--csv")
     assert (printed.stdout, printed.stderr) == (text, "")
     assert (rig.logs / "measurements.csv").read_bytes() == logged

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from ppgd.analysis.methods import tun
-from ppgd.analysis.methods.published import Peaks, Signal
+from ppgd.analysis.methods.published import Peaks, Waveform
 
 FIRST_INTERVAL_S = 1.0
 INTERVAL_RANGE_S = (0.25, 1.0)
 
 
-def find(signal: Signal) -> Peaks:
+def find(signal: Waveform) -> Peaks:
     values = tun.clean(signal.values, signal.rate_hz)
     peaks = list[int]()
     interval_s = FIRST_INTERVAL_S

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ppgd.analysis.methods import spectra
-from ppgd.analysis.methods.published import Floats, Rates, Signal
+from ppgd.analysis.methods.published import Floats, Rates, Waveform
 
 TOUCH_RANGE = (200, 250)
 BAND_HZ = (40 / 60, 220 / 60)
@@ -22,7 +22,7 @@ WINDOW_S = 128 / 28
 SETTLING_S = 1
 
 
-def rates(signal: Signal, filtered: Callable[[Floats], Floats]) -> Rates:
+def rates(signal: Waveform, filtered: Callable[[Floats], Floats]) -> Rates:
     """Drop the frames with poor contact, apply `filtered`, and return the strongest frequency in each window."""
     values, rate_hz, red = signal
     kept = np.arange(len(values)) if red is None else np.flatnonzero((red >= TOUCH_RANGE[0]) & (red <= TOUCH_RANGE[1]))

@@ -12,7 +12,7 @@ Departures from the paper:
 
 import numpy as np
 
-from ppgd.analysis.methods.published import Peaks, Signal
+from ppgd.analysis.methods.published import Peaks, Waveform
 from ppgd.dsp.wave.differentiator import coefficients
 
 REACH_S = 0.1
@@ -20,7 +20,7 @@ SEARCH_S = 0.3  # The peak is looked for within this time after the threshold is
 REFRACTORY_S = 0.4  # After one crossing, further ones are ignored for this long.
 
 
-def find(signal: Signal) -> Peaks:
+def find(signal: Waveform) -> Peaks:
     values, rate_hz, _ = signal
     weights = np.array(coefficients(round(REACH_S * rate_hz)))
     slope = np.convolve(np.pad(values, len(weights), "edge"), np.r_[weights[::-1], 0, -weights], "valid")

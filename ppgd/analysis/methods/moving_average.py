@@ -16,7 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from ppgd.analysis.methods import tun
-from ppgd.analysis.methods.published import Peaks, Signal
+from ppgd.analysis.methods.published import Peaks, Waveform
 
 HALF_WINDOW_S = 0.75
 STEPS_PCT = (*range(5, 30, 5), *range(30, 130, 10))
@@ -25,7 +25,7 @@ OUTLIER = 0.3
 OUTLIER_S = 0.3
 
 
-def find(signal: Signal) -> Peaks:
+def find(signal: Waveform) -> Peaks:
     values = tun.clean(signal.values, signal.rate_hz)
     half = round(HALF_WINDOW_S * signal.rate_hz)
     average = ndimage.uniform_filter1d(values, 2 * half + 1)

@@ -1,6 +1,6 @@
 """Runs a method from a published paper.
 
-Each method's module has a `find` function, which takes a Signal and returns Peaks or Rates.
+Each method's module has a `find` function, which takes a Waveform and returns Peaks or Rates.
 """
 
 from importlib import import_module
@@ -22,7 +22,7 @@ SHORTEST_S = 5  # A shorter recording gets no rate.
 WINDOW_S = 8  # A reading's rate comes from the beats in this many seconds before it.
 
 
-class Signal(NamedTuple):
+class Waveform(NamedTuple):
     """A whole recording, evenly spaced at its own sample rate, with its gaps filled by interpolation."""
 
     values: Floats  # The pulses point upwards, if their direction is known.
@@ -75,7 +75,7 @@ class Published(Method):
                 record.measuring_s = measuring_s or None
         return records
 
-    def _signal(self) -> Signal:
+    def _signal(self) -> Waveform:
         values = np.concatenate([np.empty(0), *(block.values for block in self._blocks)])
         reds = [block.red for block in self._blocks if block.red is not None]
         stamped = [block.elapsed_s for block in self._blocks if block.elapsed_s is not None]
@@ -87,7 +87,7 @@ class Published(Method):
             return np.asarray(np.interp(grid, times[known], series[known])) if known.any() else np.zeros(len(grid))
 
         red = even(np.concatenate(reds)) if reds else None
-        return Signal(even(values) if red is None else -red, self._rate_hz, red)
+        return Waveform(even(values) if red is None else -red, self._rate_hz, red)
 
     def _from_rates(self, rates: Rates, seconds: int) -> list[Record]:
         self.mean_bpm = rates.mean_bpm

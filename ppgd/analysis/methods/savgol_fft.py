@@ -7,12 +7,12 @@ Departures from the paper, besides those in chatterjee.py:
 from scipy.signal import savgol_filter
 
 from ppgd.analysis.methods import chatterjee
-from ppgd.analysis.methods.published import Rates, Signal
+from ppgd.analysis.methods.published import Rates, Waveform
 
 SPAN_S = 0.3
 ORDER = 2
 
 
-def find(signal: Signal) -> Rates:
+def find(signal: Waveform) -> Rates:
     length = max(ORDER + 3, round(SPAN_S * signal.rate_hz) | 1)
     return chatterjee.rates(signal, lambda values: savgol_filter(values, length, ORDER))

@@ -5,13 +5,13 @@ Departures from the paper, besides those in tun.py:
 """
 
 from ppgd.analysis.methods import spectra, tun
-from ppgd.analysis.methods.published import Rates, Signal
+from ppgd.analysis.methods.published import Rates, Waveform
 
 WINDOW_S = 8
 BAND_HZ = (0.8, 3.0)
 
 
-def find(signal: Signal) -> Rates:
+def find(signal: Waveform) -> Rates:
     values, rate_hz, _ = signal
     ends, bpm = spectra.strongest(tun.clean(values, rate_hz), rate_hz, round(WINDOW_S * rate_hz), BAND_HZ)
     return Rates(ends / rate_hz, bpm, float(bpm.mean()) if len(bpm) else None)

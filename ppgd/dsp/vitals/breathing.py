@@ -59,7 +59,7 @@ class Series(State):
     values: Annotated[list[float], KEPT]
 
 
-class Breathing(State):
+class Breaths(State):
     """The three series that breathing changes, their spectra, and the latest breathing rate."""
 
     series: Annotated[list[Series], len(WEIGHTS)]
@@ -73,7 +73,7 @@ class Breathing(State):
 
 
 @kernel
-def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
+def add(state: Breaths, kind: int, time_s: float, value: float) -> None:
     """Append a value to the series `kind`, unless its time is no later than that of the last value."""
     series = state.series[kind]
     if series.count == 0 or time_s > series.times_s[(series.count - 1) & SLOT]:
@@ -83,7 +83,7 @@ def add(state: Breathing, kind: int, time_s: float, value: float) -> None:
 
 
 @kernel
-def clear(state: Breathing) -> None:
+def clear(state: Breaths) -> None:
     """Forget all values and past spectra."""
     for kind in range(len(WEIGHTS)):
         state.series[kind].count = 0
@@ -92,7 +92,7 @@ def clear(state: Breathing) -> None:
 
 
 @kernel
-def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
+def estimate(state: Breaths, now_s: float, transform: Transform) -> None:
     """Set `state.per_min` and `state.chance` from the minute that ends at `now_s`."""
     state.per_min = math.nan
     state.chance = 0.0
@@ -121,7 +121,7 @@ def estimate(state: Breathing, now_s: float, transform: Transform) -> None:
 
 
 @kernel
-def describe(state: Breathing, row: Row) -> None:
+def describe(state: Breaths, row: Row) -> None:
     """Write the breathing rate and its quality into a record's row."""
     row.breaths_per_min = rounded(state.per_min, 10)
     row.quality = math.floor(100 * state.chance) / 100
@@ -168,7 +168,7 @@ def _whiten(points: list[float]) -> None:
 
 
 @kernel
-def _choose(state: Breathing, interval_ms: float) -> None:
+def _choose(state: Breaths, interval_ms: float) -> None:
     """Choose between the highest peak and a faster one, or neither, since a slow peak may be a Mayer wave."""
     whole = state.whole
     faster = state.faster
@@ -183,7 +183,7 @@ def _choose(state: Breathing, interval_ms: float) -> None:
 
 
 @kernel
-def _offer(state: Breathing, per_min: float, clarity: float) -> None:
+def _offer(state: Breaths, per_min: float, clarity: float) -> None:
     """Turn the clarity into a chance of being right, and accept the rate if that chance is high enough."""
     odds = math.pow(clarity / EVEN_ODDS, STEEPNESS)
     state.chance = odds / (1 + odds)

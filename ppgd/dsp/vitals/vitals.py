@@ -32,7 +32,7 @@ class Vitals(State):
     averaged_s: int  # The time up to which the variability has been added to the means.
     alignment: alignment.Alignment
     variability: variability.Variability
-    breathing: breathing.Breathing
+    breathing: breathing.Breaths
 
 
 @kernel

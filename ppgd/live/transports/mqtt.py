@@ -6,7 +6,7 @@ from collections import deque
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Session
+from ppgd.broker.connection import Broker, Session
 from ppgd.config import Config
 from ppgd.live.transports.base import WAIT_S, Transport
 
@@ -15,7 +15,7 @@ MOST_WAITING = 2000
 Sample = float | dict[str, float | str | None] | None
 
 
-class Mqtt(Transport):
+class Topic(Transport):
     """A transport that subscribes to one topic, and returns its messages as text lines."""
 
     is_remote = True

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from ppgd.broker import Connection, packet_bytes
+from ppgd.broker.connection import Connection, packet_bytes
 from ppgd.faults import Faults
 
 SLOW_S = 3.0  # Sending pauses once a message is unconfirmed for this long, since more would only arrive stale.

@@ -16,14 +16,14 @@ from typing import Any
 from msgspec import json
 from paho.mqtt.client import MQTTMessage
 
-from ppgd.broker import Broker, Connection, Session
+from ppgd.broker.connection import Broker, Connection, Session
 from ppgd.config import Config
 from ppgd.faults import Faults
 from ppgd.records import KINDS, Measurement, Reading, Record
 from ppgd.sinks.mqtt import discovery
 from ppgd.sinks.mqtt.backlog import Backlog, Backlogs
 from ppgd.sinks.mqtt.deliveries import Deliveries
-from ppgd.sinks.mqtt.state import State
+from ppgd.sinks.mqtt.state import StateTopic
 from ppgd.sinks.rows import rows
 
 # Waiting readings and waiting measurements may use these shares of the window.
@@ -61,7 +61,7 @@ class Publisher:
         self._births = {home.birth_topic, f"{home.prefix}/status"}
         self._device = discovery.topic(home.prefix, config.sensor)
         self._session = Session(f"ppgd-{config.sensor}", (self._availability, "offline"), self._on_message)
-        self._state = State(home.interval_s) if home.discovery else None
+        self._state = StateTopic(home.interval_s) if home.discovery else None
         # These are the messages that the broker should retain, and those of them that it has not yet confirmed.
         self._standing = {self._availability: b"online"}
         self._unconfirmed: dict[str, bytes] = {}

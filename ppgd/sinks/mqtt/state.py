@@ -28,7 +28,7 @@ class Values(Struct):
     variability_reason: VariabilityReason | None = None
 
 
-class State:
+class StateTopic:
     """A summary of the latest records, which decides when the next `state` message is due."""
 
     def __init__(self, interval_s: float) -> None:

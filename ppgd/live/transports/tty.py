@@ -54,7 +54,7 @@ def open_port(device: str, baud: int) -> serial.Serial:
         raise Failure(f"cannot open {device} as a serial port: {error}") from None
 
 
-class Usb(Transport):
+class Tty(Transport):
     """A transport that reads a local serial port, and finds the board itself if the port is set to "auto"."""
 
     def __init__(self, config: Config) -> None:

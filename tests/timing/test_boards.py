@@ -12,7 +12,7 @@ from pytest import approx
 from ppgd import Beat, Measurement
 from ppgd.simulation.simulator import Simulator
 from ppgd.simulation.sketch import Sketch
-from tests.live.playback import delayed, play, true_rmssd
+from tests.playback import delayed, play, true_rmssd
 from tests.signals import only, pulse, readings
 
 RMSSD = true_rmssd(Simulator(), 75)

@@ -23,7 +23,7 @@ class Message(Struct, kw_only=True):
     time: Annotated[str, Meta(max_length=40)] | None = None
 
 
-class Reading(Message):
+class ReadingMessage(Message):
     """One second's heart rate, or the status that says why there is none."""
 
     status: Status
@@ -33,7 +33,7 @@ class Reading(Message):
     measuring_s: Annotated[int, Meta(ge=1, lt=100_000)] | None = None
 
 
-class Beat(Message):
+class BeatMessage(Message):
     """One heartbeat, with the time since the previous one."""
 
     elapsed_s: Number
@@ -41,7 +41,7 @@ class Beat(Message):
     interval_ms: Annotated[float, Meta(ge=100, le=10_000)] | None = None
 
 
-class Wave(Message):
+class WaveMessage(Message):
     """A block of samples of the filtered signal."""
 
     elapsed_s: Number
@@ -49,26 +49,37 @@ class Wave(Message):
     values: list[Number]
 
 
-class Breathing(Message):
+class BreathingMessage(Message):
     """The breathing rate, if it is known."""
 
     breaths_per_min: Amount | None = None
 
 
-class Hrv(Message):
+class HrvMessage(Message):
     """The heart-rate variability, or the reason why it is unknown."""
 
     rmssd_ms: Amount | None = None
     variability_reason: Reason | None = None
 
 
-class Health(Message):
-    """The daemon's current problem, if it has one."""
+class HealthMessage(Message):
+    """The daemon's current problem, if it has one, and what it is reading."""
 
     problem: str | None = None
+    status: str | None = None
+    port: str | None = None
+    baud: int | None = None
+    dialect: str | None = None
+    rate_hz: Number | None = None
 
 
-class Measurement(Message):
+class AvailabilityMessage(Message):
+    """Whether the daemon is running. It is None if the sensor has been removed from the broker."""
+
+    online: bool | None
+
+
+class MeasurementMessage(Message):
     """The summary of one period with a finger on the sensor."""
 
     duration_s: Amount
@@ -80,8 +91,9 @@ class Measurement(Message):
 
 
 KINDS: dict[str, type[Message]] = {
-    kind.__name__.lower(): kind for kind in (Reading, Beat, Wave, Breathing, Hrv, Health, Measurement)
+    kind.__name__.removesuffix("Message").lower(): kind for kind in Message.__subclasses__()
 }
+RETAINED = ("measurement", "health", "availability")  # The broker keeps these. Any other kind that it has kept is old.
 
 
 def split_topic(topic: str) -> tuple[str, str]:
@@ -92,7 +104,9 @@ def split_topic(topic: str) -> tuple[str, str]:
 
 def decode(kind: str, payload: bytes) -> Message | None:
     """Return the decoded message, or None if the payload is invalid or too long."""
+    if kind == "availability":
+        return AvailabilityMessage(online=payload == b"online" if payload else None)
     try:
         return msgspec.json.decode(payload, type=KINDS[kind]) if len(payload) <= LONGEST_PAYLOAD else None
-    except (ValueError, RecursionError, msgspec.DecodeError):
+    except (KeyError, ValueError, RecursionError, msgspec.DecodeError):
         return None

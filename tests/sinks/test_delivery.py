@@ -11,8 +11,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from pytest import approx
 
-from ppgd.messages import split_topic
-from tests.rig import ROOT, Subscriber, free_port, ppgd, table, wait_for
+from ppgd.broker.messages import split_topic
+from tests.rig import ROOT, Subscriber, ppgd, table, wait_for
 
 PLAIN = "signal.jit = false\n"
 
@@ -21,19 +21,9 @@ def seconds(records):
     return [record["elapsed_s"] for record in records]
 
 
-def guarded(rig, rules, queue=1000):
-    """Starts the broker with a second listener that has an ACL, and returns the flag for it."""
-    port = free_port()
-    (rig.folder / "acl").write_text(rules)
-    rig.start_broker(
-        f"max_queued_messages {queue}\nlistener {port} 127.0.0.1\nallow_anonymous true\nacl_file {rig.folder}/acl\n"
-    )
-    return f"--broker=mqtt://127.0.0.1:{port}"
-
-
 @pytest.mark.slow
 def test_denied_readings_stay_owed_until_the_acl_is_mended(rig):
-    owed, flag = rig.owe(30), guarded(rig, "topic readwrite elsewhere/#\n")
+    owed, flag = rig.owe(30), rig.start_guarded_broker("topic readwrite elsewhere/#\n")
     assert "denies ppgd/test/doctor (not authorized)" in ppgd("doctor", *rig.flags(), flag).stdout
     rig.board.plug()
     rig.board.speed, rig.board.running = 5, True
@@ -59,14 +49,14 @@ def test_denied_readings_stay_owed_until_the_acl_is_mended(rig):
 def test_broker_that_hangs_up_on_a_denial(rig):
     """As some versions of Mosquitto do when its queues have no limit."""
     rig.owe(30)
-    rig.start_daemon(guarded(rig, "topic readwrite elsewhere/#\n", queue=0), config=PLAIN)
+    rig.start_daemon(rig.start_guarded_broker("topic readwrite elsewhere/#\n", queue=0), config=PLAIN)
     wait_for(lambda: "its ACL" in rig.journal())
     rig.stop_daemon()
     assert ",10000," in json.loads((rig.logs / "backfill.json").read_text())["row"]
 
 
 def test_one_denied_topic_is_named_and_holds_up_no_other(rig):
-    owed, flag = rig.owe(30), guarded(rig, "topic readwrite ppgd/#\n")
+    owed, flag = rig.owe(30), rig.start_guarded_broker("topic readwrite ppgd/#\n")
     rig.start_daemon(flag, config=PLAIN)
     wait_for(lambda: "denies homeassistant/device/ppgd_test/config" in str(rig.heard.latest("health").get("problem")))
     wait_for(lambda: set(owed) <= set(seconds(rig.heard["backfill"])))

@@ -8,12 +8,12 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from datetime import date, datetime
+from datetime import date
 from itertools import accumulate
 
 from msgspec import Struct
 
-from ppgd.sinks.logs.history import Entry
+from ppgd.history.entries import Entry
 
 # Each window has a length in calendar days, and a least number of those days that must have a measurement.
 BASELINE_DAYS = 7
@@ -47,7 +47,7 @@ def trends(entries: Iterable[Entry]) -> Trends:
     logs = defaultdict[date, list[float]](list)
     for entry in entries:
         if not entry.hidden:
-            day = datetime.fromisoformat(entry.time or "").date()
+            day = entry.start.date()
             rates[day].append(entry.mean_bpm)
             if entry.rmssd_ms and entry.rmssd_ms > 0:
                 logs[day].append(math.log(entry.rmssd_ms))

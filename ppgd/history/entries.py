@@ -1,9 +1,8 @@
 """Reads the logged measurements back with their labels, for `ppgd history` and for the page."""
 
-import csv
-import io
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +10,9 @@ from typing import NamedTuple
 from msgspec.structs import astuple
 
 from ppgd.errors import InputError
+from ppgd.history import labels, spreadsheet
 from ppgd.records import KINDS, Measurement
-from ppgd.sinks.logs import archive, labels
+from ppgd.sinks.logs import archive
 from ppgd.sinks.rows import epoch_s, parse
 
 CACHED_FILES = 10_000  # This is one file a day for 27 years.
@@ -25,19 +25,24 @@ class Entry(Measurement):
     note: str | None = None
     hidden: bool = False
 
+    @property
+    def start(self) -> datetime:
+        """Return when the measurement began, in the time zone in which it was logged."""
+        return datetime.fromisoformat(self.time or "")
+
     def is_of(self, person: str | None) -> bool:
         """Return whether the measurement belongs to `person`, ignoring case."""
         return (self.person or "").casefold() == (person or "").casefold()
 
 
-class History(NamedTuple):
+class Logbook(NamedTuple):
     """The logged measurements, and the problems found while reading them."""
 
     entries: list[Entry]  # These are in the order in which they were made.
     problems: list[str]  # These sentences name each file that could not be read completely.
 
 
-def load(log_folder: Path, labels_folder: Path) -> History:
+def load(log_folder: Path, labels_folder: Path) -> Logbook:
     """Read every logged measurement, and join it with its labels."""
     measurements, problems = logged(log_folder)
     known, more_problems = labels.read(labels_folder)
@@ -45,7 +50,7 @@ def load(log_folder: Path, labels_folder: Path) -> History:
     for each in measurements:
         label = known.get(each.time or "")
         entries.append(Entry(*astuple(each), *(astuple(label)[1:] if label else ())))
-    return History(entries, problems + more_problems)
+    return Logbook(entries, problems + more_problems)
 
 
 def logged(folder: Path) -> tuple[list[Measurement], list[str]]:
@@ -72,22 +77,8 @@ def people(entries: Iterable[Entry]) -> list[str | None]:
 
 
 def as_csv(entries: Iterable[Entry]) -> str:
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(Entry.__struct_fields__)
-    for entry in entries:
-        table.writerow([*astuple(entry)[:-3], _as_text(entry.person), _as_text(entry.note), int(entry.hidden)])
-    return text.getvalue()
-
-
-def _as_text(cell: str | None) -> str:
-    """Return a user's text in a form that a spreadsheet will treat as text.
-
-    A spreadsheet may read a cell that does not start with a letter as a formula, a number or a date, so such a cell
-    gets a leading apostrophe. In some countries it also starts a new cell at each semicolon.
-    """
-    parts = " ".join((cell or "").split()).split(";")
-    return ";".join(part if not part.strip() or part.strip()[0].isalpha() else f"'{part}" for part in parts)
+    rows = ([*astuple(entry)[:-1], int(entry.hidden)] for entry in entries)
+    return "".join(map(spreadsheet.line, [Entry.__struct_fields__, *rows]))
 
 
 @lru_cache(CACHED_FILES)

@@ -8,9 +8,9 @@ from msgspec.structs import astuple, replace
 from pytest import approx
 
 from ppgd import Measurement, analyze
-from ppgd.sinks.logs import labels
-from ppgd.sinks.logs.history import Entry, logged
-from ppgd.sinks.logs.trends import trends
+from ppgd.history import labels
+from ppgd.history.entries import Entry, logged
+from ppgd.history.trends import trends
 from ppgd.sinks.rows import header, rows
 from tests.rig import ppgd, table
 from tests.signals import pulse

@@ -1,27 +1,17 @@
 """Formats and draws the logged measurements, for `ppgd history`."""
 
-from datetime import datetime
 from pathlib import Path
 
 import msgspec
 
-from ppgd.analysis import measurements
 from ppgd.errors import Failure, InputError, needing
-from ppgd.sinks.logs.history import Entry, people
-from ppgd.sinks.logs.trends import describe, trends
+from ppgd.history.entries import Entry, people
+from ppgd.history.table import table
+from ppgd.history.trends import describe, trends
 
 RED = "#c62f45"
 BLUE = "#2563b0"
 LABELS = ("person", "note", "hidden")
-
-
-def start_of(entry: Entry, zone_of: datetime | None = None) -> datetime:
-    """Return when a measurement started, as the local time that was logged, with no time zone.
-
-    If `zone_of` has a time zone, the result has one too, so that the two can be compared.
-    """
-    start = datetime.fromisoformat(entry.time or "")
-    return start.astimezone() if zone_of and zone_of.tzinfo else start.replace(tzinfo=None)
 
 
 def as_json(entry: Entry) -> str:
@@ -30,9 +20,9 @@ def as_json(entry: Entry) -> str:
     return msgspec.json.encode({key: value for key, value in fields.items() if value or key not in LABELS}).decode()
 
 
-def table(entries: list[Entry]) -> list[str]:
+def labelled_table(entries: list[Entry]) -> list[str]:
     """Return the lines of a table of measurements, with the person and the note after each row."""
-    lines = measurements.table(entries)
+    lines = table(entries)
     for row, entry in enumerate(entries, 1):
         lines[row] += "".join(f"  {text}" for text in (entry.person and f"[{entry.person}]", entry.note) if text)
     return lines
@@ -62,12 +52,12 @@ def draw(shown: list[Entry], entries: list[Entry], path: Path) -> None:
     if not shown:
         raise Failure("there is no measurement to draw")
     rate, spread = figure.subplots(2, sharex=True)
-    starts = dates.date2num([start_of(each) for each in shown])  # type: ignore[no-untyped-call]
+    starts = dates.date2num([each.start.replace(tzinfo=None) for each in shown])  # type: ignore[no-untyped-call]
     rate.plot(starts, [each.mean_bpm for each in shown], "o", color=RED, markersize=4)
     spread.plot(starts, [each.rmssd_ms for each in shown], "o", color=BLUE, markersize=4)
     found = trends(entry for entry in entries if len(people(shown)) == 1 and entry.is_of(shown[0].person))
     for axes, days, colour in [(rate, found.bpm, RED), (spread, found.rmssd_ms, BLUE)]:
-        if days := [day for day in days if day.date >= min(map(start_of, shown)).date()]:
+        if days := [day for day in days if day.date >= min(each.start.date() for each in shown)]:
             at = dates.date2num([day.date for day in days]) + starts[0] % 1  # type: ignore[no-untyped-call]
             baseline, low, high = (
                 [getattr(day, key) or float("nan") for day in days] for key in ("baseline", "low", "high")
