@@ -55,7 +55,7 @@ fit: .venv/.dev
 
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris
-	for target in file port settings logs; do $(BIN)/python -m tests.fuzz.run $$target $(or $(SECONDS),300) || exit; done
+	for target in file port settings logs sectors; do $(BIN)/python -m tests.fuzz.run $$target $(or $(SECONDS),300) || exit; done
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.soak

@@ -40,17 +40,16 @@ def opened(path: Path, hints: Hints, period: Period) -> Iterator[tuple[Recording
 
 
 def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
-    paths = [path for path in archive.files(folder, "samples") if os.access(path, os.F_OK)]
-    if not paths:
+    if not any(os.access(path, os.F_OK) for path in archive.files(folder, "samples")):
         raise InputError(
             "it is a folder with no samples.csv: name the files in it, or turn on the daemon's log.samples"
         )
     if hints.by:
         raise InputError("the daemon's logs have no column for --by: use --since and --until")
     notes: list[str] = []
-    rows = _rows_of(paths, period, notes)
+    rows = _rows_of(archive.walk(folder, "samples"), period, notes)
     if any(period):
-        rows = _padded(rows, _rows_of(archive.files(folder, "readings"), period, []))
+        rows = _padded(rows, _rows_of(archive.walk(folder, "readings"), period, []))
     blocks = iter(lambda: list(islice(rows, ROWS_PER_BLOCK)), [])
     first = next(blocks, [])
     recording = sample_log.read(first, chain([first], blocks), hints)
@@ -61,7 +60,7 @@ def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
     return recording
 
 
-def _rows_of(paths: list[Path], period: Period, notes: list[str]) -> Iterator[str]:
+def _rows_of(paths: Iterator[Path], period: Period, notes: list[str]) -> Iterator[str]:
     return chain.from_iterable(_rows_within(path, period, notes) for path in paths if _may_hold(path, period))
 
 

@@ -13,7 +13,7 @@ from ppgd.errors import InputError
 from ppgd.history import labels, spreadsheet
 from ppgd.records import KINDS, Measurement
 from ppgd.sinks.logs import archive
-from ppgd.sinks.rows import epoch_s, parse
+from ppgd.sinks.rows import epoch_s, header, parse
 
 CACHED_FILES = 10_000  # This is one file a day for 27 years.
 
@@ -61,13 +61,14 @@ def logged(folder: Path) -> tuple[list[Measurement], list[str]]:
         raise InputError(f"cannot read the log folder {folder} ({error.strerror}): name it with --log-dir") from None
     measurements: list[Measurement] = []
     problems: list[str] = []
-    for path in archive.files(folder, KINDS[Measurement].stem):
+    for path in archive.walk(folder, KINDS[Measurement].stem):
         with suppress(FileNotFoundError):
             status = path.stat()
             found, wrong = _read(path, status.st_ctime_ns, status.st_size)
             measurements += found
             problems += wrong
-    return measurements, problems
+    # A sector that was written twice repeats its rows.
+    return list({(each.time, each.elapsed_s): each for each in measurements}.values()), problems
 
 
 def people(entries: Iterable[Entry]) -> list[str | None]:
@@ -91,10 +92,10 @@ def _read(path: Path, *_version: int) -> tuple[list[Measurement], list[str]]:
     def note_damage(why: str) -> None:
         problems.append(f"{path} cannot be read whole ({why}): some of it may be missing")
 
-    for row in archive.lines(path, note_damage):
+    for row in archive.all_lines(path, note_damage):
         try:
             epoch_s(measurement := parse(Measurement, row))
             measurements.append(measurement)
         except ValueError:
-            damaged += 1
+            damaged += not header(Measurement).startswith(row.strip())
     return measurements, problems + [f"{path}: damaged rows left out: {damaged}"] * bool(damaged)

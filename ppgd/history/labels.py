@@ -5,6 +5,7 @@ change that was being made.
 """
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,10 @@ from msgspec import Meta, Struct
 from ppgd.sinks.logs.archive import sync_folder
 
 FILE = "labels.jsonl"
+DAMAGED = (
+    "is damaged, so some names and notes may be missing, and hidden measurements may show again. "
+    "Label them again, and delete the damaged lines to end this notice"
+)
 
 
 class Label(Struct, frozen=True):
@@ -29,20 +34,20 @@ def read(folder: Path) -> tuple[dict[str, Label], list[str]]:
     """Return the labels by their measurement's time, and a sentence on anything that could not be read."""
     path = folder / FILE
     labels = {}
-    damaged = 0
     try:
-        lines = path.read_bytes().split(b"\n")
+        data = path.read_bytes()
     except FileNotFoundError:
         return {}, []
     except OSError as error:
         return {}, [f"{path} cannot be read ({error.strerror}), so the labels are left out"]
-    for line in filter(None, lines):
+    is_damaged = b"\0" in data
+    for line in filter(None, re.split(rb"[\n\0]+", data)):
         try:
             label = msgspec.json.decode(line, type=Label)
             labels[label.time] = label
         except (ValueError, RecursionError):
-            damaged += line.endswith(b"}")  # An unfinished line is a change that was never confirmed.
-    return labels, [f"{path}: damaged labels left out: {damaged}"] if damaged else []
+            is_damaged |= line.endswith(b"}")  # An unfinished line is a change that was never confirmed.
+    return labels, [f"{path} {DAMAGED}"] if is_damaged else []
 
 
 def save(folder: Path, *labels: Label) -> None:

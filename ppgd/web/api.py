@@ -1,7 +1,7 @@
 """Handles the routes under /api/: a sensor's history, its labels, and the removal of a sensor that is gone."""
 
 import asyncio
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
 import msgspec
@@ -35,6 +35,8 @@ class Api:
         self._config = config
         self._relay = relay
         self._saving = asyncio.Lock()
+        # One thread reads the logs, so that many requests at once share its cache, and leave time for the live values.
+        self._reader = ThreadPoolExecutor(1)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -47,8 +49,7 @@ class Api:
 
     def read_ahead(self) -> None:
         """Fill the cache of logs, so that even the first page opens at once."""
-        with suppress(Failure):
-            history.logged(self._config.log.folder_to_read)
+        self._reader.submit(history.logged, self._config.log.folder_to_read)
 
     async def _as_json(self, request: web.Request) -> web.Response:
         return _json((await self._history(request)).entries)
@@ -121,7 +122,7 @@ class Api:
             raise web.HTTPNotFound(text=f"This page has the history of the sensor {self._config.sensor} alone.")
         folder = self._config.log.folder_to_read
         try:
-            return await asyncio.to_thread(history.load, folder, self._config.labels_folder)
+            return await asyncio.wrap_future(self._reader.submit(history.load, folder, self._config.labels_folder))
         except Failure:
             problem = f"The log folder {folder} cannot be read. If ppgd has run, check log.dir."
             return Logbook([], [problem])

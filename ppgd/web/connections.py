@@ -1,8 +1,11 @@
 """Closes connections that send nothing or read nothing, so that they cannot use up the server's resources."""
 
 import asyncio
+import math
 import socket
 import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 
 from aiohttp import web
 
@@ -13,30 +16,41 @@ LOOK_S = 0.5  # The connections are checked this often.
 
 
 class Connections:
-    """Tracks when each connection was last active, and closes those that are idle or over the limit."""
+    """Tracks since when each connection has been idle, and closes those that are idle too long or over the limit."""
 
     def __init__(self) -> None:
-        # This holds the time when each connection was first seen, or was last answered.
-        self._active_s: dict[asyncio.BaseTransport, float] = {}
+        self._idle_since_s: dict[asyncio.BaseTransport, float] = {}
 
-    async def note_answer(self, request: web.Request, response: web.StreamResponse) -> None:
-        """Mark a connection as active when it is answered, and limit its send buffer.
+    @web.middleware
+    async def serve(
+        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        """Count a connection as busy from the end of its request to the end of the answer, however long that takes.
 
-        An event stream never counts as idle. The relay and the kernel close one that is not being read.
+        Meanwhile the kernel closes it if its client stops reading.
         """
-        if transport := request.transport:
-            is_stream = response.content_type == "text/event-stream"
-            self._active_s[transport] = float("inf") if is_stream else time.monotonic()
-            link = transport.get_extra_info("socket")
-            link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * PATIENCE_S)
+        await request.read()
+        if not (transport := request.transport):
+            raise web.HTTPRequestTimeout
+        link = transport.get_extra_info("socket")
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * PATIENCE_S)
+        self._idle_since_s[transport] = math.inf
+        try:
+            response = await handler(request)
+            with suppress(ConnectionError):
+                await response.prepare(request)
+                await response.write_eof()
+            return response
+        finally:
+            self._idle_since_s[transport] = time.monotonic()
 
     async def close_idle_forever(self, server: web.Server) -> None:
         while True:
             await asyncio.sleep(LOOK_S)
             now_s = time.monotonic()
             transports = [each.transport for each in server.connections if each.transport]
-            self._active_s = {each: self._active_s.get(each, now_s) for each in transports}
-            for count, transport in enumerate(sorted(transports, key=self._active_s.__getitem__, reverse=True)):
-                if count >= MOST_CONNECTIONS or now_s - self._active_s[transport] > PATIENCE_S:
+            self._idle_since_s = {each: self._idle_since_s.get(each, now_s) for each in transports}
+            for count, transport in enumerate(sorted(transports, key=self._idle_since_s.__getitem__, reverse=True)):
+                if count >= MOST_CONNECTIONS or now_s - self._idle_since_s[transport] > PATIENCE_S:
                     transport.abort()

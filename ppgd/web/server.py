@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import socket
-import threading
 from importlib.resources import files
 
 from ppgd.broker.connection import Broker
@@ -45,9 +44,9 @@ async def serve(config: Config, host: str, port: int, notice: str = "") -> async
     async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(HEADERS)
 
-    app = web.Application(middlewares=[guard.check], client_max_size=16_000)
+    app = web.Application(middlewares=[guard.check, connections.serve], client_max_size=16_000)
     app.add_routes([*_files(), web.get("/about", about), web.get("/events", relay.stream), *api.routes()])
-    app.on_response_prepare.extend([add_headers, connections.note_answer])
+    app.on_response_prepare.append(add_headers)
     # aiohttp would log a malformed request, including its password.
     quiet = logging.Logger("requests", logging.CRITICAL)
     runner = web.AppRunner(app, access_log=None, logger=quiet)
@@ -60,7 +59,7 @@ async def serve(config: Config, host: str, port: int, notice: str = "") -> async
         raise Failure(f"cannot listen on {host}:{port} ({why}): choose another --listen") from None
     log.info("the page is at http://%s:%d", f"[{host}]" if ":" in host else host, runner.addresses[0][1])
     relay.subscriber.start()
-    threading.Thread(target=api.read_ahead, name="history", daemon=True).start()
+    api.read_ahead()
     assert runner.server
     return asyncio.gather(relay.relay_forever(), connections.close_idle_forever(runner.server))
 

@@ -21,6 +21,7 @@ from ppgd.sinks.logs.unfinished import unfinished
 from ppgd.sinks.mqtt.backlog import Backlogs
 from ppgd.sinks.rows import header
 from ppgd.timing.gaps import Shortener
+from tests.fuzz.sectors import BLOWS, MEASURED, check_a_start
 
 ROWS = [
     "{v}",
@@ -101,7 +102,13 @@ def logs(data):
         assert text.endswith(b"\n" + ROW.encode())
 
 
+def sectors(data):
+    """The first byte gives the number of rows, and each later one a blow to a sector."""
+    check_a_start([(BLOWS[byte % 4], byte // 4 % 12) for byte in data[1:6]], 1 + sum(data[:1]) % len(MEASURED))
+
+
 TARGETS = {
+    "sectors": (sectors, [b"\x1d\x04"]),
     "file": (file, TEXTS),
     "port": (port, TEXTS),
     "settings": (settings, [(Path(__file__).parents[2] / "config.example.toml").read_bytes(), b'log.dir = "~/x"']),

@@ -41,7 +41,9 @@ def test_table_has_rotated_ones_too(logs):
     lines = [line.split() for line in result.stdout.partition("\n\n")[0].splitlines()]
     assert [line[0] for line in lines[1:]] == [each.time[:10] for each in MORNINGS]
     assert lines[1] == ["2026-03-01", "07:30:00", "1:01", "61.0", "58-72", "100%", "50.0", "41.0", "-"]
-    assert result.stderr == f"ppgd: {logs}/measurements.csv: damaged rows left out: 1\n"
+    zeroed, damaged = result.stderr.splitlines()
+    assert "part of it is zeroed" in zeroed
+    assert damaged == f"ppgd: {logs}/measurements.csv: damaged rows left out: 1"
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import csv
 import json
+import os
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import psutil
@@ -67,7 +69,7 @@ def test_labels_last_and_the_logs_are_never_edited(rig):
     text = site.ask(PRIVATE[1])[1]
     assert [row["note"] for row in csv.DictReader(text.splitlines())] == ['\'=HYPERLINK("x"); @y [2J', "'1/2", "", ""]
     printed = ppgd("history", f"--config={site.config}", "--csv")
-    assert (printed.stdout, printed.stderr) == (text, "")
+    assert (printed.stdout, "labels.jsonl is damaged" in printed.stderr) == (text, True)
     assert (rig.logs / "measurements.csv").read_bytes() == logged
 
 
@@ -99,3 +101,20 @@ def test_clients_that_never_speak_or_never_read_are_let_go(rig):
     assert site.ask("/")[0] == 200
     wait_for(lambda: len(held()) < 5, 90)
     wait_for(lambda: site.ask("/events")[0] == 200, 5)
+
+
+@pytest.mark.slow
+def test_requests_that_take_longer_than_the_idle_limit_are_answered(rig):
+    """The labels are a pipe, which holds every request up as a busy machine would."""
+    log(rig.logs, mornings(5 * 365))
+    (rig.folder / "state").mkdir()
+    os.mkfifo(labels := rig.folder / "state/labels.jsonl")
+    site = Site(rig)
+    with ThreadPoolExecutor(30) as pool, socket.create_connection(("127.0.0.1", site.port)) as idle:
+        answers = pool.map(site.ask, [LIST] * 30)
+        with labels.open("wb"):
+            labels.unlink()
+            assert idle.recv(1) == b""
+            with socket.create_connection(("127.0.0.1", site.port)) as later:
+                assert later.recv(1) == b""
+        assert [len(json.loads(text)) for _, text in answers] == [5 * 365] * 30

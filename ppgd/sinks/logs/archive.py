@@ -39,22 +39,43 @@ def files(folder: Path, kind: str) -> list[Path]:
     return [*{_number(path): path for path in rotated(folder, kind)}.values(), folder / f"{kind}.csv"]
 
 
+def walk(folder: Path, kind: str) -> Iterator[Path]:
+    """Yield the same as `files`, for a reader that takes so long that the daemon may rotate or compress some."""
+    done = -1
+    while later := [path for path in files(folder, kind)[:-1] if _number(path) > done]:
+        yield from (path if path.exists() or path.suffix == ".gz" else path.with_suffix(".csv.gz") for path in later)
+        done = _number(later[-1])
+    yield folder / f"{kind}.csv"
+
+
 def lines(path: Path, on_damage: Callable[[str], object] = lambda _: None) -> Iterator[str]:
     """Yield a log's whole rows, as far as they can be read. If the rest cannot be, call `on_damage` with the reason."""
     return (line + "\n" for line in all_lines(path, on_damage) if line[:1].isdigit())
 
 
 def all_lines(path: Path, on_damage: Callable[[str], object]) -> Iterator[str]:
-    """Yield every whole line, without its line end, whether or not it is a row."""
+    """Yield every whole line, without its line end, whether or not it is a row.
+
+    A failing card can zero any part of a file. That costs only the lines that it touches.
+    """
+    is_zeroed = False
     rest = b""
     try:
         for piece in _pieces(path):
             whole, _, rest = (rest[-PIECE_BYTES:] + piece).rpartition(b"\n")
+            is_zeroed |= b"\0" in piece
+            if b"\0" in whole:
+                whole = b"\n".join(line.rpartition(b"\0")[2] for line in whole.split(b"\n"))
             yield from filter(None, whole.decode(errors="replace").split("\n"))
+        if rest and NAME.fullmatch(path.name):  # The current file's last row may still be on its way.
+            on_damage("it is cut short")
     except FileNotFoundError:
-        pass
+        if NAME.fullmatch(path.name):  # The current file need not exist.
+            on_damage("it was deleted meanwhile")
     except READ_ERRORS as error:
         on_damage(getattr(error, "strerror", None) or "it is damaged")
+    if is_zeroed:
+        on_damage("part of it is zeroed")
 
 
 def last_lines(folder: Path, kind: str, count: int) -> list[str]:

@@ -1,5 +1,6 @@
-"""Writes one CSV log under its fixed name. After any failure, the file still holds one header and only whole rows."""
+"""Writes one CSV log under its fixed name. It appends only whole rows, and never removes one that can be read."""
 
+import logging
 import os
 import re
 from collections.abc import Callable
@@ -9,7 +10,10 @@ from pathlib import Path
 
 from ppgd.sinks.logs import archive
 
+log = logging.getLogger(__name__)
+
 DAY = re.compile(rb"^(\d{4}-\d\d-\d\d)T", re.MULTILINE)
+OWN_ROW = re.compile(rb"^\d{4}-\d\d-\d\dT[\d:]{8}\.\d{3}[-+][\d:]{5},[\d.]+,", re.MULTILINE)
 PAGE = 1 << 16
 
 
@@ -37,11 +41,14 @@ class LogFile:
         try:
             start = os.pread(handle, PAGE, 0)
             self._day = day[1] if (day := DAY.search(start)) else b""
-            if self._header.startswith(start[: len(self._header)].rstrip(b"\0")):
-                return _repair(handle) or self._write(self._header, 0)
-            # This header is from an earlier release, which had fewer columns.
-            if self._header.startswith(start.partition(b"\n")[0] + b","):
-                _repair(handle)
+            first = start.partition(b"\n")[0]
+            is_bare = b"\n" not in start and self._header.startswith(start.rstrip(b"\0"))
+            if is_bare or start.startswith(self._header):
+                return self._repair(handle) or self._write(self._header, 0)
+            has_fewer_columns = self._header.startswith(first + b",")  # An earlier release wrote it.
+            has_lost_header = OWN_ROW.search(start) and (b"\0" in first or not first.startswith(b"time,"))
+            if has_fewer_columns or has_lost_header:
+                self._repair(handle)
                 self._rotate(self._day)
             else:
                 self._set_aside()
@@ -63,8 +70,8 @@ class LogFile:
 
     def sync(self) -> None:
         if self._handle is not None and self._unsynced:
-            self._unsynced = False
             os.fdatasync(self._handle)
+            self._unsynced = False
 
     def close(self) -> None:
         if self._handle is not None:
@@ -97,19 +104,31 @@ class LogFile:
         """Rename a file that has this log's name but another header, so that it is never appended to or deleted."""
         self.close()
         names = (self.path.with_name(f"{self.path.stem}.foreign-{n}.csv") for n in count(1))
-        self.path.rename(next(name for name in names if not name.exists()))
+        aside = self.path.rename(next(name for name in names if not name.exists()))
+        log.warning("%s does not start as ppgd's log does, so it was renamed to %s", self.path, aside.name)
+
+    def _repair(self, handle: int) -> int:
+        """Cut off the torn end that a power cut can leave, and return the file's size.
+
+        Damage before the last line end stays where it is, since the readers pass over it.
+        """
+        size = os.fstat(handle).st_size
+        end = _last_line_end(handle, size)
+        tail = os.pread(handle, PAGE, end)
+        # An editor may leave out the last line end. A row that ends in a number could have lost digits too.
+        if self._header.endswith(b"reason\n") and tail.count(b",") == self._header.count(b",") and b"\0" not in tail:
+            return self._write(b"\n", size)
+        if end < size:
+            os.ftruncate(handle, end)
+            log.warning("cut a torn end of %d bytes off %s, after its last whole row", size - end, self.path)
+        if b"\0" in os.pread(handle, PAGE, max(0, end - PAGE)):
+            log.warning("part of %s is zeroed, so the card may be failing. Its other rows are kept", self.path)
+        return end
 
 
-def _repair(handle: int) -> int:
-    """Cut off the partial row or the NUL bytes that a power cut can leave, and return the file's size."""
-    end = os.fstat(handle).st_size
-    size = end
-    while end:
-        start = max(0, end - PAGE)
-        page = os.pread(handle, end - start, start)
-        end = start + page.rfind(b"\n", 0, page.find(b"\0") if b"\0" in page else None) + 1
-        if end > start:
-            break
-    if end < size:
-        os.ftruncate(handle, end)
-    return end
+def _last_line_end(handle: int, size: int) -> int:
+    """Return the position just after the file's last line end, or 0 if it has none."""
+    for start in reversed(range(0, size, PAGE)):
+        if found := os.pread(handle, PAGE, start).rfind(b"\n") + 1:
+            return start + found
+    return 0

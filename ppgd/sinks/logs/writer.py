@@ -25,9 +25,9 @@ SAMPLES = "samples.csv"
 WRITE_S = 0.8
 SYNC_S = 5.0
 TIDY_S = 600.0
-# With `log.samples = "pulse"`, after IDLE_READINGS readings with no heart rate, rows may wait IDLE_WRITE_S to be
+# With `log.samples = "pulse"`, after IDLE_READINGS readings outside a measurement, rows may wait IDLE_WRITE_S to be
 # written. This reduces wear on an SD card.
-IDLE_READINGS = 20
+IDLE_READINGS = 10
 IDLE_WRITE_S = 300.0
 STALLED_S = 5.0
 QUEUE_BYTES = 2 << 20  # Each file's queue holds 20 minutes of samples at 100 Hz, or 8 hours of readings.
@@ -64,11 +64,12 @@ class Logs:
         ]
         self._folder_handle: int | None = None
         self._stopping = False
+        self._has_given_up = False  # This is True once the waiting rows have been dropped at a stop.
         self._saved = ""
         self._progress_s = time.monotonic()
         self._rounds = 0
         self._spares_card = settings.samples == "pulse"
-        self._unrated = 0  # This counts the readings since the last heart rate.
+        self._idle_readings = 0  # This counts the readings since the last measurement ended.
         self._is_resting = False
         self._writer = threading.Thread(target=self._write_until_stopped, name="logs", daemon=True)
 
@@ -96,6 +97,7 @@ class Logs:
         with self._lock:
             lost = +self._unwritten
             self._dropped += lost
+            self._has_given_up = bool(lost)
             for queue in self._queues.values():
                 queue.clear()
         if lost:
@@ -111,7 +113,7 @@ class Logs:
         for record in records:
             self.add(KINDS[type(record)].file, rows([record]))
             if isinstance(record, Reading):
-                self._unrated = 0 if record.bpm else self._unrated + 1
+                self._idle_readings = 0 if record.bpm or record.measuring_s else self._idle_readings + 1
         if self._is_resting and not self._is_idle():
             self._wake.set()
 
@@ -155,7 +157,9 @@ class Logs:
             is_idle = self._is_idle()
             try:
                 self._prepare_folder()
-                syncing = stopping or is_idle or time.monotonic() - synced_s >= SYNC_S
+                # A fault is over only once every step has worked.
+                is_failing = bool(self._faults.current("log"))
+                syncing = stopping or is_idle or is_failing or time.monotonic() - synced_s >= SYNC_S
                 steps = [partial(self._write, file) for file in self._files if syncing or self._queued[file.path.name]]
                 if syncing:
                     synced_s = time.monotonic()
@@ -168,7 +172,8 @@ class Logs:
             else:
                 # This is set before the fault is cleared, or `watch` could report the stall again.
                 self._progress_s = time.monotonic()
-                self._faults.clear("log", f"logging in {self.folder} has resumed")
+                if not self._has_given_up:
+                    self._faults.clear("log", f"logging in {self.folder} has resumed")
             self._progress_s = time.monotonic()
             self._rounds += 1
             if stopping:
@@ -180,11 +185,11 @@ class Logs:
             self._is_resting = False
 
     def _is_idle(self) -> bool:
-        """Return whether writes may be delayed because there has been no heart rate for a while.
+        """Return whether writes may be delayed because there has been no measurement for a while.
 
         Each write wears several whole pages of an SD card, however few rows it holds.
         """
-        return self._spares_card and self._unrated >= IDLE_READINGS
+        return self._spares_card and self._idle_readings >= IDLE_READINGS
 
     def _write(self, file: LogFile) -> None:
         name = file.path.name
