@@ -6,6 +6,7 @@ import re
 import socket
 import tomllib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, NamedTuple
 from urllib.parse import urlsplit
@@ -160,16 +161,25 @@ def address(url: str) -> Address:
     if "@" in url:
         raise ValueError("must not hold a login: use mqtt.username and mqtt.password_file")
     try:
-        parts = urlsplit(url)
+        parts = urlsplit(url.strip())
         if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.hostname.encode("idna") and parts.port != 0:
-            return Address(parts.hostname, parts.port or (8883 if parts.scheme == "mqtts" else 1883), url[4] in "sS")
+            tls = parts.scheme == "mqtts"
+            return Address(parts.hostname, parts.port or (8883 if tls else 1883), tls)
     except ValueError:
         pass
     raise ValueError("must look like mqtt://host:1883 or mqtts://host:8883")
 
 
+def split_port(port: str) -> tuple[str, str]:
+    """Return the scheme of a `serial.port` in lower case, and the rest. A device has no scheme."""
+    scheme, colon, rest = port.strip().partition(":")
+    return (scheme.lower(), rest) if colon and scheme.isalnum() else ("", port.strip())
+
+
 def _check_port(port: str) -> None:
-    kind, _, rest = port.partition(":")
+    kind, rest = split_port(port)
+    if kind == "mqtts":
+        raise ValueError("must be mqtt: and a topic. For TLS, start mqtt.broker with mqtts://")
     if kind in ("socket", "rfc2217"):
         found = re.fullmatch(r"//(\[[0-9A-Fa-f:]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*\.?):(\d{1,5})/?(\?[\w=&.]*)?", rest)
         if not (found and 0 < int(found[2]) < 65536):
@@ -314,6 +324,7 @@ def _conflicts(values: dict[str, Any]) -> Iterator[str]:
         yield "mqtt.password_file: needs mqtt.username"
     if values.get("mqtt.key_file") and not values.get("mqtt.cert_file"):
         yield "mqtt.key_file: needs mqtt.cert_file"
-    for key in ("mqtt.ca_file", "mqtt.cert_file"):
-        if values.get(key) and not str(values.get("mqtt.broker", "")).lower().startswith("mqtts:"):
-            yield f"{key}: has no effect unless mqtt.broker starts with mqtts://"
+    with suppress(ValueError):  # A bad address has an error of its own.
+        for key in ("mqtt.ca_file", "mqtt.cert_file"):
+            if values.get(key) and not address(str(values.get("mqtt.broker", Mqtt().broker))).tls:
+                yield f"{key}: has no effect unless mqtt.broker starts with mqtts://"

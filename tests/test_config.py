@@ -4,8 +4,9 @@ from itertools import pairwise
 import msgspec
 import pytest
 
-from ppgd.config import Config, load
+from ppgd.config import Config, address, load
 from ppgd.errors import ConfigError
+from ppgd.live.transports import transport_for
 from tests.rig import ROOT, ppgd
 
 
@@ -55,3 +56,18 @@ def test_unreadable_file(tmp_path, content, cause):
         (tmp_path / "c.toml").write_bytes(content)
     with pytest.raises(ConfigError, match=cause):
         load(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize("url", [" mqtts://pi", "mqtts://pi ", "MQTTS://pi", "  MqttS://pi:8883/"])
+def test_tls_goes_by_the_parsed_scheme(tmp_path, url):
+    (tmp_path / "c.toml").write_text(f'mqtt.broker = "{url}"\nmqtt.ca_file = "c.toml"')
+    assert address(load(tmp_path / "c.toml").mqtt.broker) == ("pi", 8883, True)
+    assert address(url.lower().replace("mqtts", "mqtt")).tls is False
+
+
+@pytest.mark.parametrize(
+    ("port", "kind"),
+    [(" socket://pi:23", "Tcp"), ("RFC2217://pi:23", "Rfc2217"), (" MQTT:a/b ", "Topic"), ("/dev/by-path/a:1", "Tty")],
+)
+def test_a_port_goes_by_its_parsed_scheme(port, kind):
+    assert type(transport_for(load(None, {"serial.port": port}))).__name__ == kind

@@ -45,7 +45,7 @@ class Transport(ABC):
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.name = config.serial.port
+        self.name = config.serial.port.strip()
         self.baud: int | None = None
         self.rate_hz: float | None = None  # `open` sets this if the transport paces the samples itself.
         self.dropped_messages = 0

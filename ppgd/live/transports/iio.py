@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ppgd.config import unless_auto
+from ppgd.config import split_port, unless_auto
 from ppgd.errors import Failure
 from ppgd.live.transports.base import GATHER_S, PortBusy, Transport
 
@@ -26,7 +26,7 @@ class Iio(Transport):
     """A transport that polls a converter, or reads an optical sensor's buffer, and returns the values as text lines."""
 
     def open(self) -> None:
-        name, _, channel = self.name.removeprefix("iio:").partition("/")
+        name, _, channel = split_port(self.name)[1].partition("/")
         folder = _find(name)
         raw = folder / f"in_voltage{channel or 0}_raw"
         try:

@@ -7,7 +7,7 @@ import msgspec
 from paho.mqtt.client import MQTTMessage
 
 from ppgd.broker.connection import Broker, Session
-from ppgd.config import Config
+from ppgd.config import Config, split_port
 from ppgd.live.transports.base import WAIT_S, Transport
 
 LONGEST_MESSAGE = 1 << 16
@@ -28,7 +28,7 @@ class Topic(Transport):
 
     def open(self) -> None:
         self._connection = self._broker.connect(Session(on_message=self._receive))
-        self._connection.subscribe(self.name.removeprefix("mqtt:"))
+        self._connection.subscribe(split_port(self.name)[1])
 
     def read(self) -> bytes:
         if self._came.wait(WAIT_S):
