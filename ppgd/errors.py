@@ -1,5 +1,6 @@
 """Defines the expected failures. Each message names the cause and the remedy, and is shown without a traceback."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -42,9 +43,11 @@ def readable_as(kind: str) -> Iterator[None]:
     """Turn any exception from a library's file reader into an InputError. A damaged file can cause any kind."""
     try:
         yield
-    except Failure:
+    except (Failure, MemoryError):
         raise
     except Exception as error:
+        if getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError from None
         raise InputError(f"it cannot be read as {kind} ({str(error)[:120]!r}): export it again, or as CSV") from None
 
 

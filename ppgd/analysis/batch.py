@@ -85,6 +85,8 @@ class Batch:
             return self._process(*job, shows_progress)
         except Failure as error:
             return Outcome(error=error)
+        except MemoryError:
+            return Outcome(error=Failure("this machine ran out of memory: close other programs, or use a larger one"))
 
     def _process(self, path: Path, folder: Path | None, shows_progress: bool) -> Outcome:
         measured: list[Measurement] = []

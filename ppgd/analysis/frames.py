@@ -6,8 +6,6 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any, get_args, get_type_hints
 
-import numpy as np
-
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing
 from ppgd.recordings.arrays import from_array, read_table
@@ -54,15 +52,9 @@ def to_recording(source: Any, hints: Hints) -> Recording:
     if hints.column in names:  # A label may itself be a number, so it is replaced by the column's position.
         hints = replace(hints, column=str(names.index(hints.column) + 1))
     try:
-        recording = read_table([_plain(name, cells) for name, cells in columns], hints)
+        plain = [(name, cells.to_numpy() if cells.dtype.kind == "m" else cells.tolist()) for name, cells in columns]
+        recording = read_table(plain, hints)
     except InputError as error:
         raise InputError(re.sub("--rate( HZ)?", "rate_hz=", str(error)).replace("--column", "column=")) from None
     recording.dialect = "pandas"
     return recording
-
-
-def _plain(name: str, cells: Any) -> tuple[str, Sequence[object]]:
-    """Return a column's name and its cells as a list, with time differences converted to seconds."""
-    if cells.dtype.kind == "m":
-        return f"{name} (s)", (cells.to_numpy() / np.timedelta64(1, "s")).tolist()
-    return name, cells.tolist()

@@ -18,8 +18,9 @@ _NAMED_DATE = rf"{_WEEKDAY}(?:\d{{1,4}}\.?[-/ ]{_MONTH}[-/ ]|{_MONTH} {{1,2}}\d\
 _DATE = rf"(?:\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|{_NAMED_DATE})(?:T|,? +)"
 _ZONE = r" ?(?:Z|UTC|GMT|[-+]\d\d:?\d\d)"
 _FRACTION = r'\.\d+|,\d{3,}(?=[;\t\] "]+\S)'  # A comma is decimal only if another mark ends the field.
-STAMP = rf"(?:{_DATE})?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
-_PARTS = re.compile(rf"({_DATE})?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?", re.ASCII)
+_DAYS = r"\d{1,5} days?,? "  # This starts a duration from pandas or Python, whose rest is read as a time of day.
+STAMP = rf"(?:{_DATE}|{_DAYS})?\d{{1,2}}:\d\d:\d\d(?:{_FRACTION})?(?: ?[AaPp][Mm])?(?:{_ZONE})?"
+_PARTS = re.compile(rf"(?:({_DATE})|{_DAYS})?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp])?[Mm]?({_ZONE})?", re.ASCII)
 _EITHER_WAY = re.compile(r"\d\d?[-/]\d\d?[-/]")  # A date with dots is always day-first.
 DAY_S = 86_400
 YEARS = range(1900, 3000)  # Any other year is a placeholder, and too near the calendar's ends to calculate with.

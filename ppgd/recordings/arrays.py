@@ -73,6 +73,7 @@ def read_table(columns: list[Named], hints: Hints, rate_hz: float | None = None)
     """Read columns of equal length as a recording, by turning them into tab-separated lines."""
     if len(columns) > MOST_COLUMNS:
         raise InputError(f"it has {len(columns)} columns, and {TOO_WIDE}")
+    columns = [_in_seconds(*column) for column in columns]
     names = [re.sub(r"[\s:=]+", " " if len(columns) > 1 else "_", name.strip())[-LONGEST_NAME:] for name, _ in columns]
     is_one_matrix = len(names) > 1 and all(name == f"{names[0][:-2]} {n}" for n, name in enumerate(names, 1))
     header = ["\t".join(names)] if re.search(r"[^\W\d]", "".join(names)) and not is_one_matrix else []
@@ -101,6 +102,12 @@ def split_rows(name: str, rows: Sequence[Sequence[Any]]) -> Iterator[Named]:
         signals = [[row[i] if i < len(row) else None for row in rows] for i in range(max(widths))]
     for place, signal in enumerate(signals[:MOST_COLUMNS]):
         yield f"{name} {place + 1}" if name and len(signals) > 1 else name, signal
+
+
+def _in_seconds(name: str, cells: Any) -> Named:
+    """Return a column of durations as seconds, with a name that says so. Return any other column as it is."""
+    is_duration = isinstance(cells, np.ndarray) and cells.dtype.kind == "m"
+    return (f"{name} time (s)", cells / np.timedelta64(1, "s")) if is_duration else (name, cells)
 
 
 def _likeliest(table: list[Named]) -> Column:

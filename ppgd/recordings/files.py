@@ -13,7 +13,8 @@ from ppgd.dialects import excerpts
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError
 from ppgd.recordings import edf, json_document, wfdb_record
-from ppgd.recordings.binary_arrays import is_numpy_archive, read_matlab, read_numpy
+from ppgd.recordings.binary_arrays import is_numpy_archive, read_numpy
+from ppgd.recordings.matlab import read_matlab
 from ppgd.recordings.recording import Recording
 from ppgd.recordings.text import read_text
 from ppgd.recordings.video import read_video
@@ -80,7 +81,7 @@ def _reader(file: BufferedReader, path: Path, start: bytes, hints: Hints) -> Cal
             lambda: read_numpy(path, hints) if is_numpy_archive(path) else read_workbook(file, hints),
         ),
         (start.startswith((b"MATLAB", b"\x89HDF")), lambda: read_matlab(path, start, hints)),
-        (start.startswith((b"RIFF", b"RF64")) and start[8:12] == b"WAVE", lambda: read_wav(path, hints)),
+        (start.startswith((b"RIFF", b"RF64")) and start[8:12] == b"WAVE", lambda: read_wav(file, hints)),
         (start[4:8] in VIDEO_BOXES, lambda: read_video(file)),
     ]
     return next((reader for fits, reader in formats if fits), None)

@@ -12,11 +12,12 @@ from ppgd.dialects.hints import Hints
 from ppgd.dialects.layout import MOST_COLUMNS
 from ppgd.dialects.lines import LONGEST_LINE
 from ppgd.errors import InputError, readable_as
-from ppgd.recordings.arrays import Named, read_arrays, split_rows
+from ppgd.recordings.arrays import FEWEST_SAMPLES, Named, read_arrays, split_rows
 from ppgd.recordings.recording import Recording
 
 START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)*(\{\s*"|\[\s*(null|NaN|-?[\d.eE+-]+)\s*,)')
 _HOLDS_LIST = re.compile(r'\{.*":\s*\[')
+ROW_NUMBER = re.compile(r"\d{1,9}")
 MOST_BYTES = 50_000_000  # A document is held in memory whole, where it takes about ten times its size.
 COMMON = 0.25  # A key must be in this share of the records to count as a column.
 
@@ -52,11 +53,39 @@ def _parse(data: bytes) -> Any:
     return records
 
 
+def _untangled(value: dict[str, Any]) -> dict[str, Any]:
+    """Return a table that pandas wrote as a list for each column and its index, and any other dictionary as it is."""
+    names = value.get("columns")
+    rows = value.get("data")
+    if isinstance(names, list) and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+        columns = {
+            str(name): [row[i] if i < len(row) else None for row in rows] for i, name in enumerate(names[:MOST_COLUMNS])
+        }
+        return {key: item for key, item in value.items() if key not in ("columns", "data")} | columns
+    if _is_indexed(value):
+        return {"": list(value.values()), "index": list(value)}
+    if indexed := [key for key, item in value.items() if _is_indexed(item)][:MOST_COLUMNS]:
+        index = list(dict.fromkeys(label for key in indexed for label in value[key]))
+        return value | {key: [value[key].get(label) for label in index] for key in indexed} | {"index": index}
+    return value
+
+
+def _is_indexed(value: Any) -> bool:
+    """Return whether this is a dictionary with an item for each row, under the row's number or time."""
+    return isinstance(value, dict) and len(value) >= FEWEST_SAMPLES and all(key[:1].isdigit() for key in value)
+
+
+def _holds_times(index: Any) -> bool:
+    """Return whether a table's index holds times. Small whole numbers only count the rows."""
+    return isinstance(index, list) and bool(index) and not ROW_NUMBER.fullmatch(str(index[-1]))
+
+
 def _contents(name: str, value: Any) -> Iterator[Named]:
     """Yield each list and each single number, named by its path. A list of records gives a list for each key."""
     if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _contents(f"{name}.{key}"[-200:].lstrip("."), item)
+        for key, item in _untangled(value).items():
+            own = "index time" if key == "index" and _holds_times(item) else key
+            yield from _contents(f"{name}.{own}"[-200:].strip("."), item)
     elif not isinstance(value, list):
         with suppress(TypeError, ValueError, OverflowError):  # A setting may be written as text, such as "50".
             yield name, float(value)

@@ -51,9 +51,9 @@ class Timeline:
                 self.rate_hz = 1 / found.period_s
 
     def check_unit(self) -> None:
-        """Raise InputError if the column states no unit, and no usual unit gives a possible sample rate."""
+        """Raise InputError if the column states no unit, and its steps are too long in each usual one."""
         column = self._column
-        if not (column.stamps or column.unit_s or POSSIBLE_HZ[0] < self.rate_hz < POSSIBLE_HZ[1]):
+        if not (column.stamps or column.unit_s or self.rate_hz > POSSIBLE_HZ[0]):
             raise InputError(
                 f"its times in column {column.name} are {1 / self.rate_hz:.6g} apart, which is no sample rate in s, "
                 "ms, µs or ns: give --rate if they are a clock's ticks. If the values are BPM, record the waveform"

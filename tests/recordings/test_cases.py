@@ -19,7 +19,6 @@ CASES = {
     name: {"bpm": 93.5} | case | {"path": index.with_name(name)}
     for index in sorted(DATA.absolute().glob("cases*/cases.json"))
     for name, case in json.loads(index.read_text()).items()
-    if case.get("kind") != "form"
 } or {"absent": {"live": True}}
 # Where a case may be read or refused, ppgd reads it unless it is here.
 CAUSES = {
@@ -33,6 +32,7 @@ CAUSES = {
     "start_time_above_samples.csv": "give it with --rate",
     "results_with_flags.txt": "like results",
     "four_thousand_a_second.csv": "4000 Hz, over the limit",
+    "ten_thousand_a_second.csv": "10000 Hz, over the limit: 10 to 2000 Hz",
     "binary_frames.bin": "binary frames",
 }
 
