@@ -12,6 +12,7 @@ RULE=/etc/udev/rules.d/70-ppgd.rules
 CONFIG=/etc/ppgd/config.toml
 CACHE=/var/cache/ppgd
 PASSWORD=/etc/ppgd/web-password
+BLUEZ=/etc/bluetooth/main.conf
 WEB_ENV=/etc/ppgd/web.env
 IMAGE_LIBRARIES=(libfreetype6 libjpeg62-turbo liblcms2-2 libopenjp2-7 libtiff6 libwebpdemux2 libwebpmux3 libxcb1)
 
@@ -22,7 +23,8 @@ Usage: sudo deploy/install.sh [--no-mosquitto] [--web] [--lan] [--ble] | --unins
   --no-mosquitto  do not install a local broker
   --web           also serve the page, on http://127.0.0.1:8080
   --lan           serve it to the whole network, with a password
-  --ble           also appear as a Bluetooth heart-rate monitor, which anyone in range can read
+  --ble           also appear as a Bluetooth heart-rate monitor, which anyone in range can read;
+                  this unblocks the radio, and adds three settings to $BLUEZ
   --uninstall     remove ppgd, but keep /etc/ppgd, the logs and the labels
 END
 }
@@ -101,7 +103,9 @@ restart() {
     booted || return 0
     systemctl daemon-reload
     if command -v udevadm >/dev/null; then udevadm control --reload || true; fi
-    enabled_units | xargs -r systemctl restart
+    # ppgd.service restarts the page and the bridge too, so they go first and do not race with it.
+    enabled_units | sed '/^ppgd.service$/d' | xargs -r systemctl restart &&
+        enabled_units | sed -n '/^ppgd.service$/p' | xargs -r systemctl restart
 }
 
 # The password is in place before the page is opened, and a second run keeps it.
@@ -136,6 +140,25 @@ print(*("".join(secrets.choice("abcdefghjkmnpqrstuvwxyz") for _ in range(4)) for
     echo "It is kept in $file. Plain HTTP suits only a home network."
 }
 
+# A key that BlueZ reads twice has its later value, so the user's own lines can stay as they are.
+prepare_bluetooth() {
+    if ! grep -qs "^# Begin of ppgd" "$BLUEZ"; then
+        [[ ! $(tail -c 1 "$BLUEZ" 2>/dev/null) ]] || echo >>"$BLUEZ"
+        cat "$SOURCE/deploy/bluetooth.conf" >>"$BLUEZ"
+        echo "Changed $BLUEZ: BlueZ no longer explores a phone that connects, and advertises more often."
+        if booted; then systemctl try-restart bluetooth || true; fi
+    fi
+    # Raspberry Pi OS starts with the radio blocked on several models. systemd remembers this over a reboot.
+    if booted; then rfkill unblock bluetooth 2>/dev/null || true; fi
+}
+
+restore_bluetooth() {
+    grep -qs "^# Begin of ppgd" "$BLUEZ" || return 0
+    sed -i '/^# Begin of ppgd/,/^# End of ppgd/d' "$BLUEZ"
+    echo "Put $BLUEZ back as it was."
+    if booted; then systemctl try-restart bluetooth || true; fi
+}
+
 discard_failed_release() {
     [[ $(readlink "$PREFIX/current") == "$release" ]] && return
     rm -rf "$release"
@@ -163,6 +186,7 @@ install_or_upgrade() {
         if [[ $previous ]]; then activate "$previous" && restart; fi
         fail "the new version did not start: see journalctl -u ppgd"
     fi
+    if $ble; then prepare_bluetooth; fi
     find "$PREFIX" -maxdepth 1 -name 'release-*' ! -path "$release" -exec rm -rf {} +
     cat <<END
 ppgd is installed, and starts at boot. Try:
@@ -178,6 +202,7 @@ uninstall() {
     enabled_units | xargs -r systemctl disable --quiet
     rm -rf "$PREFIX" "$CACHE" "$RULE" /usr/local/bin/ppgd "$UNITS"/ppgd{,@,-web,-ble}.service
     if booted; then systemctl daemon-reload; fi
+    restore_bluetooth
     echo "ppgd is removed. /etc/ppgd, the logs in /var/log, the labels in /var/lib/ppgd, their owner ppgd and Mosquitto are kept."
 }
 

@@ -22,6 +22,10 @@ PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECTS = "org.freedesktop.DBus.ObjectManager"
 ADAPTERS = Path("/sys/class/bluetooth")
 ANSWER_S = 20
+UPGRADE = (
+    "some kernels, such as those of Raspberry Pi OS from June 2026, reject the advertisements of BlueZ before 5.87. "
+    "Run sudo apt update && sudo apt full-upgrade, and reboot"
+)
 NOT_RUNNING = "BlueZ is not running: run sudo apt install bluez, and sudo systemctl start bluetooth"
 
 
@@ -97,7 +101,9 @@ class Peripheral:
                 raise Failure("this user may not use Bluetooth: add it to the group bluetooth")
             if not (reply.sender or "").startswith(":"):  # The bus itself replies if the program is not running.
                 raise Failure(NOT_RUNNING if any(ADAPTERS.glob("*")) else _no_adapter(None))
-            raise Failure(f"BlueZ refused {member} ({' '.join(map(str, reply.body))}): see journalctl -u bluetooth")
+            is_kernels = member == "RegisterAdvertisement" and reply.error_name == "org.bluez.Error.Failed"
+            remedy = UPGRADE if is_kernels else "see journalctl -u bluetooth"
+            raise Failure(f"BlueZ refused {member} ({' '.join(map(str, reply.body))}): {remedy}")
         # Later calls go to this same process, so that they fail if BlueZ restarts and forgets the service.
         self._bluez = reply.sender or self._bluez
         return list(reply.body)

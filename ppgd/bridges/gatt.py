@@ -6,7 +6,16 @@ from ppgd.errors import needing
 
 with needing("ble"):
     from dbus_fast import PropertyAccess
-    from dbus_fast.annotations import DBusBool, DBusBytes, DBusDict, DBusObjectPath, DBusSignature, DBusStr, DBusUInt16
+    from dbus_fast.annotations import (
+        DBusBool,
+        DBusBytes,
+        DBusDict,
+        DBusObjectPath,
+        DBusSignature,
+        DBusStr,
+        DBusUInt16,
+        DBusUInt32,
+    )
     from dbus_fast.service import ServiceInterface, dbus_method, dbus_property
 
 DBusStrings = Annotated[list[str], DBusSignature("as")]
@@ -28,6 +37,8 @@ SERVICES: dict[str, dict[str, bytes | None]] = {
     DEVICE_INFORMATION: {MANUFACTURER: b"ppgd"},
 }
 LONGEST_NAME = 24  # An advertisement has room for this many bytes of the name.
+# By default Linux advertises every 1.28 s, which many scans miss. deploy/bluetooth.conf does the same for older BlueZ.
+INTERVALS_MS = (100, 150)
 RATE_PATH = f"{APPLICATION}/{HEART_RATE}/{MEASUREMENT}"
 
 
@@ -97,6 +108,14 @@ class Advertisement(ServiceInterface):
     @dbus_property(PropertyAccess.READ, "Appearance")
     def appearance(self) -> DBusUInt16:
         return HEART_RATE_SENSOR
+
+    @dbus_property(PropertyAccess.READ, "MinInterval")
+    def shortest_interval_ms(self) -> DBusUInt32:
+        return min(INTERVALS_MS)
+
+    @dbus_property(PropertyAccess.READ, "MaxInterval")
+    def longest_interval_ms(self) -> DBusUInt32:
+        return max(INTERVALS_MS)
 
     @dbus_property(PropertyAccess.READ, "Discoverable")
     def is_discoverable(self) -> DBusBool:

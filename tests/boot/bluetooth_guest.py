@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import struct
 import subprocess
 import sys
@@ -15,6 +16,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 JOURNAL = Path("/run/shared/journal")
+TRAFFIC, SETTINGS = JOURNAL.with_name("traffic"), JOURNAL.with_name("main.conf")
+INSTALLED = Path(__file__).parents[2] / "deploy/bluetooth.conf"
+BLUEZ = "/usr/libexec/bluetooth/bluetoothd"
 SERVICE, MEASUREMENT, LOCATION = (f"0000{n}-0000-1000-8000-00805f9b34fb" for n in ("180d", "2a37", "2a38"))
 CLIENT_ADAPTER = {"adapter": "hci1"}
 
@@ -86,8 +90,11 @@ async def main():
     await said("no Bluetooth adapter")
     start("chrt", "-i", "0", "btvirt", "-l2")
     await said("BlueZ is not running")
-    bluez = start("/usr/libexec/bluetooth/bluetoothd", "-n")
+    monitor = subprocess.Popen(["stdbuf", "-oL", "btmon", "-i", "hci0"], stdout=TRAFFIC.open("w"))
+    SETTINGS.write_text(Path("/etc/bluetooth/main.conf").read_text() + INSTALLED.read_text())
+    bluez = start(BLUEZ, "-n", "-f", SETTINGS)
     await said("advertising as")
+    await until(lambda: "Max advertising interval: 150.000 msec" in TRAFFIC.read_text())
 
     async with subscribed() as values:
         await until(lambda: len(values) >= 8)
@@ -106,6 +113,10 @@ async def main():
         await shows(values, b"\x04\0")
         start("mosquitto")
         await shows(values, b"\x16\x5a")
+    monitor.terminate()
+    sent = re.findall(r"^< ACL.*\n.*ATT: (.*) \(", TRAFFIC.read_text(), re.MULTILINE)
+    assert "Read Response" in sent, sent
+    assert not [packet for packet in sent if packet.startswith("Read") and packet.endswith("Request")], sent
     print("STEP a client has left")
     async with subscribed() as values:
         await shows(values, b"\x16\x5a")
@@ -120,8 +131,12 @@ async def main():
     print("STEP BlueZ restarts")
     bluez.terminate()
     bluez.wait()
-    start("/usr/libexec/bluetooth/bluetoothd", "-n")
+    # With this flag, an older BlueZ takes the intervals from the advertisement, as those from 5.77 on always do.
+    subprocess.Popen(["stdbuf", "-oL", "btmon", "-i", "hci0"], stdout=TRAFFIC.open("w"))
+    await until(lambda: "New Index" in TRAFFIC.read_text())
+    start(BLUEZ, "-n", "--experimental")
     await said("advertising as", 3)
+    await until(lambda: re.search(r"Min advertising interval: 100.000 msec", TRAFFIC.read_text()))
     async with subscribed() as values:
         await shows(values, b"\x16\x5a")
     publishing.cancel()

@@ -14,7 +14,7 @@ from pytest import approx
 
 from ppgd.daemon import time_sync
 from tests.boot.debian import bootstrap
-from tests.rig import need, table, wait_for
+from tests.rig import ROOT, need, table, wait_for
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -27,26 +27,28 @@ ExecStart=/usr/local/bin/ppgd simulate --bpm %i --link /run/board-%i/port
 [Install]
 WantedBy=multi-user.target
 """
+EDITOR = """#!/bin/sh
+for file; do :; done
+case $file in
+*password*) echo secret > "$file" ;;
+*) sed -i 's/^username = .*/username = "pi"/' "$file" ;;
+esac
+"""
 CONFIG = '[serial]\nport = "/run/board-{bpm}/port"\n[mqtt]\nusername = "pi"\n'
 
 
 @pytest.fixture(scope="module")
 def machine(tmp_path_factory):
     root = tmp_path_factory.mktemp("debian")
-    machine = bootstrap(root, SUITE, "systemd,dbus")
+    machine = bootstrap(root, SUITE, "systemd,dbus,sudo")
     machine.prepare(
         "/src/deploy/install.sh --web --ble\n"
         # The booted machine has no network, so upgrades there install from these.
         "/opt/ppgd/current/bin/pip wheel -q --use-pep517 -w /wheels -c /src/constraints.txt "
         "'/src[systemd,web,plots,ble]' hatchling pip\n"
-        "printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf\n"
-        "mosquitto_passwd -c -b /etc/mosquitto/users pi secret; chown mosquitto /etc/mosquitto/users"
+        "printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf"
     )
-    machine.write("/etc/mosquitto/conf.d/login.conf", "listener 1883 127.0.0.1\npassword_file /etc/mosquitto/users\n")
-    machine.write("/etc/ppgd/mqtt-password", "secret\n")
-    (root / "etc/ppgd/mqtt-password").chmod(0o600)
     assert '\nsamples = "pulse"\n' in (root / "etc/ppgd/config.toml").read_text()
-    machine.write("/etc/ppgd/config.toml", CONFIG.format(bpm=66))
     machine.write("/etc/systemd/system/board@.service", BOARD_UNIT)
     machine.prepare("systemctl enable board@66")
 
@@ -62,6 +64,36 @@ def machine(tmp_path_factory):
         finally:
             nspawn.terminate()
     shutil.rmtree(root)
+
+
+def follow(machine, heading, block=0, typed=""):
+    """Run a block of commands from a section of the manual, as it is written."""
+    section = (ROOT / "docs/install.md").read_text().partition(f"# {heading}\n")[2]
+    machine.write("/root/steps", re.findall(r"```sh\n(.*?)```", section, re.DOTALL)[block])
+    return machine.run(f"cd /root; printf '{typed}' | EDITOR=/root/editor bash -e steps")
+
+
+def page_events(machine):
+    fetch = "import urllib.request as r; f = r.urlopen('http://127.0.0.1:8080/events'); print(f.readline())"
+    return machine.run(f'python3 -c "{fetch}"', check=None)
+
+
+def test_naming_the_port_brings_the_first_rate(machine):
+    wait_for(lambda: "serial.port" in machine.run("systemctl status -l ppgd"))
+    machine.run("sed -i 's|^port = .*|port = \"/run/board-66/port\"|' /etc/ppgd/config.toml; systemctl restart ppgd")
+    assert float(machine.run("mosquitto_sub -t 'ppgd/+/bpm' -C 1 -W 60")) == approx(66, abs=2)
+
+
+def test_one_restart_brings_a_login_to_the_page_and_the_bridge(machine):
+    machine.write("/root/editor", EDITOR)
+    machine.run("chmod +x /root/editor")
+    follow(machine, "Logins and TLS", typed="secret\\nsecret\\n")
+    machine.run("mosquitto_sub -t 'ppgd/+/bpm' -C 1 -W 9", check=False)
+    wait_for(lambda: "refused the login" in machine.run("journalctl -u ppgd-ble"))
+    follow(machine, "Logins and TLS", 1)
+    wait_for(lambda: '"broker":true' in page_events(machine))
+    wait_for(lambda: "connected to" in machine.run("journalctl -u ppgd-ble").rpartition("refused the login")[2])
+    assert machine.run("mosquitto_sub -h 127.0.0.2 -u pi -P secret -t 'ppgd/+/availability' -C 1") == "online\n"
 
 
 def test_bpm_appears_with_no_one_logged_in(machine):
@@ -143,12 +175,31 @@ def test_deleted_log_folder_comes_back(machine):
     wait_for(lambda: table(machine.root / "var/log/ppgd/readings.csv"))
 
 
+def test_page_outlives_a_stop_of_the_daemon(machine):
+    wait_for(lambda: '"online":true' in page_events(machine))
+    machine.run("systemctl stop ppgd")
+    wait_for(lambda: '"online":false' in page_events(machine))
+    machine.run("systemctl start ppgd")
+
+
 def test_second_sensor(machine):
     machine.write("/etc/ppgd/desk.toml", CONFIG.format(bpm=100))
     machine.run("systemctl start board@100 ppgd@desk")
     assert machine.bpm("desk") == approx(100, abs=2)
     wait_for(lambda: table(machine.root / "var/log/ppgd-desk/readings.csv"))
+    follow(machine, "Backup")
+    assert machine.show("ActiveState") == machine.show("ActiveState", "ppgd@desk") == "active"
     machine.run("systemctl stop ppgd@desk")
+
+
+def test_backup_restores_everything(machine):
+    stored = "cat /etc/ppgd/* /var/lib/ppgd/* /etc/mosquitto/users; head -n 2 /var/log/ppgd-desk/readings.csv"
+    before, first = machine.run(stored), table(machine.root / "var/log/ppgd/readings.csv")[0]
+    assert machine.run("stat -c %a /root/ppgd-backup.tgz") == "600\n"
+    machine.run("systemctl stop ppgd; rm -r /etc/ppgd/* /var/lib/ppgd/* /var/log/ppgd* /etc/mosquitto/users")
+    follow(machine, "Backup", 1)
+    assert machine.bpm() == approx(66, abs=2)
+    assert (machine.run(stored), table(machine.root / "var/log/ppgd/readings.csv")[0]) == (before, first)
 
 
 def test_failed_upgrade_leaves_the_old_version_running(machine):
@@ -161,11 +212,14 @@ def test_failed_upgrade_leaves_the_old_version_running(machine):
 
 def test_upgrade_keeps_config_and_logs(machine):
     first = table(machine.root / "var/log/ppgd/readings.csv")[0]
+    machine.run("printf '#!/bin/sh\\necho $* > /root/rfkill' > /usr/bin/rfkill; chmod +x /usr/bin/rfkill")
     machine.run("sed -i 's/^__version__ = .*/__version__ = \"99.0\"/' /src/ppgd/__init__.py; /src/deploy/install.sh")
     assert machine.bpm() == approx(66, abs=2)
     assert '"version":"99.0"' in machine.run('mosquitto_sub -u pi -P secret -t "ppgd/$(uname -n)/health" -C 1 -W 9')
     logs = machine.run("cd /var/log/ppgd; zcat -f readings*")
     assert first["time"] in logs
+    assert machine.run("cat /root/rfkill") == "unblock bluetooth\n"
+    assert machine.run("grep -c '^ReverseServiceDiscovery = false' /etc/bluetooth/main.conf") == "1\n"
 
 
 def test_nothing_is_compiled_when_the_config_says_so(machine):
@@ -181,9 +235,15 @@ def test_bad_config_does_not_loop(machine):
     wait_for(lambda: machine.show("SubState") == "failed")
     assert machine.show("ExecMainStatus") == "78"
     assert "did you mean name?" in machine.run("journalctl -u ppgd -n 9")
+    wait_for(lambda: machine.show("SubState", "ppgd-web") == "failed")
+    machine.write("/etc/ppgd/config.toml", CONFIG.format(bpm=66) + '[web]\npassword_file = "web-password"')
+    machine.run("systemctl restart ppgd")
+    wait_for(lambda: "401" in page_events(machine))
 
 
 def test_uninstall_keeps_data(machine):
-    machine.run("/src/deploy/install.sh --uninstall")
+    assert "main.conf" in machine.run("dpkg --verify bluez", check=None)
+    assert "main.conf back as it was" in machine.run("/src/deploy/install.sh --uninstall")
+    assert "main.conf" not in machine.run("dpkg --verify bluez", check=None)
     machine.run("test ! -e /opt/ppgd -a -e /etc/ppgd/config.toml -a -e /var/log/ppgd/readings.csv")
     assert not machine.run("find /etc/systemd /etc/udev /usr/local/bin -name '*ppgd*'")

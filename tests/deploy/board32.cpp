@@ -11,10 +11,14 @@ const uint32_t INPUT_US = 50, CONVERSION_US = 850, STALL_US = 45000, STALL_EVERY
 
 std::vector<uint16_t> millivolts;
 uint64_t nowUs, stallUs = STALL_EVERY_US + 200000;
-int bits = 12;
 
 uint32_t micros() { return ++nowUs - WRAP_US; }
+#ifdef ESP8266
+const int bits = 10;
+#else
+int bits = 12;
 void analogReadResolution(int wanted) { bits = wanted; }
+#endif
 int analogRead(uint8_t) {
   int counts = (millivolts.at(nowUs / INPUT_US) << bits) / 5000;
   nowUs += CONVERSION_US;

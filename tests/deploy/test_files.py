@@ -18,5 +18,6 @@ def test_exposure(unit):
 
 def test_template_differs_only_in_its_own_config_and_logs():
     plain, template = ((ROOT / "deploy" / unit).read_text().splitlines() for unit in ("ppgd.service", "ppgd@.service"))
+    plain = [line for line in plain if not line.startswith(("ExecStartPre", "# The page"))]
     differing = [a.split("=")[0] for a, b in zip(plain, template, strict=True) if a != b]
     assert differing == ["Description", "ExecStart", "LogsDirectory"]

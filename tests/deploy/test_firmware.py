@@ -53,9 +53,12 @@ def test_pulse_under_a_flickering_lamp(tmp_path, path):
     assert errors.max() < 12
 
 
-def test_portable_path_on_a_slow_32_bit_board_that_stalls(tmp_path):
+@pytest.mark.parametrize("core", ["ESP32", "ESP8266"])
+def test_portable_path_on_a_slow_32_bit_board_that_stalls(tmp_path, core):
     source = ROOT / "tests/deploy/board32.cpp"
-    subprocess.run([need("g++"), "-O2", "-Wall", "-Wextra", "-Werror", source, "-o", tmp_path / "board"], check=True)
+    subprocess.run(
+        [need("g++"), f"-D{core}", "-O2", "-Wall", "-Wextra", "-Werror", source, "-o", tmp_path / "board"], check=True
+    )
     summary, errors = run(tmp_path, tmp_path / "board")
     assert summary.lines_dropped == approx(6 * 4.5, abs=6)
     assert (

@@ -5,8 +5,10 @@
 //   # ppgd version=1 rate_hz=100 bits=10
 //   1234,508*D0                              counter, sample, and the CRC-8 of those two
 //
-// An Uno or a classic Nano samples from a timer. Any other board, such as an ESP32, an RP2040 or a SAMD, samples by
-// micros(). Those boards take 3.3 V at most on a pin, so power the sensor from 3.3 V.
+// An Uno or a classic Nano samples from a timer. Any other board, such as an ESP32, an ESP8266, an RP2040 or a SAMD,
+// samples by micros(). Those boards take 3.3 V at most on a pin, so power the sensor from 3.3 V.
+//
+// On the chip's own USB port, an ESP32-C3, S2 or S3 prints nothing unless Tools > USB CDC On Boot is enabled.
 
 const uint8_t SENSOR_PIN = A0;
 const uint16_t RATE_HZ = 100;
@@ -71,7 +73,7 @@ const uint32_t READING_US = 1000000UL / RATE_HZ / READINGS_PER_SAMPLE;
 uint32_t dueUs;
 
 void startSampling() {
-#ifndef __AVR__
+#if !defined(__AVR__) && !defined(ESP8266)  // These always give 10 bits, and lack this function.
   analogReadResolution(10);
 #endif
   dueUs = micros();
