@@ -16,7 +16,7 @@ def follow(subscriber: Subscriber, most: int = MOST_SENSORS) -> Iterator[tuple[s
     heard_s: dict[str, float] = {}
     looked_s = 0.0
     while True:
-        for name, _, message in subscriber.take(LOOK_S):
+        for name, _, message, _ in subscriber.take(LOOK_S):
             if name in heard_s or len(heard_s) < most:
                 heard_s[name] = time.monotonic()
                 yield name, message

@@ -7,7 +7,7 @@ import ssl
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -95,6 +95,18 @@ class Broker:
             raise connection.failure
         self._has_spoken_5 |= connection.reports_denials
         return connection
+
+    def publish(self, topics: Sequence[str], payload: bytes, retain: bool = False) -> None:
+        """Send one payload on each topic, and return once the broker has them all. Raise Failure if it has not."""
+        connection = self.connect(Session())
+        try:
+            for topic in topics:
+                with suppress(RuntimeError):  # The broker has closed the connection.
+                    connection.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(ANSWER_S)
+                if not connection.receipts or connection.receipts.pop()[1].is_failure:
+                    raise Failure(f"{self} did not accept a message on {topic}: check its ACL")
+        finally:
+            connection.close(politely=True)
 
     def connections(self, session: Session, faults: Faults, stop: threading.Event) -> Iterator["Connection"]:
         """Yield a new connection whenever the previous one ends, until `stop` is set. The last one is left open."""

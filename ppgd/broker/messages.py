@@ -63,9 +63,10 @@ class HrvMessage(Message):
 
 
 class HealthMessage(Message):
-    """The daemon's current problem, if it has one, and what it is reading."""
+    """The daemon's current problem and advice, if it has any, and what it is reading."""
 
     problem: str | None = None
+    advice: str | None = None
     status: str | None = None
     port: str | None = None
     baud: int | None = None

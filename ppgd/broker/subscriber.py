@@ -21,6 +21,7 @@ class Heard(NamedTuple):
     sensor: str
     kind: str
     message: Message
+    is_kept: bool  # The broker had kept it, so it may be old.
 
 
 class Subscriber:
@@ -51,7 +52,7 @@ class Subscriber:
                 if is_kept and kind not in RETAINED:
                     continue
                 if 0 < len(sensor) <= LONGEST_NAME and (message := decode(kind, payload)):
-                    yield Heard(sensor, kind, message)
+                    yield Heard(sensor, kind, message, is_kept)
                 elif payload:  # An empty one only clears what the broker has kept.
                     self.skip(f"a bad message on {topic[:80]!r}")
 

@@ -18,6 +18,7 @@ from ppgd.broker.connection import Broker, Session
 from ppgd.broker.messages import AvailabilityMessage, HealthMessage, Message
 from ppgd.broker.subscriber import Subscriber
 from ppgd.config import Config
+from ppgd.daemon import advice
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.errors import Failure
 from ppgd.faults import INTERFERENCE, Faults
@@ -34,12 +35,6 @@ from ppgd.timing.rates import disagree
 SIGNAL_S = 14  # This many seconds of samples are collected to judge the signal.
 LONGEST_S = 24  # Listening ends after this long in any case.
 HOPELESS_S = 9  # Listening ends after this long if nothing usable arrives.
-# These limits are on the signal's height, from its 2nd to its 98th percentile, in steps of the converter (counts).
-FLAT_COUNTS = 3
-WEAK_COUNTS = 20
-CLIPPED_SHARE = 0.1  # The signal is clipped if more than this share of the samples sit at its top or bottom level.
-HUM_SHARE = 0.2  # A tone above ABOVE_PULSE_HZ is taken for mains hum if it has more than this share of the power.
-ABOVE_PULSE_HZ = 8
 HEALTH_WAIT_S = 4
 
 
@@ -110,29 +105,14 @@ def _listen(source: Source, faults: Faults) -> Iterator[Finding]:
 def judge_signal(samples: NDArray[np.float64], rate_hz: float) -> Finding:
     """Return a finding that gives the heart rate in the samples, or the first fault found in them."""
     pipeline = OpenPipeline(rate_hz, jit=False)
-    readings = [r for r in pipeline.feed(samples) if isinstance(r, Reading)]
-    bpm = next((reading.bpm for reading in reversed(readings) if reading.bpm), None)
-    values = samples[np.isfinite(samples)]
-    low, high = np.percentile(values, [2, 98])
-    counts = (high - low) / min(1, np.diff(np.unique(values)).min(initial=1))
-    power = abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
-    tone = np.convolve(power * (np.fft.rfftfreq(len(values), 1 / rate_hz) > ABOVE_PULSE_HZ), np.ones(7)).max()
-    on_rail = max(np.mean(abs(values - rail) <= (high - low) / 200) for rail in (low, high))
-    if counts <= FLAT_COUNTS:
-        fault = f"flat at {high:g}: check the sensor's three wires, and put a finger on it"
-    elif pipeline.is_interfered:
-        fault = INTERFERENCE
-    elif tone > HUM_SHARE * power.sum():
-        fault = "mains hum: shield the sensor from lamps, insulate its back, and shorten its wires"
-    elif counts < WEAK_COUNTS:
-        fault = f"weak, only {counts:.0f} counts high: warm the finger, and rest it lightly on the sensor"
-    elif on_rail > CLIPPED_SHARE:
-        fault = f"clipped {100 * on_rail:.0f}% of the time: press more lightly, or lower the sensor's gain"
-    elif not bpm:
-        fault = "no pulse found: rest a fingertip lightly on the sensor, and keep still"
-    else:
-        return Finding("signal", True, f"{bpm:.0f} BPM")
-    return Finding("signal", False, fault)
+    readings = [record for record in pipeline.feed(samples) if isinstance(record, Reading)]
+    reading = next((each for each in reversed(readings) if each.bpm), readings[-1])
+    if fault := INTERFERENCE if pipeline.is_interfered else advice.advise(samples, rate_hz, reading):
+        return Finding("signal", False, fault)
+    if reading.bpm:
+        return Finding("signal", True, f"{reading.bpm:.0f} BPM")
+    remedy = f"rest a fingertip lightly on the sensor, and keep still. If one is on it, {advice.WIRES}"
+    return Finding("signal", False, f"no pulse found: {remedy}")
 
 
 def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
@@ -149,11 +129,9 @@ def _ask_service(config: Config, busy: PortBusy) -> Iterator[Finding]:
     yield Finding("port", True, f"{health.port} is held by the running service, which reports:")
     lines = f"{_pace(health.baud)}dialect {health.dialect!r}, {health.rate_hz} Hz"
     yield Finding("service", not health.problem, health.problem or lines)
-    status = str(health.status)
-    well = status in ("ok", "acquiring")
-    yield Finding(
-        "signal", well, status if well else f"{status}: stop the service, and run this again for a closer look"
-    )
+    is_well = health.status in ("ok", "acquiring")
+    remedy = "" if is_well else ": rest a fingertip lightly on the sensor, and keep still"
+    yield Finding("signal", is_well and not health.advice, health.advice or f"{health.status}{remedy}")
 
 
 def _shared(device: str, others: list[PortUser]) -> Finding:
@@ -176,7 +154,7 @@ def _service_health(config: Config) -> HealthMessage | None:
         subscriber = Subscriber(Broker(config.mqtt), config.sensor, ("health", "availability")).start()
         end_s = time.monotonic() + HEALTH_WAIT_S
         while len(said) < 2 and time.monotonic() < end_s and not subscriber.faults.current("broker"):
-            said |= {kind: message for _, kind, message in subscriber.take(0.1)}
+            said |= {kind: message for _, kind, message, _ in subscriber.take(0.1)}
         subscriber.stop()
     health = said.get("health")
     is_running = said.get("availability") == AvailabilityMessage(online=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from ppgd import __version__
 from ppgd.daemon import time_sync
+from ppgd.daemon.advice import Adviser
 from ppgd.dsp.pipeline import OpenPipeline
 from ppgd.faults import FAULT_KINDS, INTERFERENCE, Faults
 from ppgd.live.source import Source
@@ -16,7 +17,7 @@ from ppgd.sinks.mqtt.publisher import Publisher
 
 PUBLISH_S = 5.0
 STUCK_S = 10.0  # The watchdog is no longer fed once the reader thread has made no progress for this long.
-NEWS = ("problem", "port", "jit", "clock_synced", "mqtt_version")  # A change in these is published at once.
+NEWS = ("problem", "advice", "port", "jit", "clock_synced", "mqtt_version")  # A change in these is published at once.
 
 
 class Health:
@@ -26,6 +27,7 @@ class Health:
         self, faults: Faults, source: Source, pipeline: OpenPipeline, logs: Logs, publisher: Publisher
     ) -> None:
         self.reading: Reading | None = None  # This is the latest reading.
+        self.adviser = Adviser()
         self._faults = faults
         self._source = source
         self._pipeline = pipeline
@@ -52,7 +54,7 @@ class Health:
             self._faults.clear("interference", "the interference no longer shows")
         message = self.message()
         state = f"{self.reading.bpm:.0f} BPM" if self.reading and self.reading.bpm else message["status"]
-        self._notify("STATUS=" + printable("; ".join(filter(None, [state, message["problem"]]))))
+        self._notify("STATUS=" + printable("; ".join(filter(None, [state, message["problem"], message["advice"]]))))
         # The watchdog is fed only while both the service loop and the reader thread are running.
         if now_s - self._source.reader.progress_s < STUCK_S:
             self._notify("WATCHDOG=1")
@@ -76,4 +78,5 @@ class Health:
             **self._logs.health(),
             **self._publisher.health(),
             **{f"faults_{kind}": self._faults.counts[kind] for kind in FAULT_KINDS},
+            "advice": self.adviser.advice,
         }

@@ -130,7 +130,8 @@ class Service:
         self._raw.add(samples, records)
         self._sleep.plan(samples, records)
         self._emit(records)
-        self._wave.show(moment_s, self._health.reading, flowing=bool(rate_hz))
+        self._health.adviser.watch(samples, self._health.reading)
+        self._wave.show(moment_s, self._health.reading, self._health.adviser.advice, flowing=bool(rate_hz))
 
     def _emit(self, records: list[Record]) -> None:
         """Give the records their wall-clock times, then log and publish them."""

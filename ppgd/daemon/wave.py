@@ -29,7 +29,7 @@ class Wave:
         if self._line:
             self._line.announce(measurement)
 
-    def show(self, now_s: float, reading: Reading | None, flowing: bool) -> None:
+    def show(self, now_s: float, reading: Reading | None, advice: str | None, flowing: bool) -> None:
         """Send the signal that is new since the last update, at most once every EVERY_S."""
         if now_s - self._shown_s < EVERY_S or not (self._publisher or self._line):
             return
@@ -41,4 +41,4 @@ class Wave:
             block = {"time": self._clock.time_of(start_s), "elapsed_s": start_s, "rate_hz": RATE_HZ, "values": values}
             self._publisher.send("wave", block)
         if self._line:
-            self._line.show(reading, values)
+            self._line.show(reading, advice, values)

@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from collections.abc import Sequence
 
-from ppgd.records import WHY_NO_VARIABILITY, Measurement, Reading
+from ppgd.records import WHY_NO_VARIABILITY, Measurement, Reading, Status
 
 CLEAR_LINE = "\r\x1b[K"
 BARS = "▁▂▃▄▅▆▇█" if (sys.stderr.encoding or "").lower().startswith("utf") else "_.-~=*^#"
@@ -19,19 +19,25 @@ class LiveLine:
     def __init__(self) -> None:
         self._wave = deque[float](maxlen=STRIDE * LONGEST_TRACE)
         self._count = 0
+        self._advice: str | None = None
 
     def announce(self, measurement: Measurement) -> None:
         """Print a measurement's result on a line of its own, above the live line."""
         sys.stderr.write(f"{CLEAR_LINE}{result(measurement)}\n")
 
-    def show(self, reading: Reading | None, wave: Sequence[float]) -> None:
-        """Add new values of the wave, and redraw the line."""
+    def show(self, reading: Reading | None, advice: str | None, wave: Sequence[float]) -> None:
+        """Add new values of the wave, and redraw the line. New advice gets a line of its own above it."""
+        if advice and advice != self._advice:
+            sys.stderr.write(f"{CLEAR_LINE}{advice}\n")
+        self._advice = advice
         self._wave.extend(wave)
         self._count += len(wave)
         points = list(self._wave)[(len(self._wave) - self._count) % STRIDE :: STRIDE]
         low = min(points, default=0)
         high = max(points, default=0)
-        trace = "".join(BARS[int(7.99 * (point - low) / (high - low or 1))] for point in points)
+        # With no pulse, the trace stays low. Its hiss would otherwise fill the line.
+        top = 1.99 if reading and reading.status == Status.NO_PULSE else 7.99
+        trace = "".join(BARS[int(top * (point - low) / (high - low or 1))] for point in points)
         rate = f"{reading.bpm:5.1f}" if reading and reading.bpm else "   --"
         line = f"{rate} BPM  {reading.status if reading else 'acquiring':9}  {trace}"
         sys.stderr.write(CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])

@@ -74,6 +74,7 @@ def test_another_reader_is_named(rig, service):
         (pulse(10), " BPM"),
         (pulse(10) * 5 / 1023, " BPM"),
         (np.full(1000, 1023.0), "flat"),
+        (np.full(1000, 512.0), "three wires"),
         (pulse(10, height=10, noise=0.5), "weak"),
         (np.minimum(pulse(10), 560), "clipped"),
         (pulse(10) + np.round(90 * np.sin(np.arange(1000) * 2 * np.pi * 0.6)), "hum"),
