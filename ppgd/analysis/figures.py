@@ -1,10 +1,9 @@
 """Draws the report's figures. Each is drawn at a given width in inches, so that its text is readable on any screen."""
 
-from datetime import datetime, timedelta
-
 import numpy as np
 
-from ppgd.analysis.report_recorder import Excerpt, ReportRecorder, Slice
+from ppgd.analysis.report_recorder import Excerpt, ReportRecorder
+from ppgd.analysis.time_axis import ROOM, shortened_gaps, time_ticks
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
 from ppgd.errors import needing
@@ -19,17 +18,17 @@ BLUE = "#2563b0"
 GREEN = "#22804a"
 AMBER = "#e0a020"
 GREY = "#9aa0a8"
-GAP_COLOURS = {
-    Status.ACQUIRING: BLUE,
-    Status.NO_PULSE: GREY,
-    Status.WEAK: "#8a63c9",
-    Status.NOISY: AMBER,
-    Status.NO_DATA: "k",
+# Each shading has its own hatching as well as its own colour, since pale colours look alike on a dark page.
+SHADINGS = {
+    Status.ACQUIRING: (BLUE, "\\\\\\"),
+    Status.NO_PULSE: ("#5d6570", "///"),
+    Status.WEAK: ("#8a63c9", "..."),
+    Status.NOISY: ("#c98500", "xxx"),
+    Status.NO_DATA: (GREY, ""),
 }
-TICK_STEPS_S = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 
 
-def overview(recorder: ReportRecorder, width: float) -> Figure:
+def overview(recorder: ReportRecorder, has_variability: bool, width: float) -> Figure:
     """Draw the heart rate, the variability, the breathing rate and the spectrogram over the whole recording."""
     columns = recorder.columns
     figure = Figure((width, 8), layout="constrained")
@@ -41,15 +40,16 @@ def overview(recorder: ReportRecorder, width: float) -> Figure:
     rate.fill_between(middles, low, high, color=RED, alpha=0.25, linewidth=0)
     rate.plot(middles, total / count, color=RED, linewidth=1, label="rate")
     below = np.zeros(len(columns))
-    for status, colour in GAP_COLOURS.items():
+    for status, (colour, hatch) in SHADINGS.items():
         if (share := np.array([column.statuses[status] for column in columns]) / seconds).any():
-            shading = rate.stairs(below + share, edges, baseline=below, fill=True, color=colour, alpha=0.25)
+            shading = rate.stairs(below + share, edges, baseline=below, fill=True, facecolor=(colour, 0.3))
+            shading.set(hatch=hatch, edgecolor=(colour, 0.7), linewidth=0)
             shading.set(transform=rate.get_xaxis_transform(), label=status.replace("_", " "))
             below = below + share
     known = np.isfinite(low).any()
     rate.set(ylabel="BPM", ylim=(np.nanmin(low) - 5, np.nanmax(high) + 5) if known else (30, 240))
     for axes, label, colour, values in [
-        (variability, "RMSSD, ms", BLUE, [column.rmssd_ms for column in columns]),
+        (variability, "RMSSD, ms", BLUE, [column.rmssd_ms if has_variability else np.nan for column in columns]),
         (breathing, "Breaths/min", GREEN, [column.breaths_per_min for column in columns]),
     ]:
         axes.plot(middles, values, ".", color=colour, markersize=3 if seconds[0] > 1 else 7)
@@ -59,32 +59,28 @@ def overview(recorder: ReportRecorder, width: float) -> Figure:
     tracked = [column.tracked_bpm for column in columns]
     spectrogram.plot(middles, tracked, ".", color=RED, markersize=1, label="tracked rate")
     spectrogram.set(ylabel="BPM", ylim=(25, 245), xlim=edges[[0, -1]])
-    spectrogram.set_xticks(*zip(*time_ticks(columns, round(width)), strict=True))
+    _label_time(spectrogram, time_ticks(columns, round(width)), width)
+    for place_s, _, length_s in shortened_gaps(columns)[: round(4 * width)]:
+        label = rate.text(place_s, 0.5, f"{_span(length_s)} gap", ha="center", va="center", rotation=90, fontsize=9)
+        label.set_transform(rate.get_xaxis_transform())
     spectrogram.set_xlabel("clock time" if columns[0].first and columns[0].first.time else "time from the start")
     _legend(rate, width)
     _legend(spectrogram, width)
     return figure
 
 
-def time_ticks(columns: list[Slice], most: int) -> list[tuple[float, str]]:
-    """Return positions and labels for round times. Each column gives its own time, since long gaps are shortened."""
-    length_s = sum(column.seconds for column in columns)
-    step_s = next((step_s for step_s in TICK_STEPS_S if length_s <= most * step_s), length_s // most)
-    ticks: list[tuple[float, str]] = []
-    place_s = 0
-    last_day = None
-    for column in columns:
-        assert column.first
-        moment = datetime.fromisoformat(column.first.time) if column.first.time else None
-        start_s = 3600 * moment.hour + 60 * moment.minute + moment.second if moment else column.first.elapsed_s
-        if (wait_s := -start_s % step_s) < column.seconds and (not ticks or place_s - ticks[-1][0] > 0.7 * step_s):
-            hours, rest_s = divmod(start_s + wait_s, 3600)
-            label = f"{hours % 24 if moment else hours}:{rest_s // 60:02}" + f":{rest_s % 60:02}" * (step_s < 60)
-            day = moment and (moment + timedelta(seconds=wait_s)).date()
-            ticks.append((place_s + wait_s, label + (f"\n{day:%d %b}" if day != last_day else "")))
-            last_day = day
-        place_s += column.seconds
-    return ticks or [(0, "")]
+def _label_time(axes: Axes, ticks: list[tuple[float, str]], width: float) -> None:
+    """Label the time axis. The labels stand upright if there are too many to lie side by side."""
+    places_s, labels = zip(*ticks, strict=True)
+    if np.diff(places_s).min() < ROOM * places_s[-1] / round(width):
+        axes.set_xticks(places_s, [label.replace("\n", ", ") for label in labels], rotation=90, fontsize=8)
+    else:
+        axes.set_xticks(places_s, labels)
+
+
+def _span(seconds: float) -> str:
+    unit, size_s = next(each for each in [("days", 86_400), ("h", 3600), ("min", 60)] if seconds >= 2 * each[1])
+    return f"{seconds / size_s:.1f}".removesuffix(".0") + f" {unit}"
 
 
 def poincare(recorder: ReportRecorder, width: float) -> Figure:

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 from functools import partial
 from html import escape
@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 
 from ppgd.analysis import figures
 from ppgd.analysis.report_recorder import ReportRecorder
+from ppgd.analysis.summary_text import what_was_read
+from ppgd.analysis.time_axis import shortened_gaps
 from ppgd.history.table import HEADINGS, cells, reasons
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
-from ppgd.timing.gaps import STEP_S
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,19 +24,19 @@ WIDE = 10.0
 NARROW = 4.2
 FACTS = {
     "mean_bpm": "Mean rate, BPM",
+    "rmssd_ms": "RMSSD, ms",
     "coverage_pct": "Seconds with a rate, %",
     "beats": "Accepted beats",
     "duration_s": "Duration",
     "breaths_per_min": "Breaths a minute",
     "sdnn_ms": "SDNN, ms",
-    "rmssd_ms": "RMSSD, ms",
     "pnn50_pct": "pNN50, %",
     "lf_hf": "LF/HF",
     "vlf_ms2": "VLF, ms²",
     "lf_ms2": "LF, ms²",
     "hf_ms2": "HF, ms²",
-    "rate_hz": "Sample rate, Hz",
 }
+MAIN_FACTS = ("mean_bpm", "rmssd_ms", "breaths_per_min", "duration_s", "coverage_pct", "beats")
 STYLE = """
 :root { color-scheme: light dark; --page: #fff; --text: #1c2026; --faint: #555c66; --tile: #f0f2f4; }
 @media screen and (prefers-color-scheme: dark) {
@@ -52,53 +53,85 @@ dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(13rem, 4
 dl div { padding: .4rem .8rem; border-radius: .5rem; background: var(--tile); }
 dt { font-size: .85rem; }
 dd { margin: 0; font-size: 1.4rem; font-weight: 600; }
-.table { overflow-x: auto; }
+.verdict { color: inherit; font-size: 1.2rem; font-weight: 600; }
 table { width: 100%; border-collapse: collapse; }
-th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--tile); text-align: right; white-space: nowrap; }
+th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--tile); text-align: right; }
+@media (max-width: 48rem) {
+  tr:first-child { display: none; }
+  tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(5rem, 1fr)); border-top: 1px solid var(--faint); }
+  td { padding-inline: 0; border: 0; text-align: left; }
+  td:first-child { grid-column: 1 / -1; font-weight: 600; }
+  td + td::before { content: attr(data-name); display: block; font-size: .75rem; color: var(--faint); }
+}
 """
 
 
 def render(summary: Summary, recorder: ReportRecorder, measured: list[Measurement], notes: list[str]) -> str:
     """Return the report as HTML, with its figures embedded."""
     title = escape(Path(summary.file or "standard input").name)
-    facts = "".join(f"<div><dt>{label}<dd>{_fact(key, getattr(summary, key))}</div>" for key, label in FACTS.items())
-    source = f"Dialect {summary.dialect}, column {summary.column}. " if summary.dialect else ""
-    source += f"Dropped: {summary.lines_dropped} lines, {summary.frames_dropped} frames."
-    parts = [f"<h1>{title}</h1>", *(f"<p>{escape(text)}</p>" for text in [source, *notes]), f"<dl>{facts}</dl>"]
-    if measured:
-        parts.append(f'<h2>Measurements</h2><div class="table" tabindex="0"><table>{_rows(measured)}</table></div>')
-        parts += [f"<p>{escape(line)}.</p>" for line in reasons(measured)]
-    elif summary.mean_bpm and summary.variability_reason:
+    known = {key: label for key, label in FACTS.items() if getattr(summary, key) is not None}
+    main = {key: label for key, label in known.items() if key in MAIN_FACTS}
+    parts = [f"<h1>{title}</h1>"]
+    if not summary.mean_bpm:
+        parts.append(
+            f"<p class=verdict>No pulse found {escape(what_was_read(summary)) if summary.rate_hz else ''}".strip()
+            + ".</p>"
+        )
+    elif summary.variability_reason:
         parts.append(f"<p>No variability, because {escape(WHY_NO_VARIABILITY[summary.variability_reason])}.</p>")
+    parts.append(_facts(summary, main))
+    has_variability = summary.rmssd_ms is not None
     if recorder.columns[0].seconds:
         caption = "Rate, variability and breathing. Shading says why there is no rate. The last is the spectrogram."
-        if sum(column.seconds for column in recorder.columns) < summary.duration_s - STEP_S / 2:
+        if shortened_gaps(recorder.columns):
             caption += " Long gaps are drawn short, here and below."
-        parts.append(_section("Rate over time", caption, partial(figures.overview, recorder)))
-    if recorder.pairs_ms:
+        parts.append(_section("Rate over time", caption, partial(figures.overview, recorder, has_variability)))
+    if measured:
+        parts += [f"<h2>Measurements</h2>{_table(HEADINGS, map(cells, measured))}"]
+        parts += [f"<p>{escape(line)}.</p>" for line in reasons(measured)]
+    if has_variability:
+        parts += [
+            "<h2>More on variability</h2>",
+            _facts(summary, {key: known[key] for key in known if key not in main}),
+        ]
+    if has_variability and recorder.pairs_ms:
         caption = "Each interval against the next, early beats included. A wider cloud means more variability."
         parts.append(_section("Poincaré plot", caption, partial(figures.poincare, recorder)))
     for heading, excerpt in recorder.excerpts.items():
         caption = "An upstroke that scores under the threshold can still be a beat, if one is due."
         parts.append(_section(heading, caption, partial(figures.stages, excerpt)))
-    if recorder.spectra:
+    if has_variability and recorder.spectra:
         caption = "The mean over all 5-minute windows."
         parts.append(_section("Interval spectrum", caption, partial(figures.interval_spectrum, recorder)))
-    else:
+    elif has_variability:
         parts.append("<h2>Interval spectrum</h2><p>This needs two minutes of clean beats.</p>")
+    parts += ["<h2>How the file was read</h2>", *(f"<p>{escape(text)}</p>" for text in [_source(summary), *notes])]
     head = '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     footer = "<p>Made by ppgd, which is not a medical device.</p></html>"
     return "\n".join([head, f"<title>{title}</title><style>{STYLE}</style>", *parts, footer])
 
 
-def _fact(key: str, value: float | None) -> str:
-    if value is None:
-        return "n/a"
-    return str(timedelta(seconds=round(value))) if key == "duration_s" else f"{value:.1f}".removesuffix(".0")
+def _source(summary: Summary) -> str:
+    facts = [f"Column {summary.column}"] if summary.column else []
+    facts += [f"{summary.rate_hz:.4g} samples a second"] if summary.rate_hz else []
+    return ", ".join([*facts, f"{summary.lines_dropped} lines and {summary.frames_dropped} frames dropped."])
 
 
-def _rows(measured: list[Measurement]) -> str:
-    return "<tr><th>" + "<th>".join(HEADINGS) + "".join("<tr><td>" + "<td>".join(cells(each)) for each in measured)
+def _facts(summary: Summary, labels: dict[str, str]) -> str:
+    def text(key: str) -> str:
+        value = getattr(summary, key)
+        return str(timedelta(seconds=round(value))) if key == "duration_s" else f"{value:.1f}".removesuffix(".0")
+
+    return "<dl>" + "".join(f"<div><dt>{label}<dd>{text(key)}</div>" for key, label in labels.items()) + "</dl>"
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table that a phone shows as one block for each row."""
+    lines = (
+        "".join(f'<td data-name="{name}">{escape(cell)}' for name, cell in zip(headings, row, strict=True))
+        for row in rows
+    )
+    return "<table><tr><th>" + "<th>".join(headings) + "".join(f"<tr>{line}" for line in lines) + "</table>"
 
 
 def _section(heading: str, caption: str, draw: Callable[[float], "Figure"]) -> str:

@@ -3,8 +3,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from ppgd.analysis.figures import time_ticks
+from ppgd.analysis.analyze import summarize
 from ppgd.analysis.report_recorder import MOST_COLUMNS, ReportRecorder
+from ppgd.analysis.time_axis import shortened_gaps, time_ticks
+from ppgd.recordings.recording import Recording
 from ppgd.records import Reading, iso_time
 from ppgd.timing.samples import Block
 from tests.rig import ppgd, table
@@ -37,7 +39,11 @@ def test_report_stands_alone(tmp_path, page):
     assert len(requests) == 1
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.locator("img").first.evaluate("image => image.naturalWidth") < 700
-    assert page.locator("dd").nth(3).text_content() == "0:03:20"
+    assert "0:03:20" in page.locator("dd").all_text_contents()
+    rmssd = page.locator('td[data-name="RMSSD ms"]').first.bounding_box()
+    assert page.locator("img").first.bounding_box()["y"] < rmssd["y"]
+    assert rmssd["x"] + rmssd["width"] <= 375
+    assert "{}" not in page.locator("body").inner_text()
     page.emulate_media(color_scheme="dark")
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(18, 20, 23)"
 
@@ -48,7 +54,7 @@ def test_report_of_nothing(tmp_path, content):
     (tmp_path / "flat.csv").write_text(content)
     result = ppgd("analyze", "flat.csv", "--rate=100", "--report", cwd=tmp_path)
     assert (result.returncode, "Warning" in result.stderr) == (0, False)
-    assert "n/a" in (tmp_path / "flat/report.html").read_text()
+    assert "No pulse found" in (tmp_path / "flat/report.html").read_text()
 
 
 def test_watching_changes_nothing_and_keeps_little():
@@ -65,8 +71,24 @@ def test_clock_axis_has_round_times_past_midnight():
         if isinstance(record, Reading):
             record.time = iso_time(began_s + record.elapsed_s)
     places_s, labels = zip(*time_ticks(recorder.columns, 4), strict=True)
-    assert labels == ("23:30\n04 Mar", "0:00\n05 Mar", "0:30", "1:00")
-    assert places_s == pytest.approx([780, 2580, 4380, 6180], abs=2)
+    assert labels == ("23:17\n04 Mar", "0:00\n05 Mar", "0:30", "1:17")
+    assert places_s == pytest.approx([0, 2580, 4380, 7200], abs=2)
+
+
+def test_axis_labels_each_stretch_and_gives_each_gaps_length():
+    starts_s, recorder = [0, 3600, 90_000], ReportRecorder(100, jit=True)
+    blocks = [Block(pulse(120), start_s + np.arange(12_000) / 100) for start_s in starts_s]
+    summarize(Recording(blocks, 100), None, list, recorder)
+    assert [gap.length_s for gap in shortened_gaps(recorder.columns)] == pytest.approx([3480, 86_280], abs=3)
+    labels = [label for _, label in time_ticks(recorder.columns, 4)]
+    assert labels == ["0:00", "1:00", "25:00", "25:02"]
+
+
+def test_report_draws_no_variability_that_its_summary_withholds(tmp_path):
+    np.savetxt(tmp_path / "slow.csv", pulse(200, rate_hz=15), "%.0f")
+    assert ppgd("analyze", "slow.csv", "--rate=15", "--report", cwd=tmp_path).returncode == 0
+    text = (tmp_path / "slow/report.html").read_text()
+    assert ("No variability, because" in text, "Poincaré" in text, "Interval spectrum" in text) == (True, False, False)
 
 
 def test_filter_command(tmp_path):
