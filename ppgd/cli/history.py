@@ -53,6 +53,6 @@ def history(
     elif as_json:
         say(*map(views.as_json, shown))
     elif shown:
-        say(*views.labelled_table(shown), "", *views.baselines(entries))
+        say(*views.labelled_table(shown, entries), "", *views.baselines(entries))
     if plot:
         views.draw([entry for entry in shown if not entry.hidden], entries, plot)

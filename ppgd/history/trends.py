@@ -5,10 +5,10 @@ Its logarithm is averaged, as is usual, because its spread grows with its level.
 """
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from datetime import date
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, timedelta
 from itertools import accumulate
 
 from msgspec import Struct
@@ -20,13 +20,15 @@ BASELINE_DAYS = 7
 FEWEST_FOR_BASELINE = 3
 NORMAL_DAYS = 60
 FEWEST_FOR_NORMAL = 14
+# Like is compared with like. A measurement of another length counts only if none of this length is near it.
+USUAL_S = range(45, 601)
 
 
 class Day(Struct):
     """One figure on one day, with the baseline and the normal range of the windows that end on that day."""
 
     date: date
-    value: float  # This is the mean of the day's measurements.
+    value: float | None  # This is the mean of the day's measurements.
     baseline: float | None
     low: float | None  # `low` and `high` are one standard deviation below and above the mean.
     high: float | None
@@ -41,41 +43,85 @@ class Trends(Struct):
     rmssd_ms: list[Day]
 
 
-def trends(entries: Iterable[Entry]) -> Trends:
-    """Return the daily figures for one person's entries, leaving out the hidden ones."""
+def left_out(entries: Sequence[Entry]) -> dict[str | None, str]:
+    """Return why each of one person's measurements does not count, by its time. Those that count are not listed."""
+    usual = sorted(each.start.toordinal() for each in entries if not each.hidden and each.duration_s in USUAL_S)
+    reasons = {}
+    for entry in entries:
+        day = entry.start.toordinal()
+        has_usual_nearby = bisect_right(usual, day - NORMAL_DAYS) < bisect_left(usual, day + NORMAL_DAYS)
+        if entry.hidden:
+            reasons[entry.time] = "it is hidden"
+        elif entry.duration_s not in USUAL_S and has_usual_nearby:
+            length = "shorter than 45 s" if entry.duration_s < USUAL_S.start else "longer than 10 minutes"
+            reasons[entry.time] = f"it is {length}"
+    return reasons
+
+
+def trends(entries: Iterable[Entry], today: date | None = None) -> Trends:
+    """Return the daily figures from those of one person's entries that count.
+
+    With `today`, each list ends with a day that has no value, unless today or yesterday was measured. So its last day
+    is always that of this week.
+    """
+    own = list(entries)
+    reasons = left_out(own)
     rates = defaultdict[date, list[float]](list)
     logs = defaultdict[date, list[float]](list)
-    for entry in entries:
-        if not entry.hidden:
-            day = entry.start.date()
-            rates[day].append(entry.mean_bpm)
+    for entry in own:
+        if entry.time not in reasons:
+            rates[entry.start.date()].append(entry.mean_bpm)
             if entry.rmssd_ms and entry.rmssd_ms > 0:
-                logs[day].append(math.log(entry.rmssd_ms))
-    return Trends(_days(rates, float), _days(logs, math.exp))
+                logs[entry.start.date()].append(math.log(entry.rmssd_ms))
+    return Trends(_days(rates, float, today), _days(logs, math.exp, today))
 
 
 def describe(day: Day, unit: str) -> str:
     """Return the baseline and the normal range in words, or how many more days each needs."""
-    # Halves are rounded up, as on the web page.
-    mean, low, high = (math.floor((each or 0) + 0.5) for each in (day.baseline, day.low, day.high))
+    mean, low, high = _shown(day)
     baseline = _needs(day.days_to_baseline) if day.days_to_baseline else f"{mean} {unit}"
     normal = _needs(day.days_to_normal) if day.days_to_normal else f"{low} to {high} {unit}"
     return f"{BASELINE_DAYS}-day baseline {baseline}, {NORMAL_DAYS}-day normal range {normal}"
+
+
+def verdicts(entries: Iterable[Entry], today: date) -> list[str]:
+    """Return a sentence for each figure, which says whether this week is below, within or above one person's normal."""
+    found = trends(entries, today)
+    sentences = []
+    for name, days, unit in [("Variability", found.rmssd_ms, "ms"), ("Resting rate", found.bpm, "BPM")]:
+        for week in days[-1:]:
+            mean, low, high = _shown(week)
+            if week.days_to_normal:
+                sentences.append(f"{name} has no normal range yet: that {_needs(week.days_to_normal)}.")
+            elif week.days_to_baseline:
+                sentences.append(f"{name} has no baseline this week: that {_needs(week.days_to_baseline)}.")
+            else:
+                place = "below" if mean < low else "above" if mean > high else "within"
+                sentences.append(f"{name} this week is {place} your normal: {mean} {unit}, against {low} to {high}.")
+    return sentences
+
+
+def _shown(day: Day) -> list[int]:
+    """Return the baseline and the normal range as whole numbers. Halves are rounded up, as on the web page."""
+    return [math.floor((each or 0) + 0.5) for each in (day.baseline, day.low, day.high)]
 
 
 def _needs(days: int) -> str:
     return f"needs {days} more day{'s' * (days != 1)}"
 
 
-def _days(measured: dict[date, list[float]], to_unit: Callable[[float], float]) -> list[Day]:
+def _days(measured: dict[date, list[float]], to_unit: Callable[[float], float], today: date | None) -> list[Day]:
     """Return a Day for each measured date. `to_unit` converts an average back to the figure's own unit."""
     dates = sorted(measured)
     numbers = [day.toordinal() for day in dates]
     values = [sum(measured[day]) / len(measured[day]) for day in dates]
     sums = list(accumulate(values, initial=0.0))
     squares = list(accumulate((value * value for value in values), initial=0.0))
+    if today and dates and dates[-1] < (yesterday := today - timedelta(days=1)):
+        dates.append(yesterday)
     days = []
-    for end, day in enumerate(dates, 1):
+    for day in dates:
+        end = bisect_right(numbers, day.toordinal())
         recent = end - bisect_right(numbers, day.toordinal() - BASELINE_DAYS)
         count = end - bisect_right(numbers, day.toordinal() - NORMAL_DAYS)
         baseline = None
@@ -89,5 +135,6 @@ def _days(measured: dict[date, list[float]], to_unit: Callable[[float], float]) 
             low = round(to_unit(mean - deviation), 1)
             high = round(to_unit(mean + deviation), 1)
         missing = max(0, FEWEST_FOR_BASELINE - recent), max(0, FEWEST_FOR_NORMAL - count)
-        days.append(Day(day, round(to_unit(values[end - 1]), 1), baseline, low, high, *missing))
+        value = round(to_unit(values[end - 1]), 1) if day in measured else None
+        days.append(Day(day, value, baseline, low, high, *missing))
     return days

@@ -7,7 +7,7 @@ import msgspec
 from ppgd.errors import Failure, InputError, needing
 from ppgd.history.entries import Entry, people
 from ppgd.history.table import table
-from ppgd.history.trends import describe, trends
+from ppgd.history.trends import describe, left_out, trends
 
 RED = "#c62f45"
 BLUE = "#2563b0"
@@ -20,11 +20,15 @@ def as_json(entry: Entry) -> str:
     return msgspec.json.encode({key: value for key, value in fields.items() if value or key not in LABELS}).decode()
 
 
-def labelled_table(entries: list[Entry]) -> list[str]:
-    """Return the lines of a table of measurements, with the person and the note after each row."""
-    lines = table(entries)
-    for row, entry in enumerate(entries, 1):
-        lines[row] += "".join(f"  {text}" for text in (entry.person and f"[{entry.person}]", entry.note) if text)
+def labelled_table(shown: list[Entry], entries: list[Entry]) -> list[str]:
+    """Return the lines of a table of measurements. Each row ends with its labels, and with why it does not count."""
+    reasons = dict[str | None, str]()
+    for person in people(entries):
+        reasons |= left_out([entry for entry in entries if entry.is_of(person)])
+    lines = table(shown)
+    for row, entry in enumerate(shown, 1):
+        why = entry.time in reasons and f"(does not count: {reasons[entry.time]})"
+        lines[row] += "".join(f"  {text}" for text in (entry.person and f"[{entry.person}]", entry.note, why) if text)
     return lines
 
 

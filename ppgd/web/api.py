@@ -1,22 +1,32 @@
 """Handles the routes under /api/: a sensor's history, its labels, and the removal of a sensor that is gone."""
 
 import asyncio
+import logging
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Annotated
+from contextlib import contextmanager
+from datetime import date
+from typing import Annotated, Any
+from urllib.parse import quote
 
 import msgspec
 from aiohttp import web
 from msgspec import UNSET, Struct, UnsetType
 
+from ppgd.broker.connection import Broker
+from ppgd.broker.messages import RETAINED
 from ppgd.config import Config
 from ppgd.errors import Failure
 from ppgd.history import entries as history
 from ppgd.history import labels
-from ppgd.history.entries import Logbook
+from ppgd.history.entries import Entry, Logbook
 from ppgd.history.labels import Label
-from ppgd.history.trends import describe, trends
+from ppgd.history.trends import Day, describe, left_out, trends, verdicts
 from ppgd.printing import UNSAFE
-from ppgd.web.relay import Relay
+from ppgd.sinks.mqtt import discovery
+from ppgd.web.fleet import Fleet
+
+log = logging.getLogger(__name__)
 
 
 class Change(Struct, forbid_unknown_fields=True):
@@ -28,12 +38,20 @@ class Change(Struct, forbid_unknown_fields=True):
     hidden: bool | UnsetType = UNSET
 
 
+class Renaming(Struct, forbid_unknown_fields=True):
+    """A request to give all of one person's measurements another name. None stands for no name."""
+
+    person: str | None
+    name: str | None
+
+
 class Api:
     """The request handlers for the routes under /api/."""
 
-    def __init__(self, config: Config, relay: Relay) -> None:
+    def __init__(self, config: Config, broker: Broker, fleet: Fleet) -> None:
         self._config = config
-        self._relay = relay
+        self._broker = broker
+        self._fleet = fleet
         self._saving = asyncio.Lock()
         # One thread reads the logs, so that many requests at once share its cache, and leave time for the live values.
         self._reader = ThreadPoolExecutor(1)
@@ -44,6 +62,7 @@ class Api:
             web.get("/api/measurements.csv", self._as_csv),
             web.get("/api/history", self._overview),
             web.patch("/api/measurements", self._label),
+            web.patch("/api/people", self._rename),
             web.delete("/api/sensor", self._remove),
         ]
 
@@ -55,66 +74,78 @@ class Api:
         return _json((await self._history(request)).entries)
 
     async def _as_csv(self, request: web.Request) -> web.Response:
-        text = await asyncio.to_thread(history.as_csv, (await self._history(request)).entries)
-        headers = {"Content-Disposition": 'attachment; filename="measurements.csv"'}
-        return web.Response(text=text, content_type="text/csv", headers=headers)
+        """Return everyone's measurements, or one person's. With `spreadsheet`, the file says whose it is."""
+        entries = (await self._history(request)).entries
+        person = request.query.get("person")
+        text = await asyncio.to_thread(
+            history.as_csv, [each for each in entries if person is None or each.is_of(person)]
+        )
+        name = 'filename="measurements.csv"'
+        if "spreadsheet" in request.query:
+            whose = "everyone" if person is None else person or "no name"
+            name += "; filename*=UTF-8''" + quote(f"measurements-{self._config.sensor}-{whose}.csv", safe="")
+            text = text if text.isascii() else "\ufeff" + text  # Without this mark, Excel does not read UTF-8.
+        return web.Response(text=text, content_type="text/csv", headers={"Content-Disposition": f"attachment; {name}"})
 
     async def _overview(self, request: web.Request) -> web.Response:
         """Return one person's trends and newest measurements. By default, it is the person who measured last."""
-        entries, problems = await self._history(request)
-        last_person = next((entry.person for entry in reversed(entries) if not entry.hidden), None)
+        logbook = await self._history(request)
+        last_person = next((entry.person for entry in reversed(logbook.entries) if not entry.hidden), None)
         person = request.query.get("person", last_person) or None
         try:
             count = msgspec.convert(request.query.get("count", 20), Annotated[int, msgspec.Meta(ge=1)], strict=False)
         except ValueError:
             raise web.HTTPBadRequest(text="count must be a whole number from 1.") from None
-        own = [entry for entry in entries if entry.is_of(person)]
-        found = await asyncio.to_thread(trends, own)
-        figures = {"bpm": (found.bpm, "BPM"), "rmssd_ms": (found.rmssd_ms, "ms")}
-        return _json(
-            {
-                "person": person,
-                "people": history.people(entries),
-                "days": found,
-                "words": {key: describe(days[-1], unit) for key, (days, unit) in figures.items() if days},
-                "measurements": own[-count:],
-                "total": len(own),
-                "newest": entries[-1].time if entries else None,
-                "problems": problems,
-            }
-        )
+        return _json(await asyncio.wrap_future(self._reader.submit(_overview_of, logbook, person, count)))
 
     async def _label(self, request: web.Request) -> web.Response:
         """Apply a Change to one measurement's labels, and save them."""
-        body = await request.read()
         async with self._saving:
             entries = (await self._history(request)).entries
-            try:
-                change = msgspec.to_builtins(msgspec.json.decode(body, type=Change))
-                entry = next((each for each in entries if each.time == change["time"]), None)
-                if not entry:
+            with self._refusing():
+                change = msgspec.to_builtins(msgspec.json.decode(await request.read(), type=Change))
+                if not (entry := next((each for each in entries if each.time == change["time"]), None)):
                     raise web.HTTPNotFound(text="No measurement has that time.")
-                fields = msgspec.structs.asdict(entry) | change
-                label = msgspec.convert(fields | {key: _one_line(fields[key]) for key in ("person", "note")}, Label)
+                label = _changed(entry, change)
                 await asyncio.to_thread(labels.save, self._config.labels_folder, label)
-            except (ValueError, RecursionError) as error:
-                raise web.HTTPBadRequest(text=f"That is no label: {error}") from None
-            except OSError as error:
-                where = f"{self._config.labels_folder} ({error.strerror})"
-                raise web.HTTPInsufficientStorage(text=f"Cannot save in {where}: check web.state_dir.") from None
         return _json(label)
 
+    async def _rename(self, request: web.Request) -> web.Response:
+        async with self._saving:
+            entries = (await self._history(request)).entries
+            with self._refusing():
+                change = msgspec.json.decode(await request.read(), type=Renaming)
+                new = [_changed(each, {"person": change.name}) for each in entries if each.is_of(change.person)]
+                await asyncio.to_thread(labels.save, self._config.labels_folder, *new)
+        return _json({"person": _one_line(change.name), "changed": len(new)})
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        """Turn a bad label, or a failure to save it, into an answer that says why."""
+        try:
+            yield
+        except (ValueError, RecursionError) as error:
+            raise web.HTTPBadRequest(text=f"That is no label: {error}") from None
+        except OSError as error:
+            where = f"{self._config.labels_folder} ({error.strerror})"
+            raise web.HTTPInsufficientStorage(text=f"Cannot save in {where}: check web.state_dir.") from None
+
     async def _remove(self, request: web.Request) -> web.Response:
-        """Remove a sensor that has stopped sending, by clearing its retained messages on the broker."""
+        """Remove a sensor that has stopped sending, from the broker and from Home Assistant."""
         name = request.query.get("sensor", "")
-        if not (sensor := self._relay.fleet.sensors.get(name)):
+        if not (sensor := self._fleet.sensors.get(name)):
             raise web.HTTPNotFound(text="There is no such sensor.")
         if sensor.is_sending:
             raise web.HTTPConflict(text="That sensor is still running.")
+        device = discovery.topic(self._config.home_assistant.prefix, name)
         try:
-            await asyncio.to_thread(self._relay.forget, name)
+            await asyncio.to_thread(self._broker.publish, [f"ppgd/{name}/{kind}" for kind in RETAINED], b"", True)
         except Failure as error:
             raise web.HTTPBadGateway(text=str(error)) from None
+        try:
+            await asyncio.to_thread(self._broker.publish, [device], b"", True)
+        except Failure as error:  # A broker with no Home Assistant may well deny this.
+            log.warning("the sensor was removed, but not from Home Assistant: %s", error)
         return web.Response(status=204)
 
     async def _history(self, request: web.Request) -> Logbook:
@@ -126,6 +157,37 @@ class Api:
         except Failure:
             problem = f"The log folder {folder} cannot be read. If ppgd has run, check log.dir."
             return Logbook([], [problem])
+
+
+def _overview_of(logbook: Logbook, person: str | None, count: int) -> dict[str, Any]:
+    entries = logbook.entries
+    own = [entry for entry in entries if entry.is_of(person)]
+    found = trends(own)
+    reasons = left_out(own)
+    today = date.today()
+    figures = {"bpm": (found.bpm, "BPM"), "rmssd_ms": (found.rmssd_ms, "ms")}
+    return {
+        "person": person,
+        "people": history.people(entries),
+        "today": today,
+        "verdicts": verdicts(own, today),
+        "days": found,
+        "words": {key: _dated(days[-1], unit, today) for key, (days, unit) in figures.items() if days},
+        "measurements": own[-count:],
+        "left_out": {entry.time: reasons[entry.time] for entry in own[-count:] if entry.time in reasons},
+        "total": len(own),
+        "newest": entries[-1].time if entries else None,
+        "problems": logbook.problems,
+    }
+
+
+def _dated(day: Day, unit: str, today: date) -> str:
+    return describe(day, unit) if (today - day.date).days <= 1 else f"On {day.date}: {describe(day, unit)}"
+
+
+def _changed(entry: Entry, change: dict[str, Any]) -> Label:
+    fields = msgspec.structs.asdict(entry) | change
+    return msgspec.convert(fields | {key: _one_line(fields[key]) for key in ("person", "note")}, Label)
 
 
 def _one_line(text: str | None) -> str | None:

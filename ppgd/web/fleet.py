@@ -1,69 +1,17 @@
-"""Keeps the state of every sensor on the broker, validated and reduced to what the page needs."""
+"""Keeps every sensor on the broker, and says what has changed since the pages were last told."""
 
 import time
-from collections import deque
-from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 
-from ppgd.broker.messages import (
-    AvailabilityMessage,
-    BeatMessage,
-    HealthMessage,
-    HrvMessage,
-    MeasurementMessage,
-    Message,
-    ReadingMessage,
-)
+from ppgd.broker.messages import AvailabilityMessage, HealthMessage
 from ppgd.broker.subscriber import Heard
+from ppgd.web.sensor import Card, Sensor
 
 MOST_SENSORS = 2000
-TREND_S = 300
-MOST_BEATS = 480  # This is two minutes of beats at the fastest heart rate.
-SILENT_S = 3.0  # After this long with no reading, the page offers to remove a sensor.
+FORGET_S = 10.0  # By this long after an outage, the broker has sent all that it keeps.
 Event = dict[str, Any]
-
-
-@dataclass
-class Sensor:
-    """The recent readings, beats and results of one sensor."""
-
-    online: bool = False
-    trend: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=TREND_S))
-    intervals: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=MOST_BEATS))
-    beat_s: float = 0.0  # This is when the latest beat arrived.
-    measured_s: int = 0  # The measurement under way has lasted this long, up to its latest rate.
-    hrv: HrvMessage | None = None  # It belongs to the current measurement.
-    measurement: MeasurementMessage | None = None
-    problem: str | None = None
-
-    @property
-    def is_sending(self) -> bool:
-        return self.online and bool(self.trend) and time.monotonic() - self.trend[-1][0] < SILENT_S
-
-    def take(self, message: Message) -> None:
-        """Update the sensor's state from one message."""
-        if isinstance(message, ReadingMessage):
-            self.online = True
-            self.trend.append((time.monotonic(), message.bpm))
-            is_held = message.measuring_s and self.measured_s and not message.bpm
-            self.measured_s = self.measured_s if is_held else message.measuring_s or 0
-        elif isinstance(message, BeatMessage):
-            if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # Its daemon has restarted.
-                self.intervals.clear()
-            self.intervals.append((message.elapsed_s, message.interval_ms))
-            self.beat_s = time.monotonic()
-        elif isinstance(message, HrvMessage):
-            self.hrv = message
-        elif isinstance(message, AvailabilityMessage):
-            self.online = bool(message.online)
-        elif isinstance(message, HealthMessage):
-            self.problem = message.problem
-        elif isinstance(message, MeasurementMessage):
-            self.measurement = message
-        if not self.measured_s:
-            self.hrv = None
 
 
 class Fleet:
@@ -71,34 +19,49 @@ class Fleet:
 
     def __init__(self) -> None:
         self.sensors: dict[str, Sensor] = {}
+        self.cards: dict[str, Card] = {}  # These are as the pages have them.
+        self._lost_s = -FORGET_S  # This is when the broker was last out of reach.
 
     def take(self, heard: Heard) -> Event | None:
         """Apply one message. Return the event for the page, or None if nothing has changed."""
-        name, kind, message = heard
+        name, kind, message, is_kept = heard
         if isinstance(message, AvailabilityMessage) and message.online is None:
             return {"kind": "gone", "name": name} if self.sensors.pop(name, None) else None
         if not self._has_room_for(name):
             return None
-        sensor = self.sensors.setdefault(name, Sensor())
-        sensor.take(message)
-        fields = {"problem": sensor.problem} if isinstance(message, HealthMessage) else msgspec.to_builtins(message)
+        sensor = self.sensors[name] = self.sensors.get(name) or Sensor()
+        sensor.take(message, is_kept)
+        fields = {"problem": message.problem} if isinstance(message, HealthMessage) else msgspec.to_builtins(message)
         return {"kind": kind, "name": name, "measured_s": sensor.measured_s, **fields}
 
+    def changes(self, has_broker: bool) -> dict[str, Card | None]:
+        """Return each card that has changed since the last call, and None for each sensor that has gone."""
+        now_s = time.monotonic()
+        if not has_broker:
+            self._lost_s = now_s
+            for sensor in self.sensors.values():
+                sensor.online = None
+        elif now_s - self._lost_s > FORGET_S:
+            self.sensors = {name: each for name, each in self.sensors.items() if each.heard_s > self._lost_s}
+        before = self.cards
+        self.cards = {name: sensor.card() for name, sensor in self.sensors.items()}
+        return {name: card for name in before | self.cards if (card := self.cards.get(name)) != before.get(name)}
+
     def snapshot(self) -> list[Event]:
-        """Return each sensor's state for a newly connected page. The current rate comes only with the next reading."""
+        """Return each sensor's recent past, for a newly connected page."""
         now_s = time.monotonic()
         return [
             {
                 "kind": "known",
                 "name": name,
-                "online": sensor.online,
+                "online": bool(sensor.online),
                 "trend": [(round(now_s - at_s, 1), bpm) for at_s, bpm in sensor.trend],
                 "intervals": list(sensor.intervals),
                 "beat_age_s": round(now_s - sensor.beat_s, 1),
-                "measurement": sensor.measurement,
+                "measurement": sensor.result,
                 "measured_s": sensor.measured_s,
                 "hrv": sensor.hrv,
-                "problem": sensor.problem,
+                "problem": sensor.health.problem,
             }
             for name, sensor in self.sensors.items()
         ]

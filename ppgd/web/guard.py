@@ -35,7 +35,11 @@ class Guard:
         if self._password is not None:
             if not hmac.compare_digest(_given_password(request), self._password.encode()):
                 challenge = {"WWW-Authenticate": 'Basic realm="ppgd", charset="UTF-8"'}
-                raise web.HTTPUnauthorized(headers=challenge, text="Give the password, with any user name.")
+                # A page that is open says itself that the password has changed. A challenge would bring up a login box.
+                is_open = "X-Requested-With" in request.headers
+                raise web.HTTPUnauthorized(
+                    headers={} if is_open else challenge, text="Give the password, with any user name."
+                )
         elif self.is_local and not ((name := host[1] or host[2]) in self._local_names or is_loopback(name)):
             # Otherwise any web site could read the page, by pointing a name of its own at 127.0.0.1.
             raise web.HTTPForbidden(text="Open this page as localhost, or set web.password_file.")

@@ -2,16 +2,17 @@
 
 import asyncio
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 
 import msgspec
 from aiohttp import web
 
-from ppgd.broker.connection import Broker, Session
-from ppgd.broker.messages import KINDS, RETAINED
+from ppgd.broker.connection import Broker
+from ppgd.broker.messages import KINDS
 from ppgd.broker.subscriber import Subscriber
-from ppgd.errors import Failure
 from ppgd.web.fleet import Event, Fleet
+from ppgd.web.sensor import Card
 
 BATCH_S = 0.1
 MOST_BATCHES = 20  # A page that falls this far behind is disconnected, so that it is not shown old data.
@@ -23,15 +24,14 @@ class Relay:
 
     def __init__(self, broker: Broker) -> None:
         self.fleet = Fleet()
-        self._broker = broker
         self.subscriber = Subscriber(broker, None, list(KINDS))
         self._pages: dict[asyncio.Queue[bytes], asyncio.Transport] = {}
 
     async def relay_forever(self) -> None:
         while True:
             await asyncio.sleep(BATCH_S)
-            taken = map(self.fleet.take, self.subscriber.take())
-            batch = self._encode([event for event in taken if event])
+            events = list(filter(None, map(self.fleet.take, self.subscriber.take())))
+            batch = self._encode(events, self.fleet.changes(self.subscriber.is_connected))
             for page, transport in list(self._pages.items()):
                 if page.full():
                     del self._pages[page]
@@ -45,7 +45,7 @@ class Relay:
             raise web.HTTPServiceUnavailable(text=f"{MOST_PAGES} pages are open already.")
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
         page = asyncio.Queue[bytes](MOST_BATCHES)
-        page.put_nowait(self._encode(self.fleet.snapshot()))
+        page.put_nowait(self._encode(self.fleet.snapshot(), self.fleet.cards))
         self._pages[page] = request.transport
         try:
             with suppress(ConnectionError):
@@ -56,18 +56,6 @@ class Relay:
             self._pages.pop(page, None)
         return response
 
-    def forget(self, name: str) -> None:
-        """Clear a sensor's retained messages, which removes it from every page. This blocks, and may raise Failure."""
-        connection = self._broker.connect(Session())
-        try:
-            for topic in RETAINED:
-                connection.client.publish(f"ppgd/{name}/{topic}", b"", qos=1, retain=True).wait_for_publish(2)
-        except RuntimeError:
-            pass  # The broker closed the connection. The check below finds the confirmations missing.
-        connection.close(politely=True)
-        if sum(not reason.is_failure for _, reason in connection.receipts) < len(RETAINED):
-            raise Failure(f"{self._broker} does not let this page publish on ppgd/{name}/: check its ACL")
-
-    def _encode(self, events: list[Event]) -> bytes:
-        batch = {"clock_s": time.monotonic(), "broker": self.subscriber.is_connected, "events": events}
+    def _encode(self, events: list[Event], cards: Mapping[str, Card | None]) -> bytes:
+        batch = {"clock_s": time.monotonic(), "broker": self.subscriber.is_connected, "events": events, "cards": cards}
         return b"data: " + msgspec.json.encode(batch) + b"\n\n"

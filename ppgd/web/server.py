@@ -31,11 +31,12 @@ HEADERS = {
 
 async def serve(config: Config, host: str, port: int, notice: str = "") -> asyncio.Future[tuple[None, None]]:
     """Start the server, and return the future of its background tasks. The page shows `notice` above the history."""
-    relay = Relay(Broker(config.mqtt))
+    broker = Broker(config.mqtt)
+    relay = Relay(broker)
     guard = Guard(config.web.password(), host)
     connections = Connections()
 
-    api = Api(config, relay)
+    api = Api(config, broker, relay.fleet)
 
     async def about(_: web.Request) -> web.Response:
         history = {"sensor": config.sensor, "notice": notice} if guard.allows_history else {"notice": LIVE_ONLY}

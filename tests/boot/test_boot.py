@@ -93,7 +93,7 @@ def test_one_restart_brings_a_login_to_the_page_and_the_bridge(machine):
     follow(machine, "Logins and TLS", 1)
     wait_for(lambda: '"broker":true' in page_events(machine))
     wait_for(lambda: "connected to" in machine.run("journalctl -u ppgd-ble").rpartition("refused the login")[2])
-    assert machine.run("mosquitto_sub -h 127.0.0.2 -u pi -P secret -t 'ppgd/+/availability' -C 1") == "online\n"
+    assert float(machine.run("mosquitto_sub -h 127.0.0.2 -u pi -P secret -t 'ppgd/+/bpm' -C 1 -W 60")) > 60
 
 
 def test_bpm_appears_with_no_one_logged_in(machine):
@@ -120,6 +120,13 @@ def test_pip_takes_32_bit_wheels_on_a_64_bit_kernel(machine):
 def test_web_page_is_served(machine):
     fetch = "import urllib.request as r; print(r.urlopen('http://127.0.0.1:8080').read())"
     wait_for(lambda: "<title>" in machine.run(f'python3 -c "{fetch}"', check=None))
+
+
+def test_page_outlives_a_stop_of_the_daemon(machine):
+    wait_for(lambda: '"online":true' in page_events(machine))
+    machine.run("systemctl stop ppgd")
+    wait_for(lambda: '"online":false' in page_events(machine))
+    machine.run("systemctl start ppgd")
 
 
 def test_bluetooth_bridge_waits_for_a_radio(machine):
@@ -175,21 +182,14 @@ def test_deleted_log_folder_comes_back(machine):
     wait_for(lambda: table(machine.root / "var/log/ppgd/readings.csv"))
 
 
-def test_page_outlives_a_stop_of_the_daemon(machine):
-    wait_for(lambda: '"online":true' in page_events(machine))
-    machine.run("systemctl stop ppgd")
-    wait_for(lambda: '"online":false' in page_events(machine))
-    machine.run("systemctl start ppgd")
-
-
 def test_second_sensor(machine):
     machine.write("/etc/ppgd/desk.toml", CONFIG.format(bpm=100))
-    machine.run("systemctl start board@100 ppgd@desk")
+    machine.run("systemctl start board@100; systemctl enable --now ppgd@desk")
     assert machine.bpm("desk") == approx(100, abs=2)
     wait_for(lambda: table(machine.root / "var/log/ppgd-desk/readings.csv"))
     follow(machine, "Backup")
     assert machine.show("ActiveState") == machine.show("ActiveState", "ppgd@desk") == "active"
-    machine.run("systemctl stop ppgd@desk")
+    machine.run("systemctl disable --now ppgd@desk")
 
 
 def test_backup_restores_everything(machine):

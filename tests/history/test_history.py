@@ -1,6 +1,6 @@
 import gzip
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from pytest import approx
 from ppgd import Measurement, analyze
 from ppgd.history import labels
 from ppgd.history.entries import Entry, logged
-from ppgd.history.trends import trends
+from ppgd.history.trends import trends, verdicts
 from ppgd.sinks.rows import header, rows
 from tests.rig import ppgd, table
 from tests.signals import pulse
@@ -168,3 +168,33 @@ def test_person_and_until(tmp_path):
         rate == f"Resting rate of Ana on {ana[16].time[:10]}: 7-day baseline 60 BPM, 60-day normal range 58 to 62 BPM"
     )
     assert "its people are Ana" in ppgd(*run, "--person=Bo").stderr
+
+
+def test_like_is_compared_with_like(tmp_path):
+    evenings = [replace(each, duration_s=1200) for each in mornings(7, rmssd_ms=120, at="21:00")]
+    touch = replace(mornings(1, bpm=99, at="12:00")[0], duration_s=44)
+    outputs = []
+    for measured in (mornings(20), [*mornings(20), *evenings, touch], evenings):
+        log(tmp_path, measured)
+        outputs.append(history(tmp_path).stdout)
+    plain, mixed, alone = outputs
+    assert plain.splitlines()[-2:] == mixed.splitlines()[-2:]
+    assert [mixed.count(f"does not count: it is {why}") for why in ("longer than 10 min", "shorter than 45 s")] == [
+        7,
+        1,
+    ]
+    assert ("does not count" in alone, "baseline 123 ms" in alone) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("week", "said"),
+    [
+        (mornings(7, rmssd_ms=50), "this week is within your normal"),
+        (mornings(7, rmssd_ms=25), "this week is below your normal"),
+        (mornings(7, rmssd_ms=99), "this week is above your normal"),
+        (mornings(1), "no baseline this week: that needs 2 more days"),
+        ([], "no baseline this week: that needs 3 more days"),
+    ],
+)
+def test_this_week_in_words(week, said):
+    assert said in verdicts([Entry(*astuple(each)) for each in mornings(50)[:-7] + week], date.today())[0]

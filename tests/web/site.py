@@ -4,6 +4,7 @@ import base64
 import http.client
 import json
 import math
+import os
 from datetime import date, timedelta
 
 from ppgd.records import Measurement
@@ -46,3 +47,9 @@ class Site:
 
     def label(self, measurement, **labels):
         assert self.ask("/api/measurements?sensor=test", "PATCH", {"time": measurement.time, **labels})[0] == 200
+
+
+def photograph(page, name, **options):
+    """Keep a screenshot to look at, if PPGD_SCREENSHOTS names a folder."""
+    if folder := os.environ.get("PPGD_SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{name}.png", **options)

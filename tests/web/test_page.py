@@ -119,6 +119,7 @@ def test_several_sensors_share_a_grid_and_one_that_is_gone_is_removed(rig, page)
     expect(page.locator(".several article h2")).to_have_text(["old", "test"])
     expect(page.locator(".ok .bpm")).to_contain_text("7")
     assert site.ask("/api/sensor?sensor=test", "DELETE")[0] == 409
+    page.on("dialog", lambda question: question.accept())
     page.get_by_role("button", name="Remove this sensor").click()
     expect(page.locator(".one article h2")).to_have_text(["test"])
     late = Subscriber(rig.broker.port)
@@ -162,7 +163,7 @@ def test_overlay_shows_one_sensor_and_nothing_stale(rig, page):
     expect(overlay).to_have_css("color", "rgb(255, 215, 0)")
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgba(0, 0, 0, 0)"
     rig.board.simulator.finger = False
-    expect(overlay).to_have_text("--BPM")
+    expect(overlay).to_have_text("--")
     assert page.evaluate("document.getAnimations().length") == 0
     rig.board.simulator.finger = True
     expect(overlay).to_contain_text("7")

@@ -1,12 +1,10 @@
-// One sensor: its live figures, what to do next, and its last result.
+// Draws what the server says of one sensor: its live figures, what to do next, and its last result.
 
-import { ask, copyOf, mayChange, minutes, now, setText, whyNoVariability } from "./common.js";
-import { STALE_S } from "./feed.js";
+import { ask, copyOf, mayChange, minutes, sentence, setText, whyNoVariability } from "./common.js";
 import { Result } from "./result.js";
 import { settings } from "./settings.js";
 import { Traces } from "./traces.js";
 
-const BREATHING_STALE_S = 13;
 const NO_NUMBER = "––";
 const WORDS = {
   ok: ["Pulse found", "Keep still."],
@@ -16,22 +14,21 @@ const WORDS = {
   noisy: ["Noisy signal", "Keep still, and shade the sensor."],
   no_data: ["No data", "Check the board and its USB cable."],
   offline: ["Offline", "ppgd is not running there, or cannot reach the broker."],
-  stale: ["No news", "Waiting for the next reading."],
+  silent: ["No news", "Waiting for the next reading."],
+  connecting: ["Connecting", ""],
+  unreachable: ["No connection", "If you are measuring, keep your finger on. The sensor logs it without this page."],
 };
-const sentence = (text) => text[0].toUpperCase() + text.slice(1) + ".";
+
+function hint({ status, measured_s, was_too_short }, isDone) {
+  if (!measured_s) return (was_too_short ? "That was too short to keep. " : "") + WORDS[status][1];
+  if (status === "no_data") return WORDS[status][1];
+  if (isDone) return status === "no_pulse" ? "Done. The result comes in a few seconds." : "Done. You can lift your finger.";
+  return status === "ok" ? WORDS.ok[1] : "Finding the pulse again. Keep your finger on the sensor.";
+}
 
 export class Card {
-  online = false;
+  state = { status: "offline", isStandIn: true };
   visible = false;
-  reading = null;
-  readAt = 0;
-  knownAt = now();
-  measuredS = 0;
-  hrv = null;
-  breathing = null;
-  breathingAt = 0;
-  problem = null;
-  refusal = "";
 
   constructor(name) {
     this.name = name;
@@ -47,66 +44,44 @@ export class Card {
   }
 
   async remove() {
-    this.refusal = await ask("api/sensor", { sensor: this.name }, "DELETE").catch((error) => error.message);
+    if (!confirm(`Remove ${this.name} from this page and from Home Assistant? Its logs are kept.`)) return;
+    setText(this.find(".refusal"), "");
+    await ask("api/sensor", { sensor: this.name }, "DELETE").catch((error) => setText(this.find(".refusal"), error.message));
   }
 
-  take(event, at) {
-    this.traces.take(event, at);
-    this.measuredS = event.measured_s ?? this.measuredS;
-    if (event.kind === "known") {
-      Object.assign(this, { online: event.online, hrv: event.hrv, problem: event.problem });
-      this.result.show(event.measurement);
-    } else if (event.kind === "availability") {
-      this.online = event.online;
-      if (!event.online) this.reading = null;
-    } else if (event.kind === "reading") {
-      Object.assign(this, { online: true, reading: event, readAt: at });
-    } else if (event.kind === "hrv") {
-      this.hrv = event;
-    } else if (event.kind === "health") {
-      this.problem = event.problem;
-    } else if (event.kind === "breathing") {
-      Object.assign(this, { breathing: event.breaths_per_min, breathingAt: at });
-    } else if (event.kind === "measurement") {
-      this.result.show(event);
-    }
-    if (!this.measuredS) this.hrv = this.breathing = null;
-  }
-
-  write(hasBroker) {
-    const isFresh = Boolean(this.reading) && hasBroker && Math.abs(now() - this.readAt) < STALE_S;
-    const status = isFresh ? this.reading.status : this.online ? "stale" : "offline";
-    const bpm = status === "ok" ? this.reading.bpm : null;
-    const hrv = bpm ? this.hrv : null;
-    const breathing = bpm && Math.abs(now() - this.breathingAt) < BREATHING_STALE_S ? this.breathing : null;
+  write(trouble, isAlone) {
+    const state = trouble ? { status: trouble === "connecting" ? trouble : "unreachable" } : this.state;
+    const { status, bpm, hrv } = state;
     this.element.dataset.status = status;
     this.element.classList.toggle("ok", status === "ok");
+    this.element.classList.toggle("measuring", Boolean(state.measured_s));
     setText(this.find(".status"), WORDS[status][0]);
     setText(this.find(".bpm"), bpm?.toFixed(0) ?? NO_NUMBER);
     setText(this.find(".rmssd"), hrv?.rmssd_ms?.toFixed(0) ?? NO_NUMBER);
-    setText(this.find(".breaths"), breathing?.toFixed(0) ?? NO_NUMBER);
-    setText(this.find(".problem"), this.refusal || (this.online && this.problem ? sentence(this.problem) : ""));
+    setText(this.find(".breaths"), state.breaths_per_min?.toFixed(0) ?? NO_NUMBER);
+    setText(this.find(".problem"), [state.problem, state.advice].filter(Boolean).map(sentence).join("\n"));
     const isEarly = !hrv || hrv.variability_reason === "short";
     const why = isEarly ? "Variability comes within the first minute." : whyNoVariability(hrv.variability_reason);
     setText(this.find(".why"), bpm ? why : "");
-    this.find("meter").value = isFresh ? this.reading.quality : 0;
-    const isGone = !isFresh && hasBroker && (!this.online || now() - Math.max(this.readAt, this.knownAt) > STALE_S);
-    this.find(".remove").hidden = !(isGone && mayChange() && !this.isStandIn);
-    this.writeTimer(status, isFresh ? this.measuredS : 0);
+    this.find("meter").value = state.quality ?? 0;
+    this.find(".remove").hidden = !(status === "offline" && mayChange() && !state.isStandIn);
+    if (this.find(".remove").hidden) setText(this.find(".refusal"), "");
+    this.traces.hasPulse = Boolean(bpm);
+    this.writeTimer(state, Boolean(trouble) || status === "silent");
+    const isNew = Boolean(state.has_new_result) && this.result.isAnnounced;
+    this.element.classList.toggle("finished", isNew);
+    this.result.present(isNew, isAlone);
   }
 
-  writeTimer(status, seconds) {
-    const goal = 60 * settings.minutes;
+  writeTimer(state, isUnknown) {
+    const [seconds, goal] = [state.measured_s ?? 0, 60 * settings.minutes];
     const isDone = seconds >= goal;
-    let hint = WORDS[status][1];
-    if (isDone) hint = status === "ok" ? "Done. You can lift your finger." : "Done. The result comes in a few seconds.";
     if (isDone && !this.element.classList.contains("done") && navigator.userActivation?.hasBeenActive) {
       navigator.vibrate?.(200);
     }
     this.element.classList.toggle("done", isDone);
-    this.element.classList.toggle("finished", !seconds && this.result.isRecent);
-    setText(this.find(".hint"), hint);
-    setText(this.find(".clock"), `${minutes(seconds)} / ${minutes(goal)}`);
+    setText(this.find(".hint"), hint(state, isDone));
+    setText(this.find(".clock"), `${isUnknown ? "–:––" : minutes(seconds)} / ${minutes(goal)}`);
     Object.assign(this.find("progress"), { max: goal, value: seconds });
   }
 }

@@ -2,6 +2,7 @@
 
 const DAY_MS = 86_400_000;
 const MARGIN = { left: 34, right: 8, top: 8, bottom: 22 };
+const REACH = 24; // pixels
 const LONGEST_JOIN = 7; // days: a line is not drawn across a longer pause
 
 function shape(name, attributes, text = "") {
@@ -21,11 +22,12 @@ function runs(days, field) {
   return found;
 }
 
-export function chart(svg, allDays, spanDays) {
+export function chart(svg, allDays, today, spanDays, onTap) {
   const numbered = allDays.map((day) => ({ ...day, number: Date.parse(day.date) / DAY_MS }));
-  const last = numbered.at(-1)?.number;
+  const last = Math.max(Date.parse(today) / DAY_MS, numbered.at(-1)?.number ?? 0);
   const days = numbered.filter((day) => day.number > last - spanDays);
-  if (!days.length) return svg.replaceChildren();
+  svg.onclick = null;
+  if (!days.length) return svg.replaceChildren(shape("text", { y: 20 }, "Nothing was measured in this time."));
   const first = Math.min(days[0].number, last - 6);
   const values = days.flatMap((day) => [day.value, day.low ?? day.value, day.high ?? day.value]);
   const [least, most] = [Math.min(...values), Math.max(...values)];
@@ -58,4 +60,11 @@ export function chart(svg, allDays, spanDays) {
   }
   for (const run of runs(days, "baseline")) shapes.push(shape("polyline", { points: points(run, "baseline") }));
   svg.replaceChildren(...shapes);
+  // A finger is wider than a dot, so the nearest one counts.
+  svg.onclick = ({ clientX, clientY }) => {
+    const { left, top } = svg.getBoundingClientRect();
+    const distance = (day) => Math.hypot(left + x(day.number) - clientX, top + y(day.value) - clientY);
+    const nearest = days.reduce((one, other) => (distance(other) < distance(one) ? other : one));
+    if (distance(nearest) < REACH) onTap(nearest.date);
+  };
 }

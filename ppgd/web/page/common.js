@@ -15,12 +15,21 @@ export const mayChange = () => Boolean(about.sensor) && window.top === window;
 export const address = (path, query = {}) =>
   `${new URL(path, location.origin + location.pathname)}?${new URLSearchParams(query)}`;
 
+// The header tells the server that this page will say itself if the password has changed.
+export const request = (path, query, options = {}) =>
+  fetch(address(path, query), { ...options, headers: { "Content-Type": "application/json", "X-Requested-With": "ppgd" } });
+
 export async function ask(path, query, method = "GET", body = undefined) {
-  const options = { method, body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  const response = await fetch(address(path, query), options).catch(() => null);
+  const response = await request(path, query, { method, body: JSON.stringify(body) }).catch(() => null);
+  if (response?.status === 401) throw new Error("The password has changed. Load the page again to log in.");
   if (!response?.ok) throw new Error(response ? await response.text() : "ppgd cannot be reached. Try again.");
   return response.status === 204 ? null : response.json();
 }
+
+// What follows the # in the address, such as `history&person=Ana` or `sensor=desk`.
+export const place = () => new URLSearchParams(location.hash.slice(1));
+export const announceChange = () => document.dispatchEvent(new Event("historychange"));
+export const sentence = (text) => (text ? `${text[0].toUpperCase()}${text.slice(1)}.` : "");
 
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

@@ -1,13 +1,22 @@
 // Joins the page's parts: a card for each sensor, the pacer and the history.
 
 import { Card } from "./card.js";
-import { about, ask, byId, setText } from "./common.js";
+import { about, announceChange, ask, byId, place, setText } from "./common.js";
 import { Feed } from "./feed.js";
 import { showHistory } from "./history.js";
 import { showPacer } from "./pacer.js";
 
 const LOGGED_MS = 1500; // by when a new result is in the log
+const TROUBLES = {
+  connecting: "Connecting…",
+  network: "This device has no network. Check its Wi-Fi.",
+  server: "The page's server cannot be reached. Check your Wi-Fi, and that the Pi is on. Trying again…",
+  broker: "The broker cannot be reached. Check that Mosquitto runs, and ppgd's login to it. Trying again…",
+  password: "The password has changed.",
+  crowded: "Too many pages are open. Close one of them.",
+};
 const cards = new Map();
+const asPeopleCount = new Intl.Collator([], { numeric: true }).compare;
 const onScreen = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) target.parentElement.card.visible = isIntersecting;
 });
@@ -17,7 +26,7 @@ let awake = null;
 function cardOf(name) {
   if (!cards.has(name)) {
     const card = new Card(name);
-    const next = [...byId("cards").children].find((other) => other.card.name > name);
+    const next = [...byId("cards").children].find((other) => asPeopleCount(other.card.name, name) > 0);
     card.element.card = card;
     byId("cards").insertBefore(card.element, next ?? null);
     onScreen.observe(card.find(".now"));
@@ -32,18 +41,19 @@ function drop(card) {
   cards.delete(card.name);
 }
 
-function take(event, at) {
-  for (const card of cards.values()) if (card.isStandIn) drop(card);
-  cardOf(event.name).take(event, at);
-  if (event.kind === "gone") drop(cardOf(event.name));
-  if (event.kind === "measurement") setTimeout(showHistory, LOGGED_MS);
-}
-
-// With no sensor on the broker, the page's own still has a last result to show.
-function standIn() {
-  const card = cardOf(about.sensor);
-  card.isStandIn = true;
-  card.result.show(null);
+function take(batch, at, isSnapshot) {
+  const changes = new Map(Object.entries(batch.cards));
+  for (const card of cards.values()) {
+    const isReplaced = card.state.isStandIn ? changes.size : isSnapshot;
+    if (changes.has(card.name) ? !changes.get(card.name) : isReplaced) drop(card);
+  }
+  for (const [name, state] of changes) {
+    if (!state) continue;
+    cardOf(name).state = state;
+    if (cardOf(name).result.announce(state.result) && name === about.sensor) setTimeout(showHistory, LOGGED_MS);
+  }
+  for (const event of batch.events) cards.get(event.name)?.traces.take(event, at);
+  if (isSnapshot) introduce();
 }
 
 // A browser grants this only to a page on HTTPS or on localhost.
@@ -53,19 +63,24 @@ function keepScreenOn(wanted) {
 }
 
 function refresh() {
-  if (!cards.size && about.sensor && !feed.isSilent) standIn();
-  let notice = cards.size ? "" : "No sensor has published yet.";
-  if (!feed.broker) notice = "The broker cannot be reached. Trying again…";
-  setText(byId("notice"), feed.isSilent ? "Connecting…" : notice);
-  const chosen = cards.get(new URLSearchParams(location.hash.slice(1)).get("sensor"));
+  const { trouble } = feed;
+  // With no sensor on the broker, the page's own still has a last result to show.
+  if (!cards.size && about.sensor) cardOf(about.sensor).result.look();
+  setText(byId("notice"), TROUBLES[trouble] ?? (cards.size ? "" : "No sensor has published yet."));
+  byId("banner").hidden = !byId("notice").textContent;
+  byId("login").hidden = trouble !== "password";
+  const chosen = cards.get(place().get("sensor"));
   const shown = chosen ? [chosen] : [...cards.values()];
+  byId("back").hidden = !(chosen && cards.size > 1);
   byId("live").className = shown.length > 1 ? "several" : "one";
+  const alone = shown.length === 1 && !byId("live").hidden ? shown[0] : null;
   for (const card of cards.values()) {
     card.element.hidden = Boolean(chosen) && card !== chosen;
-    card.write(feed.broker);
-    if (shown.length === 1 && card === shown[0]) card.traces.drawRates();
+    card.write(trouble, card === alone);
   }
-  keepScreenOn(!document.hidden && shown.length === 1 && shown[0].measuredS > 0);
+  const swing = alone?.traces.drawRates();
+  setText(byId("swing"), swing ? `Your rate swings by ${swing.toFixed(0)} BPM with each breath.` : "");
+  keepScreenOn(!document.hidden && alone?.state.measured_s > 0);
 }
 
 function animate() {
@@ -75,7 +90,7 @@ function animate() {
 }
 
 function navigate() {
-  const inHistory = location.hash === "#history";
+  const inHistory = place().has("history");
   byId("live").hidden = inHistory;
   byId("history").hidden = !inHistory;
   document.querySelectorAll("nav a").forEach((link, i) => (link.ariaCurrent = inHistory === i > 0 ? "page" : null));
@@ -84,15 +99,16 @@ function navigate() {
 
 async function introduce() {
   try {
-    Object.assign(about, await ask("about"));
-    document.dispatchEvent(new Event("historychange"));
+    Object.assign(about, { sensor: null }, await ask("about"));
+    announceChange();
   } catch {
-    setTimeout(introduce, 1000);
+    if (!feed.trouble) setTimeout(introduce, 1000); // or else the next snapshot asks again
   }
 }
 
 addEventListener("hashchange", navigate);
-document.addEventListener("visibilitychange", () => document.hidden || document.dispatchEvent(new Event("historychange")));
+document.addEventListener("historychange", () => cards.get(about.sensor)?.result.look());
+byId("login").addEventListener("click", () => location.reload());
 setInterval(refresh, 200);
 introduce();
 navigate();

@@ -1,9 +1,9 @@
 // A sensor's last result, set against the normal range of the person whose it is.
 
-import { about, ask, copyOf, facts, mayChange, setText, started, whyNoVariability } from "./common.js";
+import { about, ask, copyOf, facts, mayChange, minutes, setText, started, whyNoVariability } from "./common.js";
 import { edit, labelsOf } from "./editor.js";
+import { settings } from "./settings.js";
 
-const RECENT_MS = 10 * 60_000;
 const RETRY_MS = 700; // a result can reach the page before it reaches the log
 const RETRIES = 10;
 const FIGURES = [
@@ -32,26 +32,41 @@ function comparison(value, day, name, unit, scale) {
 export class Result {
   announced = null; // by the broker
   shown = null;
+  presented = null; // the time of the last result that was brought into view
+  looks = 0;
 
   constructor(sensor, element) {
-    this.sensor = sensor;
-    this.find = (selector) => element.querySelector(selector);
-    document.addEventListener("historychange", () => this.look(0));
+    Object.assign(this, { sensor, element, find: (selector) => element.querySelector(selector) });
     this.write(null);
   }
 
-  get isRecent() {
-    return Boolean(this.shown) && Date.now() - new Date(this.shown.time) - 1000 * this.shown.duration_s < RECENT_MS;
+  get isAnnounced() {
+    return Boolean(this.shown) && this.shown.time === this.announced?.time;
   }
 
-  show(measurement) {
-    if (measurement && measurement.time !== this.announced?.time) this.write((this.announced = measurement));
-    this.look(RETRIES);
+  // Returns whether this is another result than the last.
+  announce(measurement = null) {
+    if (measurement?.time === this.announced?.time && Boolean(measurement) === Boolean(this.announced)) return false;
+    this.write((this.announced = measurement));
+    this.look();
+    return true;
   }
 
-  async look(retries) {
+  present(isNew, isAlone) {
+    setText(this.find("h3"), isNew ? "New result" : "Last result");
+    if (!isNew) return setText(this.find(".early"), "");
+    if (this.presented === this.shown.time) return;
+    this.presented = this.shown.time;
+    const goal = 60 * settings.minutes;
+    setText(this.find(".early"), this.shown.duration_s < goal ? `It ended early, before the ${minutes(goal)} that you chose.` : "");
+    if (isAlone && !document.querySelector("dialog[open]")) this.element.scrollIntoView({ block: "center" });
+  }
+
+  async look(retries = RETRIES) {
     if (this.sensor !== about.sensor) return;
+    const look = ++this.looks;
     const history = await ask("api/history", { sensor: this.sensor, count: 200 }).catch(() => null);
+    if (look !== this.looks) return;
     const entry = history?.measurements.findLast((each) => !each.hidden) ?? null;
     const isLogged = history && !(new Date(this.announced?.time) > new Date(history.newest ?? 0));
     if (isLogged) this.write(entry, history);
@@ -62,15 +77,17 @@ export class Result {
     this.shown = entry;
     setText(this.find(".measured"), entry ? started(entry.time) : "");
     setText(this.find(".measurement"), entry ? facts(entry) : "None yet");
-    setText(this.find(".result-why"), whyNoVariability(entry?.variability_reason));
+    const leftOut = history?.left_out[entry?.time];
+    const whys = [whyNoVariability(entry?.variability_reason), leftOut && `It does not count towards your normal, because ${leftOut}.`];
+    setText(this.find(".result-why"), whys.filter(Boolean).join(" "));
     const isUnclaimed = entry && history?.people.some(Boolean) && !entry.person;
     setText(this.find(".words"), isUnclaimed ? "Say whose this is, to compare it." : labelsOf(entry ?? {}));
     const comparisons = FIGURES.flatMap(([field, key, ...more]) => {
-      const day = entry?.[field] && !isUnclaimed && history?.days[key].find(({ date }) => entry.time.startsWith(date));
+      const day = entry?.[field] && !isUnclaimed && !leftOut && history?.days[key].find(({ date }) => entry.time.startsWith(date));
       return day ? [comparison(entry[field], day, ...more)] : [];
     });
     this.find(".compared").replaceChildren(...comparisons);
     this.find(".label").hidden = !(entry && history && mayChange());
-    this.find(".label").onclick = () => edit(entry, history.people);
+    this.find(".label").onclick = () => edit(entry, history);
   }
 }

@@ -1,6 +1,6 @@
 // The choices that this browser remembers: the length of a measurement, and the pacer.
 
-import { byId } from "./common.js";
+import { byId, setText } from "./common.js";
 
 const form = byId("settings");
 const pace = byId("pace");
@@ -12,14 +12,17 @@ try {
 form.elements.minutes.value = settings.minutes;
 byId("pacer").checked = settings.pacer;
 pace.value = settings.perMinute;
+let paceBefore = settings.perMinute; // On the way to 45 the field holds 4, which must not stay.
 
 form.addEventListener("input", () => {
+  const isValid = pace.checkValidity();
   settings.minutes = Number(form.elements.minutes.value);
   settings.pacer = byId("pacer").checked;
-  if (pace.checkValidity()) settings.perMinute = pace.valueAsNumber;
+  settings.perMinute = isValid ? pace.valueAsNumber : paceBefore;
+  setText(byId("pace-refusal"), isValid ? "" : `The pace must be ${pace.min} to ${pace.max} a minute. It stays at ${paceBefore}.`);
   try {
     localStorage.setItem("ppgd", JSON.stringify(settings));
   } catch {}
 });
-pace.addEventListener("change", () => (pace.value = settings.perMinute));
+pace.addEventListener("change", () => (pace.value = paceBefore = settings.perMinute));
 form.addEventListener("submit", (event) => event.preventDefault());

@@ -1,16 +1,27 @@
 // A sensor's three moving lines: the pulse wave, the rate of each beat, and the rate over minutes.
 
 import { now, prefersStillness, setText } from "./common.js";
-import { drawPacer } from "./pacer.js";
+import { drawPacer, swingOf } from "./pacer.js";
 import { extent, plot } from "./plot.js";
 
 const WAVE_S = 6;
 const WAVE_LAG_S = 1.2; // blocks arrive once or twice a second, and the trace glides in between
 const TREND_S = 300;
 const INTERVALS_S = 120;
+const HISS_STRIDE = 5; // samples: over this time hiss bends sharply, and a pulse does not
+const HISS_SPANS = 25;
+const LEAST_COUNTS = 40;
 const range = (points) => (points.length ? extent(points).map(Math.round).join(" to ") : "");
 
+// Returns the least height to which the wave is scaled while it has no pulse, so that hiss looks calm.
+function calmSpan(points) {
+  const bends = points.slice(2 * HISS_STRIDE).map(([, value], i) => Math.abs(value - 2 * points[i + HISS_STRIDE][1] + points[i][1]));
+  const isInCounts = Math.abs(points[0]?.[1]) > LEAST_COUNTS;
+  return Math.max((HISS_SPANS * bends.reduce((sum, bend) => sum + bend, 0)) / (bends.length || 1), isInCounts ? LEAST_COUNTS : 1e-9);
+}
+
 export class Traces {
+  hasPulse = false;
   trend = [];
   points = [];
   beats = [];
@@ -25,7 +36,7 @@ export class Traces {
   take(event, at) {
     if (event.kind === "known") {
       this.trend = event.trend.map(([age, bpm]) => [at - age, bpm]);
-      this.intervals = event.intervals;
+      [this.intervals, this.points, this.beats] = [event.intervals, [], []];
       this.beatLead = (event.intervals.at(-1)?.[0] ?? 0) + event.beat_age_s - at;
     } else if (event.kind === "reading") {
       this.trend = [...this.trend.slice(-TREND_S), [at, event.bpm]];
@@ -49,9 +60,10 @@ export class Traces {
     if (prefersStillness.matches) end -= end % (WAVE_S / 2);
     const points = this.points.filter(([t]) => t >= end - WAVE_S && t <= end);
     const marks = this.beats.map((beat) => points.find(([t]) => t >= beat && t < beat + 0.05)).filter(Boolean);
-    plot(this.find(".wave"), points, end - WAVE_S, end, { marks });
+    plot(this.find(".wave"), points, end - WAVE_S, end, { marks, leastSpan: this.hasPulse ? 1e-9 : calmSpan(points) });
   }
 
+  // Returns the swing of the rate with each paced breath, if that is known.
   drawRates() {
     const end = now() + this.beatLead;
     const beats = this.intervals.filter(([t, ms]) => ms && t > end - INTERVALS_S).map(([t, ms]) => [t, 60000 / ms]);
@@ -61,5 +73,6 @@ export class Traces {
     const rates = this.trend.filter(([t, bpm]) => bpm && t > now() - TREND_S);
     setText(this.find(".range"), range(rates));
     plot(this.find(".trend"), rates, now() - TREND_S, now(), { leastSpan: 12, gap: 1.7 });
+    return this.hasPulse ? swingOf(beats.map(([t, bpm]) => [t - this.beatLead, bpm])) : null;
   }
 }

@@ -1,0 +1,137 @@
+"""Keeps what one sensor has said, and turns it into the card that the page draws. The page itself guesses nothing."""
+
+import math
+import time
+from collections import deque
+from contextlib import suppress
+from datetime import datetime
+
+from msgspec import Struct
+
+from ppgd.broker.messages import (
+    AvailabilityMessage,
+    BeatMessage,
+    BreathingMessage,
+    HealthMessage,
+    HrvMessage,
+    MeasurementMessage,
+    Message,
+    ReadingMessage,
+)
+from ppgd.records import FEWEST_RATES
+
+TREND_S = 300
+MOST_BEATS = 480  # This is two minutes of beats at the fastest heart rate.
+SILENT_S = 3.5  # A reading comes each second, so an older one says nothing of the present.
+NEW_S = 600  # A measurement's end is news for this long, unless another begins.
+
+
+class Card(Struct, kw_only=True, omit_defaults=True):
+    """All that the page shows of a sensor, apart from its moving lines."""
+
+    status: str  # This is the reading's status, or "offline", or "silent" if the reason is not known.
+    bpm: float | None = None
+    quality: float = 0
+    measured_s: int = 0  # The measurement under way has lasted this long, up to its latest rate.
+    hrv: HrvMessage | None = None
+    breaths_per_min: float | None = None
+    problem: str | None = None
+    advice: str | None = None
+    result: MeasurementMessage | None = None
+    has_new_result: bool = False
+    was_too_short: bool = False  # A measurement has just ended, with too few rates to be kept.
+
+
+class Sensor:
+    """The recent readings, beats and results of one sensor."""
+
+    def __init__(self) -> None:
+        self.online: bool | None = None  # It is None while that is unknown.
+        self.heard_s = time.monotonic()
+        self.trend = deque[tuple[float, float | None]](maxlen=TREND_S)
+        self.intervals = deque[tuple[float, float | None]](maxlen=MOST_BEATS)
+        self.beat_s = 0.0  # This is when the latest beat arrived.
+        self.measured_s = 0
+        self.hrv: HrvMessage | None = None
+        self.health = HealthMessage()
+        self.result: MeasurementMessage | None = None
+        self._reading: ReadingMessage | None = None
+        self._breaths_per_min: float | None = None
+        self._unrated_s = 0  # So many readings of the measurement under way had no rate.
+        self._result_s = -math.inf  # This and the next are when the last measurement ended, by how it ended.
+        self._too_short_s = -math.inf
+
+    @property
+    def is_sending(self) -> bool:
+        return bool(self.online and self._reading) and time.monotonic() - self.trend[-1][0] < SILENT_S
+
+    def take(self, message: Message, is_kept: bool) -> None:
+        """Update the sensor's state from one message."""
+        self.heard_s = time.monotonic()
+        match message:
+            case ReadingMessage():
+                self._take_reading(message)
+            case BeatMessage():
+                if self.intervals and message.elapsed_s < self.intervals[-1][0]:  # Its daemon has restarted.
+                    self.intervals.clear()
+                self.intervals.append((message.elapsed_s, message.interval_ms))
+                self.beat_s = self.heard_s
+            case HrvMessage():
+                self.hrv = message
+            case BreathingMessage():
+                self._breaths_per_min = message.breaths_per_min
+            case HealthMessage():
+                self.health = message
+            case AvailabilityMessage():
+                self.online = message.online
+                self._reading = self._reading if message.online else None
+            case MeasurementMessage() if message != self.result:
+                self.result = message
+                self._result_s = self.heard_s - (_age_s(message) if is_kept else 0)
+
+    def card(self) -> Card:
+        now_s = time.monotonic()
+        is_new = now_s - self._result_s < NEW_S
+        if self.online is False:
+            return Card(status="offline", result=self.result, has_new_result=is_new)
+        if not (self.is_sending and (reading := self._reading)):
+            return Card(status="silent", problem=self.health.problem, result=self.result)
+        return Card(
+            status=reading.status,
+            bpm=reading.bpm,
+            quality=reading.quality,
+            measured_s=self.measured_s,
+            hrv=self.hrv if reading.bpm else None,
+            breaths_per_min=self._breaths_per_min if reading.bpm else None,
+            problem=self.health.problem,
+            advice=self.health.advice,
+            result=self.result,
+            has_new_result=is_new,
+            was_too_short=now_s - self._too_short_s < NEW_S,
+        )
+
+    def _take_reading(self, reading: ReadingMessage) -> None:
+        before_s = (self._reading and self._reading.measuring_s) or 0
+        measuring_s = reading.measuring_s or 0
+        if measuring_s:
+            self._result_s = -math.inf
+            self._too_short_s = -math.inf
+        elif before_s and before_s - self._unrated_s < FEWEST_RATES:
+            self._too_short_s = self.heard_s
+        if measuring_s < before_s or (measuring_s and not before_s):
+            self.measured_s = measuring_s
+            self.hrv = None
+            self._breaths_per_min = None
+            self._unrated_s = 0
+        self.measured_s = measuring_s if reading.bpm else self.measured_s
+        self._unrated_s += not reading.bpm
+        self.online = True
+        self._reading = reading
+        self.trend.append((self.heard_s, reading.bpm))
+
+
+def _age_s(result: MeasurementMessage) -> float:
+    """Return the seconds since a measurement ended, by this machine's clock. A phone's own may be far off."""
+    with suppress(ValueError, OverflowError):
+        return max(0, time.time() - datetime.fromisoformat(result.time or "").timestamp() - result.duration_s)
+    return math.inf
