@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from ppgd.analysis.analyze import Analysis, analyze
     from ppgd.dsp.pipeline import Pipeline
     from ppgd.errors import InputError
-    from ppgd.records import Beat, Breathing, Hrv, Measurement, Reading, Status, Summary
+    from ppgd.records import Beat, Breathing, Hrv, Interval, Measurement, Reading, Status, Summary
 
 __version__ = "0.1.0"
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Breathing",
     "Hrv",
     "InputError",
+    "Interval",
     "Measurement",
     "Pipeline",
     "Reading",

@@ -15,6 +15,11 @@ def printable(text: object) -> str:
     return UNSAFE.sub(lambda found: f"\\u{ord(found[0]):04x}", str(text))
 
 
+def one_line(text: str) -> str:
+    """Return a user's text with one space in place of each run of spaces and unsafe characters."""
+    return " ".join(UNSAFE.sub(" ", text).split())
+
+
 def say(*lines: str) -> None:
     """Print lines on standard output."""
     text = "".join(printable(line) + "\n" for line in lines)

@@ -110,8 +110,26 @@ class Measurement(Struct, gc=False):
     variability_reason: VariabilityReason | None = None
 
 
+class Interval(Struct, gc=False):
+    """One beat as variability saw it, with the pulse's size and shape. Only an analysis makes these.
+
+    `interval_ms` ends at this beat. `used` is 1 if it counted towards variability, and otherwise `reason` says why not.
+    `difference_ms` is this interval less the one before, if that counted towards RMSSD and pNN50.
+    """
+
+    time: str | None
+    elapsed_s: float
+    interval_ms: float | None
+    used: int
+    reason: str | None
+    amplitude: float | None
+    rise_ms: float | None
+    segment: str | None
+    difference_ms: float | None
+
+
 class Summary(Struct, kw_only=True):
-    """The summary of one whole recording. Its variability figures are means over 5-minute windows."""
+    """The summary of one whole recording, or of one phase. Its variability figures are means over 5-minute windows."""
 
     file: str | None
     method: str
@@ -135,6 +153,11 @@ class Summary(Struct, kw_only=True):
     measurements: int = 0
     variability_reason: VariabilityReason | None = None
     segment: str | None = None
+    start_s: float | None = None
+    left_out_pct: float | None = None
+    amplitude: float | None = None
+    rise_ms: float | None = None
+    version: str | None = None
 
 
 class Kind(NamedTuple):

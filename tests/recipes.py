@@ -1,4 +1,4 @@
-"""The blocks of docs/recipes.md, with a test's own addresses in place of the examples."""
+"""The blocks of the manual, with a test's own addresses in place of the examples."""
 
 import re
 import shlex
@@ -6,8 +6,8 @@ import shlex
 from tests.rig import ROOT
 
 
-def recipe(heading, language, **replacements):
-    section = (ROOT / "docs/recipes.md").read_text().split(f"## {heading}\n")[1]
+def recipe(heading, language, page="recipes", **replacements):
+    section = (ROOT / f"docs/{page}.md").read_text().split(f"## {heading}\n")[1]
     text = re.search(f"```{language}\n(.*?)```", section, re.DOTALL)[1]
     for old, new in replacements.items():
         assert old in text

@@ -64,6 +64,13 @@ def test_set(data, name, at_least, at_most):
     assert all(figures[key] <= ceiling for key, ceiling in at_most.items()), figures
 
 
+def test_rise_times_agree_with_the_experts(data):
+    paths = sorted((data / "sets/shapes").glob("*.csv"))
+    truths_ms = [json.loads(path.with_suffix(".ref.json").read_text())["rise_ms"] for path in paths]
+    found_ms = [ppgd.analyze(path, 100).summary.rise_ms or 0 for path in paths]
+    assert sum(abs(a - b) <= 20 for a, b in zip(found_ms, truths_ms, strict=True)) >= 0.88 * len(paths) > 90
+
+
 def test_phone_traces(data):
     paths = sorted((data / "sets/phone").glob("*.csv"))
     found = {path: bpm for path in paths if (bpm := ppgd.analyze(path).summary.mean_bpm)}

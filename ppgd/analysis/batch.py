@@ -14,10 +14,13 @@ from ppgd.analysis import results, summary_table
 from ppgd.analysis.analyze import new_method, summarize
 from ppgd.analysis.methods import DEFAULT
 from ppgd.analysis.parallel import in_order, most_workers
+from ppgd.analysis.phases.events import Onset, beside, read_events
+from ppgd.analysis.phases.schedule import Schedule
 from ppgd.analysis.report_recorder import ReportRecorder
 from ppgd.analysis.results import REPORT, path_text
 from ppgd.analysis.sources import is_folder, opened
 from ppgd.analysis.summary_text import compare, describe, what_was_read
+from ppgd.analysis.wave_strip import WaveStrip
 from ppgd.dialects.hints import Hints
 from ppgd.dsp import compiler
 from ppgd.errors import Failure
@@ -25,7 +28,7 @@ from ppgd.history.period import Period
 from ppgd.history.table import table
 from ppgd.printing import complain, printable, say
 from ppgd.recordings.recording import Recording
-from ppgd.records import WHY_NO_VARIABILITY, Measurement, Record, Summary
+from ppgd.records import WHY_NO_VARIABILITY, Interval, Measurement, Record, Summary
 
 WORTH_COMPILING_BYTES = 1_000_000  # For a smaller input, compiling takes longer than analysing it uncompiled.
 STDIN = Path("-")
@@ -53,6 +56,7 @@ class Batch:
     intervals: bool
     as_json: bool
     jit: bool
+    events: Path | None = None
 
     def run(self, paths: list[Path]) -> int:
         """Analyse the files on every core, and print the outcomes in order. Return the exit code."""
@@ -64,7 +68,9 @@ class Batch:
         if self.jit and workers > 1:
             compiler.compiled()
         jobs = list(zip(paths, folders, strict=True))
-        outcomes = in_order(partial(self._attempt, shows_progress=workers == 1), jobs, workers)
+        outcomes = in_order(
+            partial(self._attempt, shows_progress=workers == 1, is_alone=len(paths) == 1), jobs, workers
+        )
         rows = []
         status = 0
         for (path, folder), outcome in zip(jobs, outcomes, strict=True):
@@ -75,24 +81,25 @@ class Batch:
                 status = max(status, outcome.error.exit_code)
                 rows.append(summary_table.failed_row(results.name_of(path), outcome.error))
             rows += [summary_table.row(summary, folder) for summary in outcome.summaries]
-        if out and (len(paths) > 1 or self.hints.by) and any("folder" in row for row in rows):
+        if out and (len(paths) > 1 or self.hints.by or self.events) and any("folder" in row for row in rows):
             table = summary_table.write(out, rows)
             say(*([] if self.as_json else [f"a row for each is in {path_text(table)}"]))
         return status
 
-    def _attempt(self, job: tuple[Path, Path | None], shows_progress: bool) -> Outcome:
+    def _attempt(self, job: tuple[Path, Path | None], shows_progress: bool, is_alone: bool) -> Outcome:
         try:
-            return self._process(*job, shows_progress)
+            onsets = read_events(beside(self.events, job[0], not is_alone)) if self.events else []
+            return self._process(*job, onsets, shows_progress)
         except Failure as error:
             return Outcome(error=error)
         except MemoryError:
             return Outcome(error=Failure("this machine ran out of memory: close other programs, or use a larger one"))
 
-    def _process(self, path: Path, folder: Path | None, shows_progress: bool) -> Outcome:
+    def _process(self, path: Path, folder: Path | None, onsets: list[Onset], shows_progress: bool) -> Outcome:
         measured: list[Measurement] = []
         summaries: list[Summary] = []
         with (
-            opened(path, self.hints, self.period) as (recording, share_read),
+            opened(path, self.hints, self.period, onsets) as (recording, schedule, share_read),
             _progress(path, share_read, shows_progress) as advance,
         ):
             if len(self.methods) > 1:
@@ -100,7 +107,9 @@ class Batch:
             # The default method writes to the folder itself, and each other method to a subfolder.
             folders = [folder, *(folder and folder / method for method in self.methods[1:])]
             for method, its_folder in zip(self.methods, folders, strict=True):
-                summaries += self._summarize(recording, results.name_of(path), method, its_folder, advance, measured)
+                summaries += self._summarize(
+                    recording, schedule, results.name_of(path), method, its_folder, advance, measured
+                )
         if self.as_json:
             lines = [msgspec.json.encode(summary).decode() for summary in summaries]
             if summaries[0].rate_hz and not any(summary.mean_bpm for summary in summaries):
@@ -119,6 +128,7 @@ class Batch:
     def _summarize(
         self,
         recording: Recording,
+        schedule: Schedule,
         name: str | None,
         method_name: str,
         folder: Path | None,
@@ -127,6 +137,7 @@ class Batch:
     ) -> list[Summary]:
         """Run one method, write its files if there is a folder, and append its measurements to `measured`."""
         recorder = ReportRecorder(recording.rate_hz, self.jit) if self.report and method_name == DEFAULT else None
+        strip = WaveStrip(recording) if recorder else None
         method = recorder or new_method(method_name, recording.rate_hz, self.jit)
         with results.writing(folder, self.intervals) if folder else nullcontext() as written:
 
@@ -136,13 +147,20 @@ class Batch:
                 if written:
                     written.add(records)
 
-            summary, *phases = summarize(recording, name, sink, method, rows=written is not None)
+            def row_sink(rows: list[Interval]) -> None:
+                if written:
+                    written.add_rows(rows)
+                if strip:
+                    strip.add_rows(rows)
+
+            summary, *phases = summarize(recording, name, sink, method, row_sink if written else None, schedule)
             if folder and written:
-                written.finish(summary)
-                if recorder:
+                written.finish(summary, phases)
+                if recorder and strip:
                     from ppgd.analysis.report import render
 
-                    (written.folder / REPORT).write_text(render(summary, recorder, measured, recording.notes), "utf-8")
+                    page = render(summary, phases, recorder, strip, measured, recording.notes)
+                    (written.folder / REPORT).write_text(page, "utf-8")
                 stale = written.stale_files(folder)
                 recording.notes += [
                     f"{path_text(folder / name)} is from an earlier run, with other results" for name in stale

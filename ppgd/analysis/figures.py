@@ -7,7 +7,7 @@ from ppgd.analysis.time_axis import ROOM, shortened_gaps, time_ticks
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
 from ppgd.errors import needing
-from ppgd.records import Status
+from ppgd.records import Status, Summary
 
 with needing("plots"):
     from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ BLUE = "#2563b0"
 GREEN = "#22804a"
 AMBER = "#e0a020"
 GREY = "#9aa0a8"
+MOST_LABELS = 4  # This many phases or gaps are labelled in each inch.
 # Each shading has its own hatching as well as its own colour, since pale colours look alike on a dark page.
 SHADINGS = {
     Status.ACQUIRING: (BLUE, "\\\\\\"),
@@ -28,7 +29,7 @@ SHADINGS = {
 }
 
 
-def overview(recorder: ReportRecorder, has_variability: bool, width: float) -> Figure:
+def overview(recorder: ReportRecorder, has_variability: bool, phases: list[Summary], width: float) -> Figure:
     """Draw the heart rate, the variability, the breathing rate and the spectrogram over the whole recording."""
     columns = recorder.columns
     figure = Figure((width, 8), layout="constrained")
@@ -46,6 +47,13 @@ def overview(recorder: ReportRecorder, has_variability: bool, width: float) -> F
             shading.set(hatch=hatch, edgecolor=(colour, 0.7), linewidth=0)
             shading.set(transform=rate.get_xaxis_transform(), label=status.replace("_", " "))
             below = below + share
+    seconds_at = [column.first.elapsed_s - 1 for column in columns if column.first]
+    for phase in phases[: round(MOST_LABELS * width)]:
+        start_s = float(np.interp(phase.start_s or 0, seconds_at, edges[:-1]))
+        for axes in (rate, variability, breathing):
+            axes.axvline(start_s, color=GREY, linewidth=0.8)
+        name = variability.text(start_s, 0.03, str(phase.segment)[:16], rotation=90, fontsize=8, parse_math=False)
+        name.set_transform(variability.get_xaxis_transform())
     known = np.isfinite(low).any()
     rate.set(ylabel="BPM", ylim=(np.nanmin(low) - 5, np.nanmax(high) + 5) if known else (30, 240))
     for axes, label, colour, values in [
@@ -60,7 +68,7 @@ def overview(recorder: ReportRecorder, has_variability: bool, width: float) -> F
     spectrogram.plot(middles, tracked, ".", color=RED, markersize=1, label="tracked rate")
     spectrogram.set(ylabel="BPM", ylim=(25, 245), xlim=edges[[0, -1]])
     _label_time(spectrogram, time_ticks(columns, round(width)), width)
-    for place_s, _, length_s in shortened_gaps(columns)[: round(4 * width)]:
+    for place_s, _, length_s in shortened_gaps(columns)[: round(MOST_LABELS * width)]:
         label = rate.text(place_s, 0.5, f"{_span(length_s)} gap", ha="center", va="center", rotation=90, fontsize=9)
         label.set_transform(rate.get_xaxis_transform())
     spectrogram.set_xlabel("clock time" if columns[0].first and columns[0].first.time else "time from the start")

@@ -10,10 +10,9 @@ from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing
 from ppgd.recordings.arrays import from_array, read_table
 from ppgd.recordings.recording import Recording
-from ppgd.records import Record
 
 
-def to_frame(record_type: type[Record], records: Sequence[Record]) -> Any:
+def to_frame(record_type: type, records: Sequence[object]) -> Any:
     """Return the records as a DataFrame.
 
     Each column gets its proper type, even if all its values are unknown. Times are in the first row's time zone.
@@ -40,6 +39,8 @@ def to_recording(source: Any, hints: Hints) -> Recording:
     A DataFrame, or a Series with no rate given, is read as a table. Its index is one more column if it has a name or
     could hold times. Anything else is read as an array.
     """
+    if hints.by is not None and not hasattr(source, "columns"):
+        raise InputError("it has no column of phases for by: pass a DataFrame, or give events")
     if not (hasattr(source, "iloc") and hasattr(source, "index")):
         return from_array(source, hints.rate_hz)
     index = source.index
@@ -51,6 +52,8 @@ def to_recording(source: Any, hints: Hints) -> Recording:
     names = [name for name, _ in columns]
     if hints.column in names:  # A label may itself be a number, so it is replaced by the column's position.
         hints = replace(hints, column=str(names.index(hints.column) + 1))
+    if hints.by in names:
+        hints = replace(hints, by=str(names.index(hints.by) + 1))
     try:
         plain = [(name, cells.to_numpy() if cells.dtype.kind == "m" else cells.tolist()) for name, cells in columns]
         recording = read_table(plain, hints)

@@ -13,6 +13,7 @@ from ppgd.analysis import figures
 from ppgd.analysis.report_recorder import ReportRecorder
 from ppgd.analysis.summary_text import what_was_read
 from ppgd.analysis.time_axis import shortened_gaps
+from ppgd.analysis.wave_strip import LONGEST_S, WaveStrip
 from ppgd.history.table import HEADINGS, cells, reasons
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
 
@@ -35,7 +36,9 @@ FACTS = {
     "vlf_ms2": "VLF, ms²",
     "lf_ms2": "LF, ms²",
     "hf_ms2": "HF, ms²",
+    "left_out_pct": "Intervals left out, %",
 }
+PHASE_HEADINGS = ("phase", "start s", "length s", "BPM", "RMSSD ms", "SDNN ms", "amplitude", "rise ms")
 MAIN_FACTS = ("mean_bpm", "rmssd_ms", "breaths_per_min", "duration_s", "coverage_pct", "beats")
 STYLE = """
 :root { color-scheme: light dark; --page: #fff; --text: #1c2026; --faint: #555c66; --tile: #f0f2f4; }
@@ -53,6 +56,11 @@ dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(13rem, 4
 dl div { padding: .4rem .8rem; border-radius: .5rem; background: var(--tile); }
 dt { font-size: .85rem; }
 dd { margin: 0; font-size: 1.4rem; font-weight: 600; }
+.strip { overflow-x: auto; }
+.strip path, .strip line { fill: none; stroke: var(--faint); stroke-width: 1.5; }
+.strip text { fill: var(--text); font-size: 12px; }
+.strip circle { fill: #2a9457; }
+.strip .unused { fill: #e04a60; }
 .verdict { color: inherit; font-size: 1.2rem; font-weight: 600; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--tile); text-align: right; }
@@ -66,7 +74,14 @@ th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--tile); text-align:
 """
 
 
-def render(summary: Summary, recorder: ReportRecorder, measured: list[Measurement], notes: list[str]) -> str:
+def render(
+    summary: Summary,
+    phases: list[Summary],
+    recorder: ReportRecorder,
+    strip: WaveStrip,
+    measured: list[Measurement],
+    notes: list[str],
+) -> str:
     """Return the report as HTML, with its figures embedded."""
     title = escape(Path(summary.file or "standard input").name)
     known = {key: label for key, label in FACTS.items() if getattr(summary, key) is not None}
@@ -85,7 +100,13 @@ def render(summary: Summary, recorder: ReportRecorder, measured: list[Measuremen
         caption = "Rate, variability and breathing. Shading says why there is no rate. The last is the spectrogram."
         if shortened_gaps(recorder.columns):
             caption += " Long gaps are drawn short, here and below."
-        parts.append(_section("Rate over time", caption, partial(figures.overview, recorder, has_variability)))
+        parts.append(_section("Rate over time", caption, partial(figures.overview, recorder, has_variability, phases)))
+    if phases:
+        parts += [f"<h2>Phases</h2>{_table(PHASE_HEADINGS, map(_phase_cells, phases))}"]
+    if wave := strip.svg(phases):
+        part = "The first 10 minutes" if summary.duration_s > LONGEST_S else "The whole wave"
+        caption = f"{part}, to scroll along. Under each beat is its interval in ms. A red beat's did not count."
+        parts.append(f'<h2>The wave and its beats</h2><p>{caption}</p><div class="strip" tabindex="0">{wave}</div>')
     if measured:
         parts += [f"<h2>Measurements</h2>{_table(HEADINGS, map(cells, measured))}"]
         parts += [f"<p>{escape(line)}.</p>" for line in reasons(measured)]
@@ -107,7 +128,7 @@ def render(summary: Summary, recorder: ReportRecorder, measured: list[Measuremen
         parts.append("<h2>Interval spectrum</h2><p>This needs two minutes of clean beats.</p>")
     parts += ["<h2>How the file was read</h2>", *(f"<p>{escape(text)}</p>" for text in [_source(summary), *notes])]
     head = '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-    footer = "<p>Made by ppgd, which is not a medical device.</p></html>"
+    footer = f"<p>Made by ppgd {summary.version}, which is not a medical device.</p></html>"
     return "\n".join([head, f"<title>{title}</title><style>{STYLE}</style>", *parts, footer])
 
 
@@ -115,6 +136,21 @@ def _source(summary: Summary) -> str:
     facts = [f"Column {summary.column}"] if summary.column else []
     facts += [f"{summary.rate_hz:.4g} samples a second"] if summary.rate_hz else []
     return ", ".join([*facts, f"{summary.lines_dropped} lines and {summary.frames_dropped} frames dropped."])
+
+
+def _phase_cells(phase: Summary) -> list[str]:
+    numbers = (
+        phase.start_s,
+        phase.duration_s,
+        phase.mean_bpm,
+        phase.rmssd_ms,
+        phase.sdnn_ms,
+        phase.amplitude,
+        phase.rise_ms,
+    )
+    cells = ["-" if number is None else f"{number:.1f}" if number >= 10 else f"{number:.3g}" for number in numbers]
+    cells[3] = phase.variability_reason or cells[3]
+    return [str(phase.segment), *cells]
 
 
 def _facts(summary: Summary, labels: dict[str, str]) -> str:

@@ -12,11 +12,15 @@ from pathlib import Path
 import msgspec
 
 from ppgd.analysis.intervals import INTERVALS, NUMBERED, IntervalFiles
-from ppgd.records import KINDS, Record, Summary
+from ppgd.analysis.phases.segments import segments_at
+from ppgd.history import spreadsheet
+from ppgd.records import KINDS, Interval, Record, Summary
 from ppgd.sinks.rows import header, rows
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
+ROWS = "intervals.csv"
+BATCH_BYTES = 1 << 20
 
 
 def path_text(path: Path) -> str:
@@ -64,6 +68,7 @@ class Results:
         self._intervals = IntervalFiles(folder) if intervals else None
         for record_type, kind in KINDS.items():
             (folder / kind.file).write_text(header(record_type))
+        (folder / ROWS).write_text(header(Interval))
 
     def add(self, records: list[Record]) -> None:
         for record_type, kind in KINDS.items():
@@ -72,7 +77,13 @@ class Results:
         if self._intervals:
             self._intervals.add(records)
 
-    def finish(self, summary: Summary) -> None:
+    def add_rows(self, intervals: list[Interval]) -> None:
+        with (self.folder / ROWS).open("a") as file:
+            file.write(rows(intervals))
+
+    def finish(self, summary: Summary, phases: list[Summary]) -> None:
+        for name in (ROWS, *(kind.file for kind in KINDS.values())) if phases else ():
+            _add_segments(self.folder / name, phases)
         if self._intervals:
             self._intervals.finish()
         (self.folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
@@ -82,6 +93,20 @@ class Results:
         if (earlier / SUMMARY).exists() and (earlier / SUMMARY).read_bytes() == (self.folder / SUMMARY).read_bytes():
             return []
         return [name for name in (INTERVALS, REPORT) if (earlier / name).exists() and not (self.folder / name).exists()]
+
+
+def _add_segments(path: Path, phases: list[Summary]) -> None:
+    """Fill in each row's phase, which is known only once the whole recording has been read."""
+    draft = path.with_suffix(".draft")
+    with path.open() as source, draft.open("w", encoding="utf-8") as target:
+        names = source.readline().rstrip("\n").split(",")
+        place = names.index("segment") if "segment" in names else len(names)
+        target.write(",".join([*names[:place], "segment", *names[place + 1 :]]) + "\n")
+        cells = {phase.segment: spreadsheet.line([phase.segment])[:-1] for phase in phases} | {None: ""}
+        while table := [line.rstrip("\n").split(",") for line in source.readlines(BATCH_BYTES)]:
+            for row, name in zip(table, segments_at(phases, path.stem, [float(row[1]) for row in table]), strict=True):
+                target.write(",".join([*row[:place], cells[name], *row[place + 1 :]]) + "\n")
+    draft.replace(path)
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from itertools import chain, islice
 from pathlib import Path
 
+from ppgd.analysis.phases.events import Onset, read_marks
+from ppgd.analysis.phases.schedule import Schedule
 from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError
 from ppgd.history.period import Period
@@ -27,16 +29,21 @@ def is_folder(path: Path) -> bool:
 
 
 @contextmanager
-def opened(path: Path, hints: Hints, period: Period) -> Iterator[tuple[Recording, Callable[[], float] | None]]:
-    """Yield the recording and a function that returns the fraction read so far, or None if that is unknown."""
+def opened(
+    path: Path, hints: Hints, period: Period, onsets: Sequence[Onset] = ()
+) -> Iterator[tuple[Recording, Schedule, Callable[[], float] | None]]:
+    """Yield the recording, its schedule, and a function that returns the fraction read so far if that is known."""
     if is_folder(path):
-        yield _read_logs(path, hints, period), None
-    elif any(period):
-        raise InputError("--since and --until are for the daemon's folder of logs, and this is no folder")
+        recording = _read_logs(path, hints, Period(*period.dated))
+        if hints.by:
+            if not (marked := read_marks(path, recording.notes)):
+                raise InputError("its logs hold no marks: send them with `ppgd mark` while the daemon runs")
+            onsets = [*onsets, *marked]
+        yield recording, Schedule(recording, period.in_seconds, onsets), None
     else:
         with open_input(path) as file, reading(file, hints) as recording:
             size = os.fstat(file.fileno()).st_size if file.seekable() else 0
-            yield recording, (lambda: file.tell() / size) if size else None
+            yield recording, Schedule(recording, period, onsets), (lambda: file.tell() / size) if size else None
 
 
 def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
@@ -44,8 +51,8 @@ def _read_logs(folder: Path, hints: Hints, period: Period) -> Recording:
         raise InputError(
             "it is a folder with no samples.csv: name the files in it, or turn on the daemon's log.samples"
         )
-    if hints.by:
-        raise InputError("the daemon's logs have no column for --by: use --since and --until")
+    if hints.by not in (None, "mark"):
+        raise InputError("the daemon's logs have no column for --by: use --by mark, --events, or --since and --until")
     notes: list[str] = []
     rows = _rows_of(archive.walk(folder, "samples"), period, notes)
     if any(period):

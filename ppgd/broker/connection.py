@@ -28,6 +28,7 @@ BRIEF_S = 1.5
 PUSHED_OFF = "does another sensor have the same name, does its ACL deny a topic, or does it limit a message's size?"
 WINDOW = 20  # At most this many messages may be unconfirmed at once, or fewer if the broker asks for that.
 # These are reason codes of MQTT 5.
+NO_SUBSCRIBERS = 16
 OTHER_VERSION = 132
 BAD_LOGIN = 134
 NOT_AUTHORISED = 135
@@ -101,10 +102,7 @@ class Broker:
         connection = self.connect(Session())
         try:
             for topic in topics:
-                with suppress(RuntimeError):  # The broker has closed the connection.
-                    connection.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(ANSWER_S)
-                if not connection.receipts or connection.receipts.pop()[1].is_failure:
-                    raise Failure(f"{self} did not accept a message on {topic}: check its ACL")
+                connection.deliver(topic, payload, retain)
         finally:
             connection.close(politely=True)
 
@@ -193,6 +191,14 @@ class Connection:
     def fits(self, topic: str, payload: bytes) -> bool:
         """Return whether the message is small enough for the broker to accept."""
         return packet_bytes(topic, payload) <= self.most_packet_bytes
+
+    def deliver(self, topic: str, payload: bytes, retain: bool = False) -> bool:
+        """Publish, and wait until the broker has the message, or raise Failure. Return False if nobody subscribes."""
+        with suppress(RuntimeError):  # The broker has closed the connection.
+            self.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(ANSWER_S)
+        if not self.receipts or (reason := self.receipts.pop()[1]).is_failure:
+            raise Failure(f"{self._where} did not accept a message on {topic}: check its ACL")
+        return bool(reason.value != NO_SUBSCRIBERS)
 
     def subscribe(self, topic: str) -> None:
         """Subscribe and wait for the answer. If the broker does not grant it, close and raise Failure."""

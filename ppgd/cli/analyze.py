@@ -40,17 +40,18 @@ def analyze(
     intervals: Annotated[bool, Option("--intervals", help="Also write intervals.txt there, for Kubios.")] = False,
     decimal: Annotated[Decimal | None, Option(help="Settles whether 2,48 is one number or two.")] = None,
     dates: Annotated[Dates | None, Option(help="Settles what 04/03/2026 means.")] = None,
-    by: Annotated[str | None, Option(metavar="C", help="Sum up each run of equal values in this column.")] = None,
-    since: Annotated[str | None, Option(metavar="TIME", help="Read a log folder from this date or time.")] = None,
-    until: Annotated[str | None, Option(metavar="TIME", help="Read a log folder up to this date or time.")] = None,
+    by: Annotated[str | None, Option(metavar="C", help="Phases from this column, or from a log folder's mark.")] = None,
+    events: Annotated[Path | None, Option(metavar="FILE", help="Phases from a BIDS table of events.")] = None,
+    since: Annotated[str | None, Option(metavar="TIME", help="Read from this date, time or second.")] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="Read up to this date, time or second.")] = None,
 ) -> None:
     """Run recordings through the daemon's pipeline, and print a summary of each."""
     if method not in (*METHODS, "all"):
         raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}, or all")
     if report and method in PUBLISHED:
         raise InputError("--report draws the default pipeline's stages: leave out --method, or use --method all")
-    if by is not None and method != DEFAULT:
-        raise InputError("--by works with the default method alone: leave out --method")
+    if (by is not None or events) and method != DEFAULT:
+        raise InputError(f"{'--events' if events else '--by'} works with the default method alone: leave out --method")
     if report:
         import ppgd.analysis.report  # noqa: F401  (a missing extra is named before any work is done)
     from ppgd.analysis.batch import Batch, worth_compiling
@@ -59,6 +60,8 @@ def analyze(
 
     comma = None if decimal is None else decimal is Decimal.COMMA
     hints = Hints(rate, column, decimal_comma=comma, dates=dates.value if dates else None, by=by)
-    period = read_period(since, until)
+    period = read_period(since, until, with_seconds=True)
     methods = METHODS if method == "all" else [method]
-    raise Exit(Batch(hints, period, methods, out, report, intervals, as_json, worth_compiling(files)).run(files))
+    raise Exit(
+        Batch(hints, period, methods, out, report, intervals, as_json, worth_compiling(files), events).run(files)
+    )

@@ -78,5 +78,6 @@ class Health:
             **self._logs.health(),
             **self._publisher.health(),
             **{f"faults_{kind}": self._faults.counts[kind] for kind in FAULT_KINDS},
+            "dropped_marks": self._faults.counts["mark"],
             "advice": self.adviser.advice,
         }

@@ -11,6 +11,7 @@ from ppgd import __version__
 from ppgd.config import Config
 from ppgd.daemon.health import Health
 from ppgd.daemon.loader import Loader
+from ppgd.daemon.marks import Marks
 from ppgd.daemon.raw_samples import RawSamples
 from ppgd.daemon.sleep_planner import SleepPlanner
 from ppgd.daemon.wall_clock import WallClock
@@ -42,8 +43,9 @@ class Service:
         self._source = Source(config, faults)
         self._clock = WallClock(faults)
         self._pipeline = OpenPipeline(fir=config.signal.fir, jit=False, all_records=True)
-        self._publisher = Publisher(config, faults)
         self._logs = Logs(config.log, faults)
+        self._marks = Marks(self._logs, self._clock, faults)
+        self._publisher = Publisher(config, faults, self._marks.receive)
         self._health = Health(faults, self._source, self._pipeline, self._logs, self._publisher)
         self._wave = Wave(self._pipeline, self._clock, self._publisher if config.mqtt.wave else None)
         self._raw = RawSamples(config.log.samples, self._logs, self._clock)
@@ -73,6 +75,7 @@ class Service:
             for samples in self._source.finish():
                 self._process(samples)
             self._emit(self._pipeline.finish())
+            self._marks.finish()
             self._logs.drain()
             self._publisher.set_health(self._health.message())
 
@@ -128,6 +131,7 @@ class Service:
             self._measurement_times.shift(step_s)
         records = self._pipeline.follow(values, elapsed_s, rate_hz)
         self._raw.add(samples, records)
+        self._marks.place(samples)
         self._sleep.plan(samples, records)
         self._emit(records)
         self._health.adviser.watch(samples, self._health.reading)

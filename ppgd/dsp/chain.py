@@ -7,6 +7,7 @@ starts each heartbeat in the wave. stages.py holds the state, and steps.py has t
 import math
 
 from ppgd.dsp import steps
+from ppgd.dsp.beats import shape
 from ppgd.dsp.kernels.outbox import NEARLY_FULL, code, post
 from ppgd.dsp.kernels.state import inline_kernel, kernel
 from ppgd.dsp.rate import mains, rhythm, spectrum, staircase, tones, tracker
@@ -46,7 +47,6 @@ def run(chain: Chain, values: list[float], ticks: list[float], start: int, end: 
     _each_block(chain)
     if last:
         _flush(chain)
-    if last or chain.vitals.must_close:
         vitals.close(chain.vitals, chain.transform, chain.outbox)
     return end
 
@@ -88,7 +88,7 @@ def _each_block(chain: Chain) -> None:
     The result is the same as if they were processed one at a time.
     """
     history = chain.history
-    delay = chain.fir.length // 2
+    delay = chain.reporter.fir_delay
     first = history.now + 1
     end = history.newest + 1
     fir.smooth(chain.fir, history, first, end)
@@ -97,7 +97,7 @@ def _each_block(chain: Chain) -> None:
     tick = clipping.watch(chain.clipping, history, delay, first, end)
     while tick < end:
         steps.find_beats(chain, tick)
-        clipping.rebuild(chain.clipping, history)
+        clipping.rebuild(chain.clipping, history, delay)
         differentiator.differentiate(chain.differentiator, history, chain.clipping.first - REACH - 1, tick - REACH)
         tick = clipping.watch(chain.clipping, history, delay, tick + 1, end)
     steps.find_beats(chain, end)
@@ -133,6 +133,7 @@ def _each_second(chain: Chain, second: int, is_missing: bool) -> None:
             steps.select_beats(chain, judge.period)
         steps.report_beats(chain, history.now)
     steps.refine_beats(chain)
+    shape.measure(chain.vitals.shapes, history, chain.clipping, chain.vitals.ledger, history.now - clipping.LONGEST)
     vitals.each_second(chain.vitals, second, judge, reading, chain.transform, chain.outbox)
 
 
@@ -147,3 +148,4 @@ def _flush(chain: Chain) -> None:
     if present:
         steps.select_beats(chain, chain.judge.period)
         steps.report_beats(chain, -NEVER)
+    shape.measure(chain.vitals.shapes, chain.history, chain.clipping, chain.vitals.ledger, -NEVER)

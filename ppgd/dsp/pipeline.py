@@ -13,7 +13,7 @@ from ppgd.dsp.compiler import compiled
 from ppgd.dsp.kernels import outbox
 from ppgd.dsp.kernels.state import dtype, new_state, pack, unpack, view
 from ppgd.dsp.stages import Chain, prepare, tune
-from ppgd.dsp.vitals import variability
+from ppgd.dsp.vitals import ledger, variability
 from ppgd.dsp.wave.fir import PAST, Design
 from ppgd.dsp.wave.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ppgd.dsp.wave.history import MASK, RATE_HZ
@@ -65,6 +65,8 @@ class Pipeline:
         self._origin_s = 0.0
         self._count = 0
         self._finished = False
+        self._ledger: ledger.Ledger | None = None
+        self._entries: list[ledger.Entries] = []
         view(self._state).vitals.all_records = all_records
 
     def feed(self, samples: ArrayLike, elapsed_s: ArrayLike | None = None) -> list[Record]:
@@ -115,6 +117,8 @@ class Pipeline:
                 its_ticks = ticks[taken : taken + PIECE].tolist()
                 taken += chain.run(self._state, piece, its_ticks, 0, len(piece), last)
                 records += outbox.drain(self._state.outbox)
+            if self._ledger:
+                self._entries.append(ledger.take(self._ledger))
             if taken == len(values):
                 return records
 
@@ -156,8 +160,8 @@ class OpenPipeline(Pipeline):
 
     @property
     def variability(self) -> variability.Means:
-        """Return a copy of the means over all measurements that have ended."""
-        return variability.added_since(self.stages.vitals.overall)
+        """Return the means over all measurements that have ended."""
+        return self.stages.vitals.overall
 
     @property
     def form(self) -> str:
@@ -171,10 +175,16 @@ class OpenPipeline(Pipeline):
             self._memory = bytearray(pack(self._state))
             self._state = unpack(Chain, self._memory)
 
-    def end_measurement(self) -> list[Record]:
-        """End the measurement here, so that variability and breathing start again. The heart rate is not affected."""
-        self.stages.vitals.must_close = True
-        return self._run(np.empty(0), np.empty(0), last=False)
+    def keep_ledger(self) -> None:
+        """From now on, keep each interval that variability has judged, and each beat's shape."""
+        self.stages.vitals.ledger.is_kept = True
+        self._ledger = self.stages.vitals.ledger
+
+    def take_entries(self) -> list[ledger.Entries]:
+        """Return what the ledger has gained since the last call."""
+        entries = self._entries
+        self._entries = []
+        return entries
 
     def wave_after(self, after_s: float) -> tuple[float, list[float]]:
         """Return the start time and the values of the wave from `after_s` on, limited to the last few seconds.

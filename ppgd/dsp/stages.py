@@ -1,6 +1,6 @@
 """Holds the state of every stage in one object, and sets it up."""
 
-from ppgd.dsp.beats import edges, polarity, reporter, selection
+from ppgd.dsp.beats import edges, polarity, reporter, selection, shape
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.maths import clamp
 from ppgd.dsp.kernels.state import State, kernel
@@ -56,6 +56,8 @@ def prepare(chain: Chain, design: fir.Design) -> None:
     spectrum.prepare(chain.spectrum)
     network.prepare(chain.network, fitted())
     bands.prepare(chain.vitals.variability.bands)
+    shape.prepare(chain.vitals.shapes)
+    chain.reporter.fir_delay = chain.fir.length // 2
     chain.history.newest = -1
     chain.history.now = -1
     chain.history.last_data = NEVER

@@ -17,6 +17,11 @@ def line(cells: Iterable[object]) -> str:
     )
 
 
+def text_of(cell: str) -> str:
+    """Return a cell's text without the apostrophe that `line` put before it."""
+    return cell[1:] if cell.startswith("'") and COMPUTED.match(cell, 1) else cell
+
+
 def _text(text: str) -> str:
     text = FORMULA_AFTER_SEMICOLON.sub("; ", re.sub(r"[\r\n\t]", " ", text))
     if COMPUTED.match(text) and not NUMBER.fullmatch(text):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import TypeVar
 
-from msgspec import convert, json
+from msgspec import Struct, convert, json
 from msgspec.structs import astuple
 
 from ppgd.records import Record, iso_time
@@ -15,11 +15,11 @@ HUGE = 1e12  # No record holds a number this large.
 YEARS = range(1969, 3000)  # A clock that was never set starts in 1970 in UTC, which is 1969 in some time zones.
 
 
-def header(kind: type[Record]) -> str:
+def header(kind: type[Struct]) -> str:
     return ",".join(kind.__struct_fields__) + "\n"
 
 
-def rows(records: Iterable[Record]) -> str:
+def rows(records: Iterable[Struct]) -> str:
     """Return the records as CSV rows.
 
     They are encoded as JSON arrays first. That is several times as fast as formatting each cell, and writes numbers the

@@ -13,6 +13,7 @@ import msgspec
 from aiohttp import web
 from msgspec import UNSET, Struct, UnsetType
 
+from ppgd.broker import marks
 from ppgd.broker.connection import Broker
 from ppgd.broker.messages import RETAINED
 from ppgd.config import Config
@@ -22,7 +23,7 @@ from ppgd.history import labels
 from ppgd.history.entries import Entry, Logbook
 from ppgd.history.labels import Label
 from ppgd.history.trends import Day, describe, left_out, trends, verdicts
-from ppgd.printing import UNSAFE
+from ppgd.printing import one_line
 from ppgd.sinks.mqtt import discovery
 from ppgd.web.fleet import Fleet
 
@@ -45,6 +46,12 @@ class Renaming(Struct, forbid_unknown_fields=True):
     name: str | None
 
 
+class Mark(Struct, forbid_unknown_fields=True):
+    """A request to begin a phase now. An empty label ends the phase."""
+
+    label: str
+
+
 class Api:
     """The request handlers for the routes under /api/."""
 
@@ -63,6 +70,7 @@ class Api:
             web.get("/api/history", self._overview),
             web.patch("/api/measurements", self._label),
             web.patch("/api/people", self._rename),
+            web.post("/api/mark", self._mark),
             web.delete("/api/sensor", self._remove),
         ]
 
@@ -130,6 +138,18 @@ class Api:
             where = f"{self._config.labels_folder} ({error.strerror})"
             raise web.HTTPInsufficientStorage(text=f"Cannot save in {where}: check web.state_dir.") from None
 
+    async def _mark(self, request: web.Request) -> web.Response:
+        name = request.query.get("sensor", self._config.sensor)
+        if name not in self._fleet.sensors:
+            raise web.HTTPNotFound(text="There is no such sensor.")
+        with self._refusing():
+            label = marks.checked(msgspec.json.decode(await request.read(), type=Mark).label)
+        try:
+            await asyncio.to_thread(marks.send, self._broker, name, label)
+        except Failure as error:
+            raise web.HTTPBadGateway(text=str(error)) from None
+        return web.Response(status=204)
+
     async def _remove(self, request: web.Request) -> web.Response:
         """Remove a sensor that has stopped sending, from the broker and from Home Assistant."""
         name = request.query.get("sensor", "")
@@ -191,7 +211,7 @@ def _changed(entry: Entry, change: dict[str, Any]) -> Label:
 
 
 def _one_line(text: str | None) -> str | None:
-    return " ".join(UNSAFE.sub(" ", text or "").split()) or None
+    return one_line(text or "") or None
 
 
 def _json(value: object) -> web.Response:

@@ -17,6 +17,7 @@ import pandas as pd
 
 import ppgd
 from ppgd.analysis.methods import PUBLISHED
+from tests.benchmarks import agreement
 from tests.benchmarks.scoring import score
 from tests.benchmarks.tools import by_heartpy, by_neurokit, by_ppgd, published
 from training import fit
@@ -106,6 +107,7 @@ def main(root, *names):
         if rows:
             print_table({name: {tool: cell(each, keys) for tool, each in row.items()} for name, row in rows.items()})
     print_calibration(pairs)
+    agreement.main(root)
     for name, row in scores.items():
         print(name, *(f"{key} {value:.2f}" for key, value in row["ppgd"].items()))
 

@@ -83,7 +83,7 @@ def test_logs_that_are_rotated_while_they_are_read_are_read_whole(tmp_path, is_p
     for day in (1, 2):
         (tmp_path / f"samples-00000{day}-2026-03-0{day}.csv").write_text(samples(day))
     (tmp_path / "samples.csv").write_text(samples(3))
-    with opened(tmp_path, Hints(), Period()) as (recording, _):
+    with opened(tmp_path, Hints(), Period()) as (recording, _, _):
         archive.retire(tmp_path / "samples.csv", "2026-03-03")
         (tmp_path / "samples.csv").write_text(samples(4))
         archive.tidy(tmp_path, 1e9)

@@ -78,6 +78,7 @@ def test_changes_that_are_refused(rig):
     site, change = Site(rig), {"time": old[0].time, "note": "x"}
     foreign = [{"Origin": "http://other.example"}, {"Origin": "null"}, {"Sec_Fetch_Site": "same-site"}]
     assert [site.ask(LIST, "PATCH", change, **headers)[0] for headers in foreign] == [403] * 3
+    assert [site.ask("/api/mark", "POST", {"label": "x"}, **headers)[0] for headers in foreign] == [403] * 3
     wrong = [change | {"person": "x" * 41}, change | {"hidden": "yes"}, change | {"mean_bpm": 1}, [1], {"time": "x"}]
     assert [site.ask(LIST, "PATCH", body)[0] for body in wrong] == [400] * 4 + [404]
     assert site.ask("/api/measurements?sensor=../x")[0] == 404

@@ -1,6 +1,7 @@
 """Defines the interface that `analyze` needs from a method, and the default method."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from ppgd.analysis.methods import DEFAULT
 from ppgd.dsp.pipeline import OpenPipeline
@@ -16,7 +17,7 @@ class Method(ABC):
 
     name: str
     # The attributes below are known only after `finish`.
-    variability: dict[str, float | str]  # It holds the figures that are known, or the reason why there are none.
+    variability: dict[str, Any]  # It holds the figures that are known, or the reason why there are none.
     mean_bpm: float | None = None  # It is set if the method has its own way to average the rate.
     frames_dropped: int | None = None  # It is set if the method has its own test for finger contact.
     notes: tuple[str, ...] = ()
@@ -35,7 +36,7 @@ class Default(Method):
 
     def __init__(self, rate_hz: float | None, jit: bool = True) -> None:
         self.pipeline = OpenPipeline(rate_hz or RATE_HZ, jit=jit and rate_hz is not None, all_records=True)
-        self._earlier: variability.Means | None = None  # These were the means at the end of the previous phase.
+        self.pipeline.keep_ledger()
 
     def feed(self, block: Block) -> list[Record]:
         return self.pipeline.feed(block.values, block.elapsed_s)
@@ -46,9 +47,3 @@ class Default(Method):
         if seconds := self.pipeline.interfered_s:
             self.notes = (f"for {seconds} s, {INTERFERENCE}",)
         return records
-
-    def variability_of_phase(self) -> dict[str, float | str]:
-        """Return the variability of the measurements that have ended since the last call."""
-        added = variability.added_since(self.pipeline.variability, self._earlier)
-        self._earlier = self.pipeline.variability
-        return variability.known(added)

@@ -2,6 +2,7 @@
 
 import math
 
+from ppgd.dsp.beats import shape
 from ppgd.dsp.beats.selection import CLEAR, FASTEST_TICKS, Beats, Pick
 from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Outbox, code, post
@@ -25,6 +26,7 @@ class Reporter(State):
     """The last beat that was reported, kept so that no beat is reported twice."""
 
     delay: float  # The wave lags the input by this many ticks.
+    fir_delay: int  # It lags the raw signal by this many of them.
     tick: int  # This and the fields below describe the last beat reported.
     elapsed_s: float
     gap_end: int
@@ -53,8 +55,8 @@ def report(
         pick = beats.items[i]
         if pick.tick >= reporter.tick + apart and pick.exact_tick >= reporter.delay:
             follows = i > 0 and abs(beats.items[i - 1].tick - reporter.tick) <= SHIFT
-            post_beat(reporter, pick, follows, rhythm, history, vitals, outbox)
             reporter.polarity = polarity
+            post_beat(reporter, pick, follows, rhythm, history, vitals, outbox)
 
 
 @kernel
@@ -82,6 +84,9 @@ def post_beat(
         interval_ms = rounded(1000 * (elapsed_s - reporter.elapsed_s), 10) if known else math.nan
         row.interval_ms = interval_ms
         add_beat(vitals, history, pick, elapsed_s, interval_ms)
+        if vitals.ledger.is_kept:
+            period = interval_ms * RATE_HZ / 1000 if known else rhythm.usual
+            shape.add(vitals.shapes, elapsed_s, pick.tick - reporter.fir_delay, period, 1.0 - 2 * reporter.polarity)
     else:
         row.reason = AMPLITUDE if pick.size > HUGE else SHAPE
     reporter.tick = pick.tick

@@ -17,6 +17,7 @@ LARGE_MS = 50  # This comes from the definition of pNN50.
 class Differences(State):
     """Statistics of the differences between successive intervals."""
 
+    limit_ms: float  # A difference with a larger timing error does not count.
     count: int
     rms_ms: float
     large_pct: float
@@ -27,7 +28,7 @@ class Differences(State):
 @kernel
 def measure(differences: Differences, intervals: Tachogram) -> None:
     """Compute the statistics from the well-timed differences between the intervals."""
-    limit_ms = max(FINE_MS, WORSE * _usual_error_ms(intervals))
+    differences.limit_ms = max(FINE_MS, WORSE * _usual_error_ms(intervals))
     squares = 0.0
     errors = 0.0
     products = 0.0
@@ -35,10 +36,11 @@ def measure(differences: Differences, intervals: Tachogram) -> None:
     count = 0
     large = 0
     for i in range(1, intervals.count):
-        error_ms = _error_ms(intervals, i)
-        step = 0.0
-        if error_ms <= limit_ms:
-            step = intervals.items[i].ms - intervals.items[i - 1].ms
+        step = step_ms(differences, intervals, i)
+        if math.isnan(step):
+            step = 0.0
+        else:
+            error_ms = intervals.items[i].step_error_ms
             count += 1
             large += abs(step) > LARGE_MS
             squares += step * step
@@ -53,14 +55,25 @@ def measure(differences: Differences, intervals: Tachogram) -> None:
 
 
 @kernel
+def step_ms(differences: Differences, intervals: Tachogram, i: int) -> float:
+    """Return interval `i` less the one before, or NaN if that difference does not count."""
+    interval = intervals.items[i]
+    return interval.ms - intervals.items[i - 1].ms if interval.step_error_ms <= differences.limit_ms else math.nan
+
+
+@kernel
 def _usual_error_ms(intervals: Tachogram) -> float:
-    """Return the geometric mean of the timing errors, which is close to the median and needs no sorting."""
+    """Return the geometric mean of the timing errors, which is near the median. Each interval notes its own."""
     total = 0.0
     count = 0
     for i in range(1, intervals.count):
+        interval = intervals.items[i]
         error_ms = _error_ms(intervals, i)
+        if error_ms != interval.step_error_ms:  # The logarithm is slow, and seldom changes.
+            interval.step_error_ms = error_ms
+            interval.log_error = math.log(1 + error_ms)
         if error_ms < UNTIMED_MS:
-            total += math.log(1 + error_ms)
+            total += interval.log_error
             count += 1
     return math.exp(total / max(1, count)) - 1
 

@@ -1,16 +1,20 @@
-"""Runs the pipeline's variability stage on its own, for beats that were detected elsewhere."""
+"""Runs the pipeline's variability stage on its own, for beats that were detected elsewhere, or for those of a phase."""
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ppgd.dsp.kernels import fft, outbox
 from ppgd.dsp.kernels.state import new_state
-from ppgd.dsp.vitals import bands, tachogram, variability
+from ppgd.dsp.vitals import bands, ledger, tachogram, variability
 from ppgd.records import Beat, Hrv
 
 
 class Intervals:
     """A collector of beats that reports the variability of the intervals between them."""
 
-    def __init__(self) -> None:
+    def __init__(self, rate_hz: float | None = None) -> None:
         self._state = new_state(variability.Variability)
+        self._state.is_coarse = rate_hz is not None and rate_hz < variability.AMPLE_HZ
         self._means = new_state(variability.Means)
         self._transform = new_state(fft.Transform)
         self._outbox = new_state(outbox.Outbox)
@@ -38,4 +42,20 @@ class Intervals:
         variability.estimate(self._state, now_s, self._transform)
         variability.add_to(self._means, self._state, now_s - self._averaged_s)
         self._averaged_s = now_s
+        return variability.known(self._means)
+
+    def of_judged(self, rows: NDArray[np.float64], start_s: float, end_s: float) -> dict[str, float | str]:
+        """Return the same as `means` for some rows of the ledger alone. The pipeline's verdict on each row stands."""
+        intervals = self._state.tachogram
+        variability.clear(self._means)
+        while start_s < end_s:
+            now_s = min(start_s + tachogram.WINDOW_S, end_s)
+            first, end = np.searchsorted(rows[:, ledger.END_S], [now_s - tachogram.WINDOW_S, now_s], "right")
+            intervals.count = intervals.judged = int(end - first)
+            for item, row in zip(intervals.items, rows[first:end].tolist(), strict=False):
+                item.end_s, item.ms, item.start_error_ms, item.error_ms = row[: ledger.ADJOINS]
+                item.adjoins, item.timed, item.normal = map(bool, row[ledger.ADJOINS : ledger.STEP_MS])
+            variability.estimate(self._state, now_s, self._transform)
+            variability.add_to(self._means, self._state, now_s - start_s)
+            start_s = now_s
         return variability.known(self._means)

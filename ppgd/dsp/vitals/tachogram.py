@@ -42,7 +42,7 @@ ADJOINING_S = 0.01  # A smaller gap between two intervals is only rounding.
 UNTIMED_MS = 1000.0  # The timing error given to a beat that could not be aligned, or has not been aligned yet.
 
 
-class Interval(State):
+class BeatPair(State):
     """The time from one beat to the next, and how far it can be trusted."""
 
     end_s: float
@@ -50,6 +50,8 @@ class Interval(State):
     ms: float
     start_error_ms: float  # This and `error_ms` are the estimated timing errors of its first and its second beat.
     error_ms: float
+    step_error_ms: float  # This is that of its difference from the interval before, and `log_error` its logarithm.
+    log_error: float
     adjoins: bool  # It starts where the interval before it ends.
     timed: bool  # The board did not stall during it.
     normal: bool
@@ -61,7 +63,7 @@ class Tachogram(State):
     count: int
     refined: int  # This many intervals have had their beats aligned.
     judged: int  # This many intervals have all their neighbours, so they are not judged again.
-    items: Annotated[list[Interval], CAPACITY]
+    items: Annotated[list[BeatPair], CAPACITY]
     work: Annotated[list[float], 2 * WAVE_REACH + 1]
 
 
@@ -106,12 +108,14 @@ def update(tachogram: Tachogram, now_s: float) -> None:
 
 
 @kernel
-def _copy(source: Interval, to: Interval) -> None:
+def _copy(source: BeatPair, to: BeatPair) -> None:
     to.end_s = source.end_s
     to.tick = source.tick
     to.ms = source.ms
     to.start_error_ms = source.start_error_ms
     to.error_ms = source.error_ms
+    to.step_error_ms = source.step_error_ms
+    to.log_error = source.log_error
     to.adjoins = source.adjoins
     to.timed = source.timed
     to.normal = source.normal

@@ -11,7 +11,7 @@ from typing import Annotated, get_args
 from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.maths import rounded
 from ppgd.dsp.kernels.outbox import Row
-from ppgd.dsp.kernels.state import State, kernel, new_state
+from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.vitals import bands, differences, tachogram
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ, Bands
 from ppgd.dsp.vitals.differences import FINE_MS
@@ -121,16 +121,6 @@ def main_reason(means: Means) -> float:
     for i in range(len(REASONS)):
         best = i if means.reasons[i] > means.reasons[best] else best
     return math.nan if means.weights[RMSSD] else float(best)
-
-
-def added_since(means: Means, earlier: Means | None = None) -> Means:
-    """Return a copy of the means, less what they held at an earlier time."""
-    added = new_state(Means)
-    for name in Means.__annotations__:
-        now = getattr(means, name)
-        then = getattr(earlier or added, name)
-        setattr(added, name, [float(a - b) for a, b in zip(now, then, strict=True)])
-    return added
 
 
 def known(means: Means) -> dict[str, float | str]:

@@ -2,12 +2,13 @@
 
 import math
 
+from ppgd.dsp.beats import shape
 from ppgd.dsp.beats.selection import FOOT, Pick
 from ppgd.dsp.kernels.fft import Transform
 from ppgd.dsp.kernels.outbox import Outbox, Row, code, post
 from ppgd.dsp.kernels.state import State, kernel
 from ppgd.dsp.rate.judge import Judge, given_bpm
-from ppgd.dsp.vitals import alignment, breathing, measurement, tachogram, variability
+from ppgd.dsp.vitals import alignment, breathing, ledger, measurement, tachogram, variability
 from ppgd.dsp.vitals.measurement import LONGEST_S, OpenMeasurement
 from ppgd.dsp.wave import stalls
 from ppgd.dsp.wave.history import BLOCK, LENGTH, MASK, RATE_HZ, History
@@ -24,7 +25,6 @@ class Vitals(State):
     """The state of the measurement in progress, with its variability and breathing stages."""
 
     all_records: bool  # Breathing and measurement records are produced too.
-    must_close: bool  # The caller has asked for the measurement to end here.
     stalls: stalls.Stalls
     current: OpenMeasurement
     gone_s: int  # For how long there has been no pulse.
@@ -33,6 +33,8 @@ class Vitals(State):
     alignment: alignment.Alignment
     variability: variability.Variability
     breathing: breathing.Breaths
+    ledger: ledger.Ledger
+    shapes: shape.Shapes
 
 
 @kernel
@@ -100,7 +102,6 @@ def close(vitals: Vitals, transform: Transform, outbox: Outbox) -> None:
         if vitals.all_records:
             measurement.report(vitals.current, outbox)
     vitals.current.rates = 0
-    vitals.must_close = False
     tachogram.forget_after(vitals.variability.tachogram, -math.inf)
     vitals.alignment.beats = 0
     breathing.clear(vitals.breathing)
@@ -114,6 +115,8 @@ def _average(vitals: Vitals, transform: Transform) -> None:
     new_s = max(0, now_s - vitals.averaged_s)
     variability.add_to(vitals.current.variability, vitals.variability, new_s)
     variability.add_to(vitals.overall, vitals.variability, new_s)
+    if new_s:
+        ledger.note_window(vitals.ledger, vitals.variability)
     vitals.averaged_s = now_s
 
 

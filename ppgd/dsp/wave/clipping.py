@@ -4,6 +4,8 @@ It finds such a flat part (a plateau) at any level, and rebuilds it with a cubic
 swing is the distance between the signal's recent highest and lowest values.
 """
 
+from typing import Annotated
+
 from ppgd.dsp.kernels import spline
 from ppgd.dsp.kernels.spline import KNOTS, Spline
 from ppgd.dsp.kernels.state import State, kernel
@@ -21,6 +23,7 @@ FLANK = 10  # The spline is fitted to this many ticks on each side, as in Tun (2
 KNOT_STEP = 4  # Knots are this many ticks apart, which spreads half of them over each side.
 # The high and low move inwards by this fraction of the swing per tick, so old extremes fade in a few beats.
 RELAX = 0.002
+KEPT = 64  # This is more plateaus than the history can hold.
 
 
 class Clipping(State):
@@ -32,6 +35,8 @@ class Clipping(State):
     first: int  # `first` and `last` are the ends of the latest plateau, as ticks of `history.wave`.
     last: int
     spline: Spline
+    rebuilt: int  # This counts the plateaus, and `starts` holds the first raw tick of each recent one.
+    starts: Annotated[list[int], KEPT]
 
 
 @kernel
@@ -81,8 +86,19 @@ def _is_plateau(raw: list[float], first: int, end: int, swing: float) -> bool:
 
 
 @kernel
-def rebuild(clipping: Clipping, history: History) -> None:
+def covers(clipping: Clipping, upstroke: int, peak: int) -> bool:
+    """Return whether a plateau begins between a beat's upstroke and its peak, both as ticks of the raw signal."""
+    for number in range(clipping.rebuilt - 1, max(0, clipping.rebuilt - KEPT) - 1, -1):
+        if clipping.starts[number % KEPT] <= peak + SHOULDER:
+            return clipping.starts[number % KEPT] >= upstroke - SHOULDER
+    return False
+
+
+@kernel
+def rebuild(clipping: Clipping, history: History, delay: int) -> None:
     """Replace the latest plateau with a spline. The wave must already extend `FLANK` ticks past the plateau."""
+    clipping.starts[clipping.rebuilt % KEPT] = clipping.first - delay
+    clipping.rebuilt += 1
     curve = clipping.spline
     for i in range(KNOTS // 2):
         offset = FLANK - KNOT_STEP * i

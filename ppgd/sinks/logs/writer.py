@@ -22,6 +22,8 @@ from ppgd.sinks.rows import header, rows
 log = logging.getLogger(__name__)
 
 SAMPLES = "samples.csv"
+MARKS = "marks.csv"
+MARKS_HEADER = "time,elapsed_s,label"
 WRITE_S = 0.8
 SYNC_S = 5.0
 TIDY_S = 600.0
@@ -50,7 +52,7 @@ class Logs:
         self.cursor = ""  # This says where MQTT backfill must resume. It is saved with the rows.
         self._faults = faults
         self._max_bytes = settings.max_mb * 1e6
-        headers = {kind.file: header(record) for record, kind in KINDS.items()}
+        headers = {kind.file: header(record) for record, kind in KINDS.items()} | {MARKS: MARKS_HEADER + "\n"}
         headers |= {SAMPLES: sample_log.HEADER + "\n"} if settings.samples else {}
         self._queues = {name: deque[bytearray]() for name in headers}
         self._queued = Counter[str]()  # bytes, by file
@@ -133,7 +135,7 @@ class Logs:
                 queue.append(bytearray(data))
             self._queued[name] += len(data)
             self._unwritten[name] += text.count("\n")
-        if self._queued[name] > QUEUE_BYTES / 8 and not self._faults.current("log"):
+        if (name == MARKS or self._queued[name] > QUEUE_BYTES / 8) and not self._faults.current("log"):
             self._wake.set()
 
     def health(self) -> dict[str, int]:

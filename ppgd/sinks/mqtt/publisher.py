@@ -9,13 +9,16 @@ so that a live message never queues behind them.
 
 import threading
 import time
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from typing import Any
 
 from msgspec import json
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from ppgd.broker import marks
 from ppgd.broker.connection import Broker, Connection, Session
 from ppgd.config import Config
 from ppgd.faults import Faults
@@ -48,7 +51,9 @@ class Publisher:
     A supervisor thread makes the connections. Everything else is called from the service loop, and only `stop` blocks.
     """
 
-    def __init__(self, config: Config, faults: Faults) -> None:
+    def __init__(self, config: Config, faults: Faults, on_mark: Callable[[bytes], object] = bool) -> None:
+        self._on_mark = on_mark
+        self._marks = marks.topic_of(config.sensor)
         self.backlogs = Backlogs(round(config.mqtt.backfill_hours * 3600))
         self._faults = faults
         self._broker = Broker(config.mqtt)
@@ -222,7 +227,10 @@ class Publisher:
     def _on_message(self, message: MQTTMessage) -> None:
         if message.topic != self._availability and message.topic == self._availability.replace(".", "/"):
             self._faults.report("topic", RENAMED)
-        if message.topic == self._device:
+        if message.topic in (self._marks, self._marks.replace(".", "/")):
+            if not message.retain:
+                self._on_mark(bytes(message.payload))
+        elif message.topic == self._device:
             if message.retain and message.payload:
                 self._withdraw.set()
         elif not message.retain and message.payload == (b"online" if message.topic in self._births else b"offline"):
@@ -234,4 +242,9 @@ class Publisher:
         topics = [self._availability, *(self._births if self._state else [self._device])]
         for connection in self._broker.connections(self._session, self._faults, self._stop):
             connection.client.subscribe([(topic, 0) for topic in topics])
+            # With MQTT 5, a mark that is sent as retained can be told even as it is sent.
+            if connection.reports_denials:
+                connection.client.subscribe(self._marks, options=SubscribeOptions(1, retainAsPublished=True))
+            else:
+                connection.client.subscribe(self._marks, 1)
             self._offered = connection

@@ -4,6 +4,7 @@ import { Card } from "./card.js";
 import { about, announceChange, ask, byId, place, setText } from "./common.js";
 import { Feed } from "./feed.js";
 import { showHistory } from "./history.js";
+import { offerMarks } from "./marks.js";
 import { showPacer } from "./pacer.js";
 
 const LOGGED_MS = 1500; // by when a new result is in the log
@@ -78,6 +79,7 @@ function refresh() {
     card.element.hidden = Boolean(chosen) && card !== chosen;
     card.write(trouble, card === alone);
   }
+  offerMarks(shown.length === 1 && !shown[0].state.isStandIn ? shown[0].name : null);
   const swing = alone?.traces.drawRates();
   setText(byId("swing"), swing ? `Your rate swings by ${swing.toFixed(0)} BPM with each breath.` : "");
   keepScreenOn(!document.hidden && alone?.state.measured_s > 0);
