@@ -179,11 +179,16 @@ install_or_upgrade() {
     install -D -m 644 -t "$release/deploy" "$SOURCE"/deploy/*.service "$SOURCE"/deploy/*.rules
 
     activate "$release"
+    enabled_before=$(enabled_units)
     [[ $previous ]] || systemctl enable --quiet ppgd
     if $web; then systemctl enable --quiet ppgd-web; fi
     if $ble; then systemctl enable --quiet ppgd-ble; fi
     if ! restart; then
-        if [[ $previous ]]; then activate "$previous" && restart; fi
+        if [[ $previous ]]; then
+            # The old version lacks the libraries for a service that was only just asked for.
+            comm -13 <(echo "$enabled_before") <(enabled_units) | xargs -r systemctl disable --quiet --now
+            activate "$previous" && restart
+        fi
         fail "the new version did not start: see journalctl -u ppgd"
     fi
     if $ble; then prepare_bluetooth; fi

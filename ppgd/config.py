@@ -240,8 +240,11 @@ def _keys(kind: type[Struct], prefix: str = "") -> Iterator[tuple[str, Any]]:
 TYPES = dict(_keys(Config))
 
 
-def load(path: Path | None = None, flags: dict[str, Any] | None = None) -> Config:
-    """Return the settings from a file, overridden by `flags`. The default file is the system's, if it exists."""
+def load(path: Path | None = None, flags: dict[str, Any] | None = None, uses_broker: bool = True) -> Config:
+    """Return the settings from a file, overridden by `flags`. The default file is the system's, if it exists.
+
+    Unless the command `uses_broker`, the broker's files may be unreadable, as a key is for all but the service.
+    """
     path = path or (SYSTEM_CONFIG if os.access(SYSTEM_CONFIG, os.F_OK) else None)
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
     if errors := list(_errors(flags)):
@@ -252,7 +255,7 @@ def load(path: Path | None = None, flags: dict[str, Any] | None = None) -> Confi
     for key in (*FILES, "log.dir", "web.password_file", "web.state_dir"):
         if isinstance(text := values.get(key), str) and text not in ("", AUTO):
             values[key] = str((path.parent if path and key not in flags else Path()) / os.path.expanduser(text))  # noqa: PTH111
-    if errors := errors + list(_conflicts(values)):
+    if errors := errors + list(_conflicts(values) if uses_broker else []):
         raise ConfigError("\n".join(f"{path}: {error}" for error in errors))
     nested: dict[str, Any] = {}
     for key, value in values.items():

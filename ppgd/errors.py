@@ -35,7 +35,9 @@ class ConfigError(Failure):
 
 
 def install_hint(extra: str) -> str:
-    return f"the '{extra}' extra is needed: in ppgd's source folder, run pip install '.[{extra}]'"
+    installer = f"run deploy/install.sh --{extra} for the service, or " if extra in ("web", "ble") else ""
+    by_hand = f"activate a virtual environment and run pip install '.[{extra}]'"
+    return f"the '{extra}' extra is needed: in ppgd's source folder, {installer}{by_hand}"
 
 
 @contextmanager

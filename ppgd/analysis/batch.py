@@ -80,11 +80,18 @@ class Batch:
                 complain(f"{path}: {outcome.error}")
                 status = max(status, outcome.error.exit_code)
                 rows.append(summary_table.failed_row(results.name_of(path), outcome.error))
-            rows += [summary_table.row(summary, folder) for summary in outcome.summaries]
+            rows += [
+                summary_table.row(summary, self._folder_of(summary.method, folder and Path(folder.name)))
+                for summary in outcome.summaries
+            ]
         if out and (len(paths) > 1 or self.hints.by or self.events) and any("folder" in row for row in rows):
             table = summary_table.write(out, rows)
             say(*([] if self.as_json else [f"a row for each is in {path_text(table)}"]))
         return status
+
+    def _folder_of(self, method: str, folder: Path | None) -> Path | None:
+        """The first method writes to the file's folder itself, and each other one to a subfolder."""
+        return folder / method if folder and method != self.methods[0] else folder
 
     def _attempt(self, job: tuple[Path, Path | None], shows_progress: bool, is_alone: bool) -> Outcome:
         try:
@@ -92,6 +99,8 @@ class Batch:
             return self._process(*job, onsets, shows_progress)
         except Failure as error:
             return Outcome(error=error)
+        except OSError as error:
+            return Outcome(error=Failure(str(error)))
         except MemoryError:
             return Outcome(error=Failure("this machine ran out of memory: close other programs, or use a larger one"))
 
@@ -104,9 +113,8 @@ class Batch:
         ):
             if len(self.methods) > 1:
                 recording.blocks = list(recording.blocks)
-            # The default method writes to the folder itself, and each other method to a subfolder.
-            folders = [folder, *(folder and folder / method for method in self.methods[1:])]
-            for method, its_folder in zip(self.methods, folders, strict=True):
+            for method in self.methods:
+                its_folder = self._folder_of(method, folder)
                 summaries += self._summarize(
                     recording, schedule, results.name_of(path), method, its_folder, advance, measured
                 )

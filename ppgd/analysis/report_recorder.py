@@ -11,6 +11,7 @@ from ppgd.analysis.methods.base import Default
 from ppgd.dsp.beats.selection import CLEAR
 from ppgd.dsp.kernels.fft import BINS
 from ppgd.dsp.kernels.state import new_state
+from ppgd.dsp.vitals import variability
 from ppgd.dsp.wave import clipping
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import LENGTH, MASK, RATE_HZ, History
@@ -23,9 +24,9 @@ MOST_PAIRS = 4000  # At this many pairs of intervals, every second one is droppe
 KEPT_BEATS = 60  # This is more beats than an excerpt can hold.
 STEADY = 0.97  # A reading counts as steady if its `quality` is above this.
 EXCERPT_S = 10
-# The stages are inspected at least this often, however wide a column is. An event stays within an excerpt for longer
-# than this, so none is missed.
-LONGEST_STEP_S = 5
+# The stages are inspected once for each column, and at least as often as the intervals' spectrum changes. So after the
+# first hour, an excerpt's event is seen only if it comes shortly before an inspection.
+LONGEST_STEP_S = variability.EVERY_S
 
 
 @dataclass
@@ -179,8 +180,8 @@ class ReportRecorder(Default):
         plateau = stages.clipping.last
         wanted = {
             "A steady pulse": self._steady_s >= EXCERPT_S,
-            "The first rejected beat": 3 <= reading.elapsed_s - self._rejected_s < EXCERPT_S - 1,
-            "The first clipped beats": reading.bpm and plateau and stages.history.now - plateau < LENGTH / 2,
+            "A rejected beat": 3 <= reading.elapsed_s - self._rejected_s < EXCERPT_S - 1,
+            "Clipped beats": reading.bpm and plateau and stages.history.now - plateau < LENGTH / 2,
         }
         title = next((title for title, now in wanted.items() if now and title not in self.excerpts), None)
         if title:

@@ -15,7 +15,7 @@ COLUMNS = (*dict.fromkeys(["file", "segment", "folder", "error", *Summary.__stru
 
 
 def row(summary: Summary, folder: Path | None) -> Row:
-    return asdict(summary) | {"folder": folder and path_text(Path(folder.name))}
+    return asdict(summary) | {"folder": folder and path_text(folder)}
 
 
 def failed_row(file: str | None, error: Failure) -> Row:

@@ -20,7 +20,7 @@ def show_filters(
     from ppgd import filters
     from ppgd.config import load
 
-    say(*filters.describe(load(config).signal.fir).split("\n"))
+    say(*filters.describe(load(config, uses_broker=False).signal.fir).split("\n"))
     if csv:
         csv.write_text(filters.taps_csv())
     if plot:

@@ -31,7 +31,7 @@ def history(
     if as_json and as_csv:
         raise InputError("choose --json or --csv, not both")
     period = read_period(since, until)
-    settings = load(config, {"log.dir": log_dir})
+    settings = load(config, {"log.dir": log_dir}, uses_broker=False)
     folder = settings.log.folder_to_read
     everything, problems = store.load(folder, settings.labels_folder)
     complain(*problems)

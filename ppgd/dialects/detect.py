@@ -99,7 +99,7 @@ def _column(index: int, label: str, cells: Sequence[str], hints: Hints) -> Colum
 
 def _camera_channels(columns: list[Column]) -> list[Column]:
     named = {column.label.lower(): column for column in columns}
-    if "ir" in named:
+    if any(column.rank == 0 for column in columns):  # A column such as `ppg` or `ir` shows that this is no camera.
         return []
     return next(([named[n] for n in names] for names in CAMERA_NAMES if named.keys() >= set(names)), [])
 

@@ -21,7 +21,7 @@ FEWEST_FOR_BASELINE = 3
 NORMAL_DAYS = 60
 FEWEST_FOR_NORMAL = 14
 # Like is compared with like. A measurement of another length counts only if none of this length is near it.
-USUAL_S = range(45, 601)
+USUAL_S = range(45, 630)  # A measurement of 10 minutes runs on until the finger is lifted.
 
 
 class Day(Struct):

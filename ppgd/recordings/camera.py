@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgd.choice import clearest
+from ppgd.dialects.detect import CAMERA_NAMES
 from ppgd.recordings.recording import LOST_CONTACT, Recording
 from ppgd.recordings.trials import rounds_of, tried
 from ppgd.records import Reading
@@ -19,18 +20,21 @@ from ppgd.timing.samples import Block
 
 Floats = NDArray[np.float64]
 CHANNELS = ("R", "G", "B")  # Red has the most light, so it comes first and wins a near tie.
+NAMES = {name: i for names in (*CAMERA_NAMES, "123") for i, name in enumerate(names)}
 TRIAL_RATES = 120  # The colours differ less than a file's columns do, so it takes this many rates to tell them apart.
 OTHER_HUE = 0.3  # Contact is lost if this share of the light changes colour. Pressure and white balance change less.
 
 
-def choose_channel(frames: Recording) -> Recording:
-    """Return a recording of only the colour with the clearest pulse, with NaN where the finger is off the lens.
+def choose_channel(frames: Recording, wanted: str | None = None) -> Recording:
+    """Return a recording of only one colour, with NaN where the finger is off the lens.
 
-    `frames` has a red, a green and a blue level for each sample.
+    `frames` has a red, a green and a blue level for each sample. Unless one is `wanted`, the clearest pulse decides.
     """
     blocks, for_hue, *copies = tee(frames.blocks, 2 + len(CHANNELS))
     trials = tried([replace(frames, blocks=_colour(copy, i)) for i, copy in enumerate(copies)], TRIAL_RATES)
-    best = clearest(trials)
+    best = NAMES.get((wanted or "").strip().lower(), clearest(trials))
+    if wanted and wanted.strip().lower() not in NAMES:
+        frames.notes.append("--column was ignored, as a video has only R, G and B")
     finger = _hue_during(replace(frames, blocks=for_hue), trials[best].rated) if trials[best].rated else None
     if finger is None:
         frames.notes.append("no fingertip with a clear pulse was seen: cover the lens, use the torch, and keep still")

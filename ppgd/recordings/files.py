@@ -82,7 +82,7 @@ def _reader(file: BufferedReader, path: Path, start: bytes, hints: Hints) -> Cal
         ),
         (start.startswith((b"MATLAB", b"\x89HDF")), lambda: read_matlab(path, start, hints)),
         (start.startswith((b"RIFF", b"RF64")) and start[8:12] == b"WAVE", lambda: read_wav(file, hints)),
-        (start[4:8] in VIDEO_BOXES, lambda: read_video(file)),
+        (start[4:8] in VIDEO_BOXES, lambda: read_video(file, hints)),
     ]
     return next((reader for fits, reader in formats if fits), None)
 

@@ -6,10 +6,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from ppgd.dialects.hints import Hints
 from ppgd.errors import InputError, needing
 from ppgd.recordings import camera
 from ppgd.recordings.recording import Recording
-from ppgd.timing.rates import checked_rate
+from ppgd.timing.rates import checked_rate, disagree
 from ppgd.timing.samples import Block
 from ppgd.timing.timeline import LONGEST_S
 
@@ -17,7 +18,7 @@ FRAMES_PER_BLOCK = 300
 THUMBNAIL = 96  # Frames are shrunk to this many pixels a side, which is enough for rounding errors to average out.
 
 
-def read_video(file: IO[bytes]) -> Recording:
+def read_video(file: IO[bytes], hints: Hints) -> Recording:
     recording = Recording(dialect="video")
     blocks = _blocks(_frames(file, recording))
     first = next(blocks, None)
@@ -26,7 +27,9 @@ def read_video(file: IO[bytes]) -> Recording:
     period_s = max(float(np.median(np.diff(first.elapsed_s))), 1e-9)
     recording.rate_hz = checked_rate(1 / period_s, "record at the camera's usual frame rate")
     recording.blocks = chain([first], blocks)
-    return camera.choose_channel(recording)
+    if disagree(hints.rate_hz, recording.rate_hz):
+        recording.notes.append("--rate was ignored, as each frame of a video has its own time")
+    return camera.choose_channel(recording, hints.column)
 
 
 def _blocks(frames: Iterator[list[float]]) -> Iterator[Block]:

@@ -50,7 +50,10 @@ def read_wav(file: IO[bytes], hints: Hints) -> Recording:
     group = math.ceil(rate_hz / REDUCED_HZ) if rate_hz > MAX_RATE_HZ else 1
     length = sound.frames // group
     tracks = [Track("", rate_hz / group, length, partial(_means, sound, i, group)) for i in range(sound.channels)]
-    return pick(tracks, Hints(hints.rate_hz if group == 1 else None, hints.column), "wav")
+    recording = pick(tracks, Hints(hints.rate_hz if group == 1 else None, hints.column), "wav")
+    if group > 1 and hints.rate_hz and hints.rate_hz != rate_hz:
+        recording.notes.append(f"--rate was ignored, as it is far too low for audio at {rate_hz:g} Hz")
+    return recording
 
 
 def _find_sound(file: IO[bytes]) -> Sound:

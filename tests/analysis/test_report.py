@@ -32,8 +32,8 @@ def test_report_stands_alone(tmp_path, page):
         "Rate over time",
         "Poincaré plot",
         "A steady pulse",
-        "The first clipped beats",
-        "The first rejected beat",
+        "Clipped beats",
+        "A rejected beat",
         "Interval spectrum",
     ]
     assert len(requests) == 1

@@ -193,3 +193,13 @@ def test_one_night_does_not_replace_another(logs):
     for day in ("2026-03-04", "2026-03-05"):
         summaries(logs, f"--since={day}", f"--out={logs}/night")
     assert len(list(logs.glob("night/*/summary.json"))) == 2
+
+
+def test_a_read_error_costs_only_its_file_and_each_method_names_its_folder(tmp_path):
+    np.savetxt(tmp_path / "good.csv", pulse(30, 70))
+    failing = "/proc/self/mem"  # Reading it gives the same error as a failing card.
+    result = ppgd("analyze", failing, tmp_path / "good.csv", "--rate=100", "--method=all", f"--out={tmp_path}")
+    bad, *good = table(tmp_path / "summary.csv")
+    assert (result.returncode, "Input/output error" in bad["error"], len(good)) == (1, True, 7)
+    for row in good:
+        assert json.loads((tmp_path / row["folder"] / "summary.json").read_text())["method"] == row["method"]

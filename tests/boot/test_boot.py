@@ -205,7 +205,10 @@ def test_backup_restores_everything(machine):
 def test_failed_upgrade_leaves_the_old_version_running(machine):
     before = machine.run("readlink /opt/ppgd/current")
     machine.run("cp -r /src /broken; sed -i 's/^    Service(settings).run()/    1 \\/ 0/' /broken/ppgd/cli/run.py")
-    assert "old version is still in place" in machine.run("/broken/deploy/install.sh", check=False)
+    machine.run("systemctl disable --now ppgd-ble")
+    assert "old version is still in place" in machine.run("/broken/deploy/install.sh --ble", check=False)
+    assert [machine.show("UnitFileState", unit) for unit in ("ppgd-ble", "ppgd-web")] == ["disabled", "enabled"]
+    machine.run("systemctl enable --now ppgd-ble")
     assert machine.run("ls -d /opt/ppgd/release-*") == machine.run("readlink /opt/ppgd/current") == before
     assert machine.bpm() == approx(66, abs=2)
 

@@ -135,7 +135,8 @@ def test_kills_at_random_moments_leave_valid_logs(rig):
             file.write(b"2026-01-01T00:0" + bytes(size))  # as a power cut leaves it
         rig.start_daemon("--rate=100", config="log.max_mb = 2")
     rig.wait_for_rate()
-    wait_for(lambda: not list(rig.logs.glob("*-*.csv")))
+    rig.heard.client.publish("ppgd/test/mark", "rest", qos=1)
+    wait_for(lambda: table(rig.logs / "marks.csv") and not list(rig.logs.glob("*-*.csv")))
     rig.stop_daemon()
     assert all(all_rows(rig, kind) for kind in archive.KINDS)
     assert len({tuple(row) for row in all_rows(rig, "readings")}) == len(all_rows(rig, "readings"))

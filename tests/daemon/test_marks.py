@@ -62,6 +62,7 @@ def test_a_mark_that_cannot_arrive_is_an_error(rig):
     assert "cannot reach" in mark(rig, "rest").stderr
     guarded = rig.start_guarded_broker("topic read #\n")
     assert "check its ACL" in mark(rig, "rest", guarded).stderr
+    assert "no sensor test is online" in mark(rig, "rest").stderr  # Only the rig's own client subscribes.
     rig.heard.client.publish("ppgd/test/availability", "offline", qos=1, retain=True).wait_for_publish()
     result = mark(rig, "rest")
     assert (result.returncode, "no sensor test is online" in result.stderr) == (1, True)

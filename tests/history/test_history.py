@@ -186,6 +186,18 @@ def test_like_is_compared_with_like(tmp_path):
     assert ("does not count" in alone, "baseline 123 ms" in alone) == (False, True)
 
 
+def test_ten_minutes_count_though_the_finger_lifts_a_little_late(tmp_path):
+    log(tmp_path, [*mornings(3), replace(mornings(1, at="12:00")[0], duration_s=608)])
+    assert history(tmp_path).stdout.count("10:08") == 1
+    assert "does not count" not in history(tmp_path).stdout
+
+
+def test_the_brokers_files_need_not_be_readable(tmp_path):
+    log(tmp_path, mornings(3))
+    (tmp_path / "c.toml").write_text('[mqtt]\nbroker = "mqtts://a"\ncert_file = "a.pem"\nkey_file = "only-root.key"')
+    assert "baseline" in history(tmp_path, f"--config={tmp_path / 'c.toml'}").stdout
+
+
 @pytest.mark.parametrize(
     ("week", "said"),
     [

@@ -57,6 +57,22 @@ def test_green_is_used_when_red_is_saturated(tmp_path):
     assert (summary.column, summary.mean_bpm) == ("G", approx(84, abs=1.5))
 
 
+def test_a_stated_colour_wins_and_other_options_are_not_ignored_in_silence(tmp_path):
+    path = encode(tmp_path / "v.mp4", lambda ms: [215 - 2 * WAVE[ms], 70 - 2 * WAVE[ms], 20])
+    summary = ppgd.analyze(path, column="green").summary
+    assert (summary.column, summary.mean_bpm) == ("G", approx(84, abs=1.5))
+    with pytest.warns(match="was ignored") as notes:
+        assert ppgd.analyze(path, 100, column="ppg").summary.mean_bpm == approx(84, abs=1.5)
+    assert len(notes) == 2
+
+
+def test_colours_do_not_hide_a_pulse_column(tmp_path):
+    light = np.random.default_rng(0).normal(100, 1, (3000, 3))
+    np.savetxt(tmp_path / "t.csv", np.c_[pulse(30, 84), light], "%.2f", ",", header="ppg,R,G,B", comments="")
+    summary = ppgd.analyze(tmp_path / "t.csv", 100).summary
+    assert (summary.column, summary.mean_bpm) == ("ppg", approx(84, abs=1.5))
+
+
 @pytest.mark.parametrize("balance", [(120, 118, 122), (60, 150, 200)])
 def test_any_colour_balance(tmp_path, balance):
     summary = ppgd.analyze(encode(tmp_path / "v.mp4", lambda ms: np.subtract(balance, [2 * WAVE[ms], 0, 0]))).summary

@@ -5,8 +5,8 @@
 //   # ppgd version=1 rate_hz=100 bits=10
 //   1234,508*D0                              counter, sample, and the CRC-8 of those two
 //
-// An Uno or a classic Nano samples from a timer. Any other board, such as an ESP32, an ESP8266, an RP2040 or a SAMD,
-// samples by micros(). Those boards take 3.3 V at most on a pin, so power the sensor from 3.3 V.
+// An Uno R3, a Mega or a classic Nano samples from a timer. Other boards, such as an ESP32, an ESP8266, an RP2040 or a
+// SAMD, sample by micros(). Those four take 3.3 V at most on a pin, so power the sensor from 3.3 V.
 //
 // On the chip's own USB port, an ESP32-C3, S2 or S3 prints nothing unless Tools > USB CDC On Boot is enabled.
 
