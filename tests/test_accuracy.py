@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import periodogram
 
 import ppgd
-from tests.benchmarks.accuracy import score_set
+from tests.benchmarks.accuracy import rise_right, score_set
 from tests.benchmarks.tools import by_ppgd
 from training.corpus import load_set
 
@@ -65,10 +65,7 @@ def test_set(data, name, at_least, at_most):
 
 
 def test_rise_times_agree_with_the_experts(data):
-    paths = sorted((data / "sets/shapes").glob("*.csv"))
-    truths_ms = [json.loads(path.with_suffix(".ref.json").read_text())["rise_ms"] for path in paths]
-    found_ms = [ppgd.analyze(path, 100).summary.rise_ms or 0 for path in paths]
-    assert sum(abs(a - b) <= 20 for a, b in zip(found_ms, truths_ms, strict=True)) >= 0.88 * len(paths) > 90
+    assert rise_right(data / "sets/shapes") >= 88
 
 
 def test_phone_traces(data):

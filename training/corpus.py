@@ -31,6 +31,7 @@ SOURCES = {
     "students": ("students_sit", "students_bike"),
     "empatica": ("unworn",),
 }
+SOURCE_OF = {name: source for source, names in SOURCES.items() for name in names}
 
 
 class Record(NamedTuple):
@@ -43,7 +44,7 @@ class Record(NamedTuple):
 def checksum(folder: Path) -> str:
     """The SHA-256 of the names and contents of every file in the sets that the network is fitted on."""
     digest = hashlib.sha256()
-    for path in sorted(path for names in SOURCES.values() for name in names for path in (folder / name).iterdir()):
+    for path in sorted(path for name in SOURCE_OF for path in (folder / name).iterdir()):
         digest.update(path.relative_to(folder).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()
 

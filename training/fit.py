@@ -5,7 +5,6 @@ python -m training.fit FOLDER_OF_SETS [SEED]
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +20,8 @@ from ppgd.dsp.rate import network, weights
 from ppgd.dsp.rate.judge import FIRST_JUDGED_S
 from ppgd.dsp.rate.network import NAMES
 from training import disturbances, synthetic
-from training.corpus import SOURCES, Floats, Labelled, Record, Rng, checksum, even, is_right, load_set
+from training.corpus import SOURCE_OF, Floats, Labelled, Record, Rng, checksum, even, is_right, load_set
+from training.progress import for_each
 
 # How much each set counts. In slow and fast, the ECG often says nothing of the pulse.
 SHARES = {"bidmc": 3, "pulsesensor_model": 5, "fibrillation": 4, "slow": 2.2, "fast": 0.7, "motion": 2.5}
@@ -147,21 +147,20 @@ def _follows_its_reference(record: Record) -> bool:
     return bool(np.mean((truth == 0) | is_right(by_beats, truth) | is_right(by_spectrum, truth)) > LEAST_AGREEMENT)
 
 
-def tabulate(folder: Path, name: str, source: str) -> pd.DataFrame:
+def tabulate(folder: Path, name: str) -> pd.DataFrame:
     tables = []
     for kind, share, records in examples(folder, name):
         rows = np.concatenate([seconds(record) for record in records])
         table = pd.DataFrame(rows, columns=["truth", "by_beats", "by_spectrum", "interference", *NAMES])
-        tables.append(table.assign(source=source, kind=kind, weight=share / len(table)))
+        tables.append(table.assign(source=SOURCE_OF.get(name, "made"), kind=kind, weight=share / len(table)))
     return pd.concat(tables)
 
 
 def gather(folder: Path) -> pd.DataFrame:
     """A row for each second of every example."""
-    sources = {name: source for source, names in SOURCES.items() for name in names} | dict.fromkeys(GENERATED, "made")
     compiled()
-    with ProcessPoolExecutor() as pool:
-        return pd.concat(pool.map(partial(tabulate, folder), sources, sources.values()), ignore_index=True)
+    tables = for_each("Making examples", partial(tabulate, folder), [*SOURCE_OF, *GENERATED])
+    return pd.concat(tables.values(), ignore_index=True)
 
 
 def answers(table: pd.DataFrame) -> tuple[Floats, Floats]:

@@ -6,10 +6,9 @@ python -m tests.benchmarks.accuracy FOLDER_OF_SETS [SET ...]
 """
 
 import json
-import os
 import sys
+import tempfile
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -21,9 +20,11 @@ from tests.benchmarks import agreement
 from tests.benchmarks.scoring import score
 from tests.benchmarks.tools import by_heartpy, by_neurokit, by_ppgd, published
 from training import fit
-from training.corpus import SOURCES, is_raw, is_right, load_set
+from training.corpus import SOURCE_OF, is_raw, is_right, load_set
+from training.progress import for_each
 
 QUALITY_BANDS = [0.695, 0.795, 0.895, 0.975, 1]
+LEFT_OUT = SOURCE_OF | {"glitches": "bidmc"}  # That set is in no fit, but it is made from bidmc.
 
 
 def score_set(records, tool):
@@ -80,25 +81,48 @@ def print_calibration(pairs):
     print_table(rows)
 
 
+def rise_right(folder):
+    """The percentage of records whose median rise time is within 20 ms of the reference's."""
+    refs = {path: json.loads(path.with_suffix(".ref.json").read_text()) for path in folder.glob("*.csv")}
+    found_ms = pd.Series(
+        [ppgd.analyze(path, ref["rate_hz"]).summary.rise_ms for path, ref in refs.items()], dtype=float
+    )
+    return 100 * (abs(found_ms - [ref["rise_ms"] for ref in refs.values()]) <= 20).mean()
+
+
+def fit_without(examples, source):
+    table = pd.read_pickle(examples)
+    return fit.fit(table[table.source != source])
+
+
+def left_out_fits(root, names):
+    """The weights for each of these sets whose source is in the shipped fit."""
+    sources = sorted({LEFT_OUT[name] for name in names if name in LEFT_OUT})
+    if not sources:
+        return {}
+    with tempfile.NamedTemporaryFile() as examples:
+        fit.gather(root).to_pickle(examples.name)
+        fits = for_each("Fitting without a source", partial(fit_without, examples.name), sources)
+    return {name: fits[LEFT_OUT[name]] for name in names if name in LEFT_OUT}
+
+
+def score_tools(root, fits, name):
+    """The figures of ppgd and the peers, those of the published methods, and ppgd's verdicts."""
+    records, ours = load_set(root / name), partial(by_ppgd, weights=fits.get(name))
+    rivals = {"ppgd": ours, "HeartPy": by_heartpy, "NeuroKit2": by_neurokit}
+    methods = {} if any(map(is_raw, records.values())) else {method: published(method) for method in PUBLISHED}
+    rows = ({key: score_set(records, tool) for key, tool in tools.items()} for tools in (rivals, methods))
+    return *rows, list(verdicts(records, ours))
+
+
 def main(root, *names):
     warnings.simplefilter("ignore")
-    examples = fit.gather(Path(root))
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        fits = list(pool.map(lambda source: fit.fit(examples[examples.source != source]), SOURCES))
-    tools = {
-        name: partial(by_ppgd, weights=each) for sets, each in zip(SOURCES.values(), fits, strict=True) for name in sets
-    }
-    scores, methods, pairs = {}, {}, []
-    for folder in [Path(root, name) for name in names] or sorted(Path(root).iterdir()):
-        if "mean_bpm" in json.loads(next(folder.glob("*.ref.json")).read_text()):
-            score_camera(folder)
-            continue
-        records, ours = load_set(folder), tools.get(folder.name, by_ppgd)
-        rivals = {"ppgd": ours, "HeartPy": by_heartpy, "NeuroKit2": by_neurokit}
-        scores[folder.name] = {name: score_set(records, tool) for name, tool in rivals.items()}
-        pairs += verdicts(records, ours)
-        if not any(map(is_raw, records.values())):
-            methods[folder.name] = {name: score_set(records, published(name)) for name in PUBLISHED}
+    root = Path(root)
+    names = names or sorted(path.name for path in root.iterdir())
+    refs = {name: json.loads(next((root / name).glob("*.ref.json")).read_text()) for name in names}
+    timed = [name for name in names if not {"mean_bpm", "rise_ms"} & refs[name].keys()]
+    results = for_each("Scoring", partial(score_tools, root, left_out_fits(root, timed)), timed)
+    scores, methods = ({name: result[i] for name, result in results.items() if result[i]} for i in range(2))
     for table in filter(None, (scores, methods)):
         print_table({name: {tool: cell(figures) for tool, figures in row.items()} for name, row in table.items()})
     for kind in ("hrv", "breath"):
@@ -106,7 +130,13 @@ def main(root, *names):
         rows = {name: row for name, row in scores.items() if keys[0] in row["ppgd"]}
         if rows:
             print_table({name: {tool: cell(each, keys) for tool, each in row.items()} for name, row in rows.items()})
-    print_calibration(pairs)
+    if pairs := [pair for *_, pairs in results.values() for pair in pairs]:
+        print_calibration(pairs)
+    for name, ref in refs.items():
+        if "mean_bpm" in ref:
+            score_camera(root / name)
+        if "rise_ms" in ref:
+            print(f"{name} rise_right {rise_right(root / name):.1f}\n")
     agreement.main(root)
     for name, row in scores.items():
         print(name, *(f"{key} {value:.2f}" for key, value in row["ppgd"].items()))

@@ -5,6 +5,7 @@ python -m tests.benchmarks.speed [PART ...]
 
 import json
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -30,6 +31,7 @@ from ppgd.sinks.logs.writer import IDLE_WRITE_S
 from tests.rig import PPGD, Rig, free_port, listening, wait_for
 
 WATCH_S = 60
+SETTLE_S = 12  # This is long enough for a measurement to end, or for the 8 s window to fill.
 INSTALLED = 'log.samples = "pulse"'
 PEER_SCRIPT = """
 import sys, pandas, neurokit2
@@ -57,6 +59,16 @@ def peaks_by_peer(samples):
     return neurokit2.ppg_findpeaks(neurokit2.ppg_clean(samples, 100), 100)
 
 
+def all_by_peer(samples):
+    _, found = neurokit2.ppg_process(samples, 100)
+    return neurokit2.hrv_time(found["PPG_Peaks"], 100), neurokit2.hrv_frequency(found["PPG_Peaks"], 100)
+
+
+def by_pipeline(samples, **options):
+    pipeline = Pipeline(100, **options)
+    return pipeline.feed(samples) + pipeline.finish()
+
+
 def process(*command, repeat=3):
     """Seconds, and peak memory in MB. A small parent starts it, since a child's peak begins at its parent's."""
     meter = "import resource as r, subprocess as s, sys, time; t = time.time(); s.run(sys.argv[1:], check=True, "
@@ -74,25 +86,20 @@ def new_rig():
 
 def pipeline():
     hour, real = Simulator().take(3600), heartpy.load_exampledata(2)[0]  # a PulseSensor, at about 100 Hz
-    for label, samples in {"a real sensor's": np.resize(real, len(hour)), "the simulator's": hour}.items():
-
-        def whole(samples=samples):
-            pipeline = Pipeline(100)
-            return pipeline.feed(samples) + pipeline.finish()
-
-        ours, peer = best(whole, partial(peaks_by_peer, samples))
-        row(f"`Pipeline` on 1 h, {label}", f"{1000 * ours:.0f} ms", f"NeuroKit2 {1000 * peer:.0f} ms", peer / ours)
+    for label, samples in {"a real sensor": np.resize(real, len(hour)), "the simulator": hour}.items():
+        ours, peer = best(partial(by_pipeline, samples), partial(peaks_by_peer, samples))
+        peers = f"NeuroKit2's peaks {1000 * peer:.0f} ms"
+        row(f"`Pipeline` on 1 h of {label}", f"{1000 * ours:.0f} ms", peers, peer / ours)
+    ours, peer = best(partial(by_pipeline, hour, all_records=True), partial(all_by_peer, hour), repeat=3)
+    peers = f"NeuroKit2's rate, quality and variability {1000 * peer:.0f} ms"
+    row("`Pipeline` on 1 h of the simulator, with all records", f"{1000 * ours:.0f} ms", peers, peer / ours)
     live, blocks = Pipeline(100), iter(hour.reshape(-1, 1000, 10))
     ours, peer = best(
         lambda: [live.feed(block) for block in next(blocks)],
         lambda: [peaks_by_peer(hour[i : i + 1000]) for i in range(0, 10_000, 100)],
     )
-    row(
-        "Live, a second in 10 blocks",
-        f"{10 * ours:.2f} ms",
-        f"NeuroKit2 on the last 10 s {10 * peer:.2f} ms",
-        peer / ours,
-    )
+    peers = f"NeuroKit2's peaks in the last 10 s {10 * peer:.2f} ms"
+    row("`Pipeline` on a live second, in 10 blocks", f"{10 * ours:.2f} ms", peers, peer / ours)
 
 
 def analyze():
@@ -109,9 +116,11 @@ def analyze():
             process(*PPGD, "analyze", day, "--rate=100", *flags)[0] for flags in ([], ["--report", f"--out={folder}"])
         )
     row("`ppgd analyze --out` on 24 h", f"{ours_s:.1f} s", f"pandas and NeuroKit2 {peer_s:.1f} s", peer_s / ours_s)
-    row("Its memory", f"{ours_mb:.0f} MB", f"{peer_mb:.0f} MB", peer_mb / ours_mb)
-    row("The same on 2.4 h", f"{short_s:.1f} s, {short_mb:.0f} MB")
-    row("`--report` on 24 h", f"{report_s:.1f} s", f"`analyze` alone {alone_s:.1f} s", alone_s / report_s)
+    peers = f"pandas and NeuroKit2 {peer_mb:.0f} MB"
+    row("Memory of `ppgd analyze --out` on 24 h", f"{ours_mb:.0f} MB", peers, peer_mb / ours_mb)
+    row("`ppgd analyze --out` on 2.4 h", f"{short_s:.1f} s, {short_mb:.0f} MB")
+    ours = f"{report_s:.1f} s, or {report_s / alone_s:.1f} times as long"
+    row("`ppgd analyze --report` on 24 h", ours, f"`analyze` alone {alone_s:.1f} s", alone_s / report_s)
 
 
 def stamped():
@@ -128,7 +137,8 @@ def stamped():
         peer_s, _ = process(sys.executable, "-c", STAMPED_PEER_SCRIPT, whole)
     peer = f"pandas and NeuroKit2 {peer_s:.1f} s"
     row("`ppgd analyze` on 2.4 h, with an ISO stamp on each line", f"{whole_s:.1f} s", peer, peer_s / whole_s)
-    row("On 30 mornings of 30 s, a day apart", f"{mornings_s:.1f} s", "that file", whole_s / mornings_s)
+    peer = f"`analyze` on 2.4 h without gaps {whole_s:.1f} s"
+    row("`ppgd analyze` on 30 mornings of 30 s, a day apart", f"{mornings_s:.1f} s", peer, whole_s / mornings_s)
 
 
 def batch():
@@ -161,8 +171,9 @@ def start():
 
     imports_s, help_s = process(sys.executable, "-c", "import numpy, numba")[0], process(*PPGD, "--help")[0]
     ready_s = min(until_ready() for _ in range(5))
-    row("Start to `READY=1`", f"{ready_s:.2f} s", f"importing numpy and numba {imports_s:.2f} s", imports_s / ready_s)
-    row("`ppgd --help`", f"{help_s:.2f} s", "the same", imports_s / help_s)
+    imports = f"importing numpy and numba {imports_s:.2f} s"
+    row("The daemon's start, to `READY=1`", f"{ready_s:.2f} s", imports, imports_s / ready_s)
+    row("`ppgd --help`", f"{help_s:.2f} s", imports, imports_s / help_s)
 
 
 def daemon():
@@ -180,14 +191,44 @@ def daemon():
                 lift_finger(rig)
             watched, began = psutil.Process(rig.daemon.pid), time.time()
             size = sum(path.stat().st_size for path in rig.logs.iterdir())
-            cpu, memory = watched.cpu_percent(WATCH_S), watched.memory_info().rss / 1e6
-            row(f"The daemon at {label}", f"{cpu:.1f}% of a core, {memory:.0f} MB")
+            cpu, memory = cpu_percent(watched), watched.memory_info().rss / 1e6
+            row(f"The daemon at {label}", f"{cpu:.2f}% of a core, {memory:.0f} MB")
             if label == "100 Hz":
                 arrivals = [at for topic, _, at in rig.heard.messages if topic.endswith("/beat") and at > began]
                 delays = [at - max(peak for peak in peaks if peak < at - 0.1) for at in arrivals]
                 row("Systolic peak to `beat` at a subscriber", f"median {1000 * np.median(delays):.0f} ms")
                 grown = sum(path.stat().st_size for path in rig.logs.iterdir()) - size
-                row("Its logs with a pulse, before compression", f"{grown / WATCH_S * 3600 / 1e6:.1f} MB an hour")
+                row(
+                    "The daemon's logs with a pulse, before compression",
+                    f"{grown / WATCH_S * 3600 / 1e6:.1f} MB an hour",
+                )
+
+
+def cpu_percent(watched):
+    """psutil's own figure has only one decimal."""
+    before = sum(watched.cpu_times()[:2])
+    time.sleep(WATCH_S)
+    return 100 * (sum(watched.cpu_times()[:2]) - before) / WATCH_S
+
+
+def delays(trials=5):
+    """What a person waits for, from the simulated finger's move to the reading's arrival at a subscriber."""
+
+    def wait_s(finger):
+        time.sleep(chance.random())  # Readings come each second, so the move must fall anywhere between two.
+        rig.board.simulator.finger, began = finger, time.monotonic()
+        wait_for(lambda: bool(rig.heard.latest("reading")["bpm"]) == finger, 60)
+        waited_s = time.monotonic() - began
+        time.sleep(SETTLE_S)
+        return waited_s
+
+    chance = random.Random(0)
+    with new_rig() as rig:
+        rig.start(config=INSTALLED)
+        time.sleep(SETTLE_S)
+        waits_s = np.array([[wait_s(False), wait_s(True)] for _ in range(trials)]).T
+    for label, each in zip(("Finger off to no rate", "Finger on to the first rate"), waits_s, strict=True):
+        row(f"{label} at a subscriber", f"median {np.median(each):.1f} s, from {min(each):.1f} to {max(each):.1f}")
 
 
 def lift_finger(rig):
@@ -217,7 +258,10 @@ def card():
             time.sleep(seconds)
             return (written() - before) * 86_400 / seconds / 1e6
 
-    labels = ("Written with no pulse, in whole pages", "All that reached the disk meanwhile, syncs included")
+    labels = (
+        "The daemon's writes with no pulse, in whole pages",
+        "All that reaches the disk with no pulse, with syncs",
+    )
     figures = mb_a_day(INSTALLED, 2 * IDLE_WRITE_S), mb_a_day("log.samples = true", WATCH_S)
     for label, ours, full in zip(labels, *figures, strict=True):
         row(label, f"{ours:.0f} MB a day", f"`log.samples = true` {full:.0f} MB", full / ours)
@@ -275,10 +319,9 @@ def fleet(sensors=200, seconds=30):
         size_kb = sum(len(text) for *_, text in plan) / 1e3
         load = f"{len(plan) / seconds:.0f} messages and {size_kb / seconds:.0f} kB a second"
         row(f"{sensors} sensors: readings sent, and relayed by `ppgd web`", f"{sent}, {len(seen)}")
-        row(
-            f"Mosquitto under their {load}", f"{broker_cpu:.1f}% of a core, {watched[0].memory_info().rss / 1e6:.0f} MB"
-        )
-        row("`ppgd web` meanwhile", f"{web_cpu:.1f}% of a core")
+        broker_mb = watched[0].memory_info().rss / 1e6
+        row(f"Mosquitto with {sensors} sensors, at {load}", f"{broker_cpu:.1f}% of a core, {broker_mb:.0f} MB")
+        row(f"`ppgd web` with {sensors} sensors", f"{web_cpu:.1f}% of a core")
 
 
 def count_readings(events, seen):
@@ -292,6 +335,6 @@ if __name__ == "__main__":
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program has its bytecode, as the peers do
     Pipeline(100)
     print("| Work | ppgd | Peer or baseline | Peer over ppgd |\n|---|---|---|---|")
-    for part in (pipeline, analyze, stamped, batch, compiling, start, daemon, card, fleet):
+    for part in (pipeline, analyze, stamped, batch, compiling, start, daemon, delays, card, fleet):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
