@@ -80,6 +80,7 @@ def test_none_comes_back_when_their_log_is_emptied_after_a_clean_stop(rig, has_b
     if not has_broker:
         rig.broker.stop()
     measure(rig, 72)
+    wait_for(lambda: not table(rig.logs / "readings.csv")[-1]["measuring_s"])
     rig.board.simulator.finger = True
     wait_for(lambda: int(table(rig.logs / "readings.csv")[-1]["measuring_s"] or 0) > 20)
     rig.stop_daemon()
