@@ -49,12 +49,13 @@ def weigh(network: Network, evidence: Evidence) -> None:
         total = network.first[INPUTS * UNITS + j]
         for i in range(INPUTS):
             total += network.inputs[i] * network.first[i * UNITS + j]
-        network.units[j] = max(0.0, total)
+        network.units[j] = total
     for k in range(OUTPUTS):
-        total = network.second[UNITS * OUTPUTS + k]
-        for j in range(UNITS):
-            total += network.units[j] * network.second[j * OUTPUTS + k]
-        network.odds[k] = total
+        network.odds[k] = network.second[UNITS * OUTPUTS + k]
+    for j in range(UNITS):
+        unit = max(0.0, network.units[j])
+        for k in range(OUTPUTS):
+            network.odds[k] += unit * network.second[j * OUTPUTS + k]
 
 
 @kernel

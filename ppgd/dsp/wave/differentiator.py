@@ -47,10 +47,11 @@ def differentiate(differentiator: Differentiator, history: History, first: int, 
     for k in range(count + 2 * REACH):
         line[k] = history.pulse[(first - REACH + k) & MASK]
     for k in range(count):
-        total = 0.0
-        for i in range(REACH):
-            total += differentiator.weights[i] * (line[k + REACH + i + 1] - line[k + REACH - i - 1])
-        sums[k] = total
+        sums[k] = 0.0
+    for i in range(REACH):
+        weight = differentiator.weights[i]
+        for k in range(count):
+            sums[k] += weight * (line[k + REACH + i + 1] - line[k + REACH - i - 1])
     for k in range(count):
         history.slope[(first + k) & MASK] = sums[k]
     for tick in range(max(first, history.gap_end - REACH), min(end, history.gap_end + REACH + 1)):
