@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgd.analysis.report_recorder import Excerpt, ReportRecorder
+from ppgd.analysis.report_recorder import DENSITY_HZ, Excerpt, Floats, Slice
 from ppgd.analysis.time_axis import ROOM, shortened_gaps, time_ticks
 from ppgd.dsp.rate.spectrum import BIN_BPM
 from ppgd.dsp.vitals.bands import HF_HZ, LF_HZ, TOP_HZ
@@ -29,9 +29,8 @@ SHADINGS = {
 }
 
 
-def overview(recorder: ReportRecorder, has_variability: bool, phases: list[Summary], width: float) -> Figure:
+def overview(columns: list[Slice], has_variability: bool, phases: list[Summary], width: float) -> Figure:
     """Draw the heart rate, the variability, the breathing rate and the spectrogram over the whole recording."""
-    columns = recorder.columns
     figure = Figure((width, 8), layout="constrained")
     rate, variability, breathing, spectrogram = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 3])
     seconds = np.array([column.seconds for column in columns])
@@ -63,7 +62,7 @@ def overview(recorder: ReportRecorder, has_variability: bool, phases: list[Summa
         axes.plot(middles, values, ".", color=colour, markersize=3 if seconds[0] > 1 else 7)
         axes.set(ylabel=label, ylim=(0, 1.2 * np.nanmax([10, *values])))
     power = np.array([column.power / column.seconds for column in columns]).T
-    spectrogram.pcolormesh(edges, (np.arange(len(power) + 1) - 0.5) * BIN_BPM, np.sqrt(power), cmap="Blues")
+    spectrogram.pcolorfast(edges, (np.arange(len(power) + 1) - 0.5) * BIN_BPM, np.sqrt(power), cmap="Blues")
     tracked = [column.tracked_bpm for column in columns]
     spectrogram.plot(middles, tracked, ".", color=RED, markersize=1, label="tracked rate")
     spectrogram.set(ylabel="BPM", ylim=(25, 245), xlim=edges[[0, -1]])
@@ -91,11 +90,10 @@ def _span(seconds: float) -> str:
     return f"{seconds / size_s:.1f}".removesuffix(".0") + f" {unit}"
 
 
-def poincare(recorder: ReportRecorder, width: float) -> Figure:
+def poincare(pairs_ms: Floats, width: float) -> Figure:
     """Draw a Poincaré plot, which shows each interval between beats against the next one."""
     figure = Figure((width, min(width, 4.5)), layout="constrained")
     axes = figure.subplots()
-    pairs_ms = np.array(recorder.pairs_ms)
     limits = pairs_ms.min() - 30, pairs_ms.max() + 30
     axes.plot(limits, limits, color=GREY, linewidth=1)
     axes.plot(*pairs_ms.T, ".", color=BLUE, markersize=4, alpha=0.5 if len(pairs_ms) < 1000 else 0.2)
@@ -131,12 +129,12 @@ def stages(excerpt: Excerpt, width: float) -> Figure:
     return figure
 
 
-def interval_spectrum(recorder: ReportRecorder, width: float) -> Figure:
+def interval_spectrum(mean_density: Floats, width: float) -> Figure:
     """Draw the mean power spectrum of the intervals between beats, with its three frequency bands shaded."""
     figure = Figure((width, 3), layout="constrained")
     hz = np.linspace(0, 0.5, 1000)
     axes = figure.subplots()
-    density = np.interp(hz, recorder.density_hz, recorder.density / recorder.spectra)
+    density = np.interp(hz, DENSITY_HZ, mean_density)
     for label, low, high, colour in [
         ("VLF", 0, LF_HZ, GREY),
         ("LF", LF_HZ, HF_HZ, BLUE),

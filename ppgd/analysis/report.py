@@ -7,17 +7,21 @@ from datetime import timedelta
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+import numpy as np
 
 from ppgd.analysis import figures
 from ppgd.analysis.report_recorder import ReportRecorder
 from ppgd.analysis.summary_text import what_was_read
 from ppgd.analysis.time_axis import shortened_gaps
 from ppgd.analysis.wave_strip import LONGEST_S, WaveStrip
+from ppgd.errors import needing
 from ppgd.history.table import HEADINGS, cells, reasons
 from ppgd.records import WHY_NO_VARIABILITY, Measurement, Summary
 
-if TYPE_CHECKING:
+with needing("plots"):
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
 # These are the figures' widths in inches, for large screens and for phones.
@@ -100,7 +104,8 @@ def render(
         caption = "Rate, variability and breathing. Shading says why there is no rate. The last is the spectrogram."
         if shortened_gaps(recorder.columns):
             caption += " Long gaps are drawn short, here and below."
-        parts.append(_section("Rate over time", caption, partial(figures.overview, recorder, has_variability, phases)))
+        overview = partial(figures.overview, recorder.columns, has_variability, phases)
+        parts.append(_section("Rate over time", caption, overview))
     if phases:
         parts += [f"<h2>Phases</h2>{_table(PHASE_HEADINGS, map(_phase_cells, phases))}"]
     if wave := strip.svg(phases):
@@ -117,13 +122,14 @@ def render(
         ]
     if has_variability and recorder.pairs_ms:
         caption = "Each interval against the next, early beats included. A wider cloud means more variability."
-        parts.append(_section("Poincaré plot", caption, partial(figures.poincare, recorder)))
+        parts.append(_section("Poincaré plot", caption, partial(figures.poincare, np.array(recorder.pairs_ms))))
     for heading, excerpt in recorder.excerpts.items():
         caption = "An upstroke that scores under the threshold can still be a beat, if one is due."
         parts.append(_section(heading, caption, partial(figures.stages, excerpt)))
     if has_variability and recorder.spectra:
         caption = "The mean over all 5-minute windows."
-        parts.append(_section("Interval spectrum", caption, partial(figures.interval_spectrum, recorder)))
+        spectrum = partial(figures.interval_spectrum, recorder.density / recorder.spectra)
+        parts.append(_section("Interval spectrum", caption, spectrum))
     elif has_variability:
         parts.append("<h2>Interval spectrum</h2><p>This needs two minutes of clean beats.</p>")
     parts += ["<h2>How the file was read</h2>", *(f"<p>{escape(text)}</p>" for text in [_source(summary), *notes])]
@@ -170,16 +176,18 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "<table><tr><th>" + "<th>".join(headings) + "".join(f"<tr>{line}" for line in lines) + "</table>"
 
 
-def _section(heading: str, caption: str, draw: Callable[[float], "Figure"]) -> str:
+def _section(heading: str, caption: str, draw: Callable[[float], Figure]) -> str:
     """Return a section whose figure is drawn twice, so that the browser can choose the width that fits."""
     for_phones = f'<source media="(max-width: 40rem)" srcset="{_image(draw(NARROW), dpi=150)}">'
     image = f'<img alt="{heading}" src="{_image(draw(WIDE), dpi=105)}">'
     return f"<h2>{heading}</h2><p>{caption}</p><picture>{for_phones}{image}</picture>"
 
 
-def _image(figure: "Figure", dpi: int) -> str:
+def _image(figure: Figure, dpi: int) -> str:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()
-    figure.savefig(image, format="webp", dpi=dpi, pil_kwargs={"quality": 85})
+    figure.set_dpi(dpi)
+    canvas: Any = FigureCanvasAgg(figure)  # `savefig` would draw the figure twice.
+    canvas.print_webp(image, pil_kwargs={"quality": 85, "method": 2})
     return f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"

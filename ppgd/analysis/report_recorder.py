@@ -24,6 +24,7 @@ MOST_PAIRS = 4000  # At this many pairs of intervals, every second one is droppe
 KEPT_BEATS = 60  # This is more beats than an excerpt can hold.
 STEADY = 0.97  # A reading counts as steady if its `quality` is above this.
 EXCERPT_S = 10
+DENSITY_HZ = np.linspace(0, 0.5, BINS)
 # The stages are inspected once for each column, and at least as often as the intervals' spectrum changes. So after the
 # first hour, an excerpt's event is seen only if it comes shortly before an inspection.
 LONGEST_STEP_S = variability.EVERY_S
@@ -92,7 +93,6 @@ class ReportRecorder(Default):
         # The spectra of the intervals are summed over the variability records, and `spectra` counts them.
         self.density = np.zeros(BINS)
         self.spectra = 0
-        self.density_hz = np.linspace(0, 0.5, BINS)
         self._width_s = 1
         self._count = 0
         self._steady_s = 0
@@ -145,7 +145,7 @@ class ReportRecorder(Default):
         self.columns[-1].rmssd_ms = rmssd_ms
         if has_spectrum:
             bands = self.pipeline.stages.vitals.variability.bands
-            self.density += np.interp(self.density_hz, bands.bin_hz * np.arange(BINS), bands.density)
+            self.density += np.interp(DENSITY_HZ, bands.bin_hz * np.arange(BINS), bands.density)
             self.spectra += 1
 
     def _add_interval(self, interval_ms: float | None) -> None:
