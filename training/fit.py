@@ -183,7 +183,7 @@ def fit(table: pd.DataFrame, seed: int = 0, recordings_sha256: str = "", epochs:
     inputs = table[NAMES].to_numpy(np.float32)
     mean = inputs.mean(0)
     deviation = inputs.std(0) + 1e-6
-    inputs = _with_bias((inputs - mean) / deviation)
+    inputs = np.ascontiguousarray(np.c_[(inputs - mean) / deviation, np.ones(len(table), np.float32)])
     (truths, counts) = answers(table)
     shapes = [(network.INPUTS + 1, network.UNITS), (network.UNITS + 1, network.OUTPUTS)]
     first, second = layers = [rng.normal(0, 0.1, shape).astype(np.float32) for shape in shapes]
@@ -191,12 +191,15 @@ def fit(table: pd.DataFrame, seed: int = 0, recordings_sha256: str = "", epochs:
     batches = rng.choice(len(table), (epochs * 1000, BATCH), p=table.weight / table.weight.sum())
     blur = BLUR * rng.standard_normal((100 * BATCH, network.INPUTS + 1), np.float32)  # drawn once, which is faster
     blur[:, -1] = 0
+    units = np.ones((BATCH, network.UNITS + 1), np.float32)  # The last column stays 1, for the biases.
     for step, batch in enumerate(batches):
-        given = inputs[batch]
+        given = inputs.take(batch, 0)
         given += blur[(start := rng.integers(len(blur) - BATCH)) : start + BATCH]
-        units = _with_bias(np.maximum(given @ first, 0))
-        error = (expit(units @ second) - truths[batch]) * counts[batch]
-        gradients = given.T @ (error @ second[:-1].T * (units[:, :-1] > 0)), units.T @ error
+        sums = given @ first
+        is_active = sums > 0
+        units[:, :-1] = sums * is_active
+        error = (expit(units @ second) - truths.take(batch, 0)) * counts.take(batch, 0)
+        gradients = given.T @ (error @ second[:-1].T * is_active), units.T @ error
         pace = LEARNING_RATE * min(step / 200, 1 - step / len(batches))
         for layer, gradient, (drift, size) in zip(layers, gradients, moments, strict=True):
             drift += 0.1 * (gradient - drift)
@@ -206,10 +209,6 @@ def fit(table: pd.DataFrame, seed: int = 0, recordings_sha256: str = "", epochs:
     first[:-1] /= deviation[:, None]
     first[-1] -= mean @ first[:-1]
     return weights.Weights(seed, recordings_sha256, NAMES, *(layer.astype(float).round(3).tolist() for layer in layers))
-
-
-def _with_bias(rows: Floats) -> Floats:
-    return np.concatenate([rows, np.ones((len(rows), 1), np.float32)], axis=1)
 
 
 def write(fitted: weights.Weights) -> None:
