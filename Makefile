@@ -7,36 +7,35 @@ SYSTEMD := $(shell pkg-config --exists libsystemd 2>/dev/null && echo ,systemd)
 # The tests start hundreds of processes, and without cached bytecode each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-boot test-lowest test-arm test-arm-compiled lint bench accuracy fit fuzz soak release pins
+.PHONY: demo compiled test test-slow test-boot test-lowest test-arm test-arm-compiled lint bench accuracy fit fuzz soak release pins
 
 demo: .venv/.demo
 	@$(BIN)/ppgd demo
 
-# Most system tests wait on real time, so more workers than cores is faster.
-test: .venv/.dev
+compiled: .venv/.dev
 	$(BIN)/python -m ppgd.jit
+
+# Most system tests wait on real time, so more workers than cores is faster.
+test: compiled
 	$(BIN)/pytest -n 6 --dist worksteal -m "not slow"
 
-test-slow: .venv/.dev
-	$(BIN)/python -m ppgd.jit
+test-slow: compiled
 	$(BIN)/pytest -n 6 --dist worksteal -m slow
 
 test-boot: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile tests/boot
 
-test-arm: .venv/.dev
-	$(BIN)/python -m ppgd.jit
+test-arm: compiled
 	$(BIN)/pytest -n 2 --dist loadgroup tests/arm -k plain
 
-test-arm-compiled: .venv/.dev
-	$(BIN)/python -m ppgd.jit
+test-arm-compiled: compiled
 	$(BIN)/pytest tests/arm -k numba
 
 # It has its own cache, so that the lowest numba compiles the chain too.
 test-lowest $(LOWEST)/.done: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/cache
 test-lowest: $(LOWEST)/.done
 	$(LOWEST)/bin/python -m ppgd.jit
-	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,broker daemon deploy promises sinks/test_delivery.py)
+	$(LOWEST)/bin/pytest -n 6 --dist worksteal -m "not slow" $(addprefix --ignore=tests/,broker daemon deploy promises sinks/test_delivery.py web/test_history_page.py web/test_interruptions.py)
 
 lint: .venv/.dev
 	$(BIN)/ruff check

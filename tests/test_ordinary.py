@@ -29,6 +29,7 @@ def test_as_an_array(pulse):
     assert_analysed(pulse, pulse.samples, pulse.rate_hz)
 
 
+@pytest.mark.slow
 @quickly
 @given(pulse=PULSES, stamped=st.booleans())
 def test_as_a_file(tmp_path, pulse, stamped):

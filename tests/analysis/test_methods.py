@@ -40,6 +40,7 @@ def test_clip_repair():
     assert abs(tun.repair_clipping(whole.clip(max=650), 100) - whole)[tops].mean() < (whole - 650)[tops].mean() / 2
 
 
+@pytest.mark.slow
 def test_fractional_is_as_accurate_as_its_paper(data):
     errors = [capnobase.error_of(path, "fractional") for path in (data / "capnobase").glob("*.mat")]
     assert errors

@@ -107,6 +107,7 @@ def test_refusals(options, cause):
         analyze(BLOCKS, 100, **options)
 
 
+@pytest.mark.slow
 def test_each_subject_has_its_own_events_and_every_output_shows_them(tmp_path, page):
     for subject, name in [("a", "<b>$x^"), ("b", "=one, two")]:
         (tmp_path / subject).mkdir()

@@ -84,6 +84,7 @@ def test_axis_labels_each_stretch_and_gives_each_gaps_length():
     assert labels == ["0:00", "1:00", "25:00", "25:02"]
 
 
+@pytest.mark.slow
 def test_report_draws_no_variability_that_its_summary_withholds(tmp_path):
     np.savetxt(tmp_path / "slow.csv", pulse(200, rate_hz=15), "%.0f")
     assert ppgd("analyze", "slow.csv", "--rate=15", "--report", cwd=tmp_path).returncode == 0

@@ -51,7 +51,8 @@ def test_records_equal_this_machines(arm, data, tmp_path):
     for path, flags in inputs.items():
         assert ppgd("analyze", path, *flags, "--out", tmp_path / "here").returncode == 0
         arm.run("-m", "ppgd", "analyze", path, *flags, "--out", tmp_path / "arm")
-    assert len([path for path in tmp_path.glob("arm/eventful/*.csv") if table(path)]) == len(KINDS)
+    filled = {path.stem for path in tmp_path.glob("arm/eventful/*.csv") if table(path)}
+    assert filled == {"intervals", *(kind.stem for kind in KINDS.values())}
     assert written(tmp_path / "arm") == written(tmp_path / "here")
 
 

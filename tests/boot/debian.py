@@ -36,8 +36,9 @@ class Machine:
         (self.root / path.lstrip("/")).write_text(text)
 
     def bpm(self, name="+"):
-        """As an ordinary user sees it."""
-        return float(self.run(f"runuser -u nobody -- mosquitto_sub -u pi -P secret -t 'ppgd/{name}/bpm' -C 1 -W 60"))
+        """As an ordinary user sees it. The first two rates may cover too few beats to even out the breathing."""
+        heard = self.run(f"runuser -u nobody -- mosquitto_sub -u pi -P secret -t 'ppgd/{name}/bpm' -C 3 -W 60")
+        return float(heard.split()[-1])
 
 
 def mirror():

@@ -61,6 +61,7 @@ def test_advice_ends_with_its_cause():
     assert (bool(said[14]), said[-7:]) == (True, [None] * 7)
 
 
+@pytest.mark.slow
 def test_the_running_service_gives_advice_which_is_no_problem(rig):
     rig.board.template = b"1023%.0a\r\n"
     rig.start_broker()

@@ -44,6 +44,7 @@ def test_wrong_lines(rig, template, flag, remedy):
     assert remedy in faults(ppgd("doctor", *rig.flags(), flag))[0]
 
 
+@pytest.mark.slow
 def test_asks_the_service_that_holds_the_port(rig):
     rig.start()
     result = ppgd("doctor", *rig.flags())

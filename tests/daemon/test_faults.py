@@ -46,6 +46,7 @@ def wait_for_status(rig, status):
     return datetime.fromisoformat(rig.heard.latest("reading")["time"]).timestamp()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["unplugged", "renamed", "silent"])
 def test_board_goes_and_returns(rig, fault):
     rig.start("--rate=100")
@@ -151,6 +152,7 @@ def test_kill_loses_at_most_a_second(rig):
     assert rig.heard.latest("reading")["elapsed_s"] - int(table(rig.logs / "readings.csv")[-1]["elapsed_s"]) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["full", "stalled"])
 def test_disk_fails_and_recovers(rig, fault):
     flag, unlimited = rig.folder / "stall", resource.RLIM_INFINITY

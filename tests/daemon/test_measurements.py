@@ -74,6 +74,7 @@ def test_one_that_a_kill_interrupts_is_closed_at_the_next_start(rig):
     assert (found["mean_bpm"], bool(found["rmssd_ms"])) == (approx(72, abs=2), True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_broker", [True, False])
 def test_none_comes_back_when_their_log_is_emptied_after_a_clean_stop(rig, has_broker):
     rig.start(speed=20)
@@ -91,6 +92,7 @@ def test_none_comes_back_when_their_log_is_emptied_after_a_clean_stop(rig, has_b
     assert logged(rig) == []
 
 
+@pytest.mark.slow
 def test_samples_are_kept_only_around_measurements(rig):
     rig.start_broker()
     rig.board.plug()

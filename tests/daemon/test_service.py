@@ -65,6 +65,7 @@ def test_finger_off_silences_bpm(rig):
     assert table(rig.logs / "readings.csv")[-1]["bpm"] == ""
 
 
+@pytest.mark.slow
 def test_waits_for_port_and_broker(rig):
     rig.start_daemon()
     rig.wait_for_rows(2)
@@ -93,6 +94,7 @@ def test_finds_baud_rate_and_dialect_and_follows_a_reflash(rig):
     assert "column IR" in rig.journal()
 
 
+@pytest.mark.slow
 def test_analyze_finds_the_daemons_beats_across_a_restart(rig):
     rig.start(speed=10)
     rig.wait_for_rows(30)

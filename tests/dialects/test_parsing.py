@@ -54,7 +54,9 @@ STAMPS = {
 @given(
     st.sampled_from([9, 23]), st.sampled_from(",;\t"), st.lists(st.tuples(st.integers(0, 9999), st.text(max_size=2)))
 )
-@pytest.mark.parametrize("form", STAMPS)
+@pytest.mark.parametrize(
+    "form", [pytest.param(form, marks=() if form == "iso" else pytest.mark.slow) for form in STAMPS]
+)
 def test_a_table_reads_alike_in_bulk_and_line_by_line(form, hour, mark, damage):
     start = datetime(2026, 3, 4, hour, 59, 58)
     stamps = [STAMPS[form](start + timedelta(seconds=i / 50)) for i in range(400)]

@@ -89,6 +89,12 @@ def test_long_wav_of_24_bits_is_read_a_piece_at_a_time(tmp_path):
     assert peak < (tmp_path / "f").stat().st_size / 4
 
 
+def test_a_rate_that_cannot_be_the_audios_is_not_ignored_in_silence(tmp_path):
+    wavfile.write(tmp_path / "f", 8000, np.repeat(PULSE, 80).astype("i2"))
+    with pytest.warns(match="--rate was ignored"):
+        assert ppgd.analyze(tmp_path / "f", 50).summary.duration_s == len(PULSE) / 100
+
+
 @pytest.mark.parametrize("length", [12, 20, 30, 40])
 def test_wav_that_ends_in_its_header(tmp_path, length):
     write_24_bits(tmp_path / "f", PULSE, 100)

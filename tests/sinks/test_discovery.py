@@ -56,6 +56,7 @@ def test_next_person_does_not_inherit_variability_or_breathing(feed):
     assert {key for key, value in feed(90).items() if value is not None} == {"status", "pulse", "bpm", "quality"}
 
 
+@pytest.mark.slow
 def test_turning_discovery_off_removes_the_device_once(rig):
     rig.start_broker()
     for config in ["", "home_assistant.discovery = false", "home_assistant.discovery = false"]:

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from ppgd.dsp.rate.network import NAMES
 from ppgd.dsp.rate.weights import fitted
@@ -13,6 +14,7 @@ def test_the_weights_name_todays_inputs():
     assert len(bytes.fromhex(weights.recordings_sha256)) == 32
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_a_fit():
     rng = np.random.default_rng(0)
     columns = [*NAMES, "truth", "by_beats", "by_spectrum", "interference", "weight"]
