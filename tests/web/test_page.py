@@ -68,6 +68,7 @@ def test_morning_measurement(rig, page, width):
     expect(page.locator(".hint")).to_contain_text("You can lift your finger")
     wait_for(lambda: min(page.locator(line).evaluate(INKED) for line in (".wave", ".intervals")) > 500)
     assert page.locator(".now").bounding_box()["width"] > 0.55 * width
+    assert page.locator(".intervals").bounding_box()["height"] < 150, "a plot does not grow as it is redrawn"
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
     rig.board.simulator.finger = False
