@@ -150,7 +150,8 @@ def test_usb_board_that_stalls_and_glitches_is_found_and_read_across_replugs(ker
         threading.Thread(target=feed, args=[wire, Sketch(sensor, 0.11, 1.13, bad_every_s=1)], daemon=True).start()
         for _ in range(3):
             seen = len(heard("bpm"))
-            order("device_add", driver="usb-serial", id="board", chardev="wire")
+            # QEMU makes the serial number from the port, so on another port this would be another board.
+            order("device_add", driver="usb-serial", id="board", chardev="wire", port="1")
             wait_for(lambda seen=seen: len(heard("bpm")) >= seen + 8, 90)
             health = heard("health")[-1]
             order("device_del", id="board")
