@@ -5,7 +5,6 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ppgd.analysis.methods.base import Default
 from ppgd.dsp.beats.selection import CLEAR
@@ -16,9 +15,8 @@ from ppgd.dsp.wave import clipping
 from ppgd.dsp.wave.differentiator import REACH
 from ppgd.dsp.wave.history import LENGTH, MASK, RATE_HZ, History
 from ppgd.records import Beat, Breathing, Hrv, Reading, Record, Status
-from ppgd.timing.samples import Block
+from ppgd.timing.samples import Block, Floats
 
-Floats = NDArray[np.float64]
 MOST_COLUMNS = 1024  # At this many columns, neighbours are merged in pairs.
 MOST_PAIRS = 4000  # At this many pairs of intervals, every second one is dropped.
 KEPT_BEATS = 60  # This is more beats than an excerpt can hold.
@@ -105,9 +103,8 @@ class ReportRecorder(Default):
         self._interval_ms: float | None = None
 
     def feed(self, block: Block) -> list[Record]:
-        counted = (self._count + np.arange(len(block.values))) / self.pipeline.rate_hz
+        times_s = block.times_s(self._count, self.pipeline.rate_hz)
         self._count += len(block.values)
-        times_s = counted if block.elapsed_s is None else block.elapsed_s
         cuts = np.flatnonzero(np.diff(np.floor(times_s / min(self._width_s, LONGEST_STEP_S)))) + 1
         records = []
         for values, at_s in zip(np.split(block.values, cuts), np.split(times_s, cuts), strict=True):

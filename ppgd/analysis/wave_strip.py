@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 from numpy.typing import NDArray
 
+from ppgd.dsp.wave.grid import HUGE
 from ppgd.recordings.recording import Recording
 from ppgd.records import Interval, Summary
 from ppgd.timing.samples import Block, Floats
@@ -77,12 +78,11 @@ class WaveStrip:
         is_full = False
         for block in blocks:
             if len(block.values) and not is_full:
-                counted_s = np.arange(count, count + len(block.values)) / (self._recording.rate_hz or 1)
-                times_s = counted_s if block.elapsed_s is None else block.elapsed_s
+                times_s = block.times_s(count, self._recording.rate_hz)
                 count += len(block.values)
                 self._first_s = int(times_s[0]) if self._first_s is None else self._first_s
                 places = ((times_s - self._first_s) * POINTS_PER_S + 0.25).astype(int)
-                wanted = (places < len(self._counts)) & (abs(block.values) < 1e30)
+                wanted = (places < len(self._counts)) & (abs(block.values) < HUGE)
                 np.add.at(self._totals, places[wanted], block.values[wanted])
                 np.add.at(self._counts, places[wanted], 1)
                 is_full = places[-1] >= len(self._counts)

@@ -19,6 +19,12 @@ class Block(NamedTuple):
     red: Floats | None = None  # a camera's red level, with or without a finger on the lens
     phase: str | None = None  # the phase of an experiment, if the user has named a column that holds it
 
+    def times_s(self, earlier: int, rate_hz: float | None) -> Floats:
+        """Return each sample's time. If the block has none, they are evenly spaced after `earlier` other samples."""
+        if self.elapsed_s is not None:
+            return self.elapsed_s
+        return np.arange(earlier, earlier + len(self.values)) / (rate_hz or 1)
+
     def part(self, start: int, end: int | None) -> "Block":
         elapsed_s, origin_s, red = (None if each is None else each[start:end] for each in self[1:-1])
         return Block(self.values[start:end], elapsed_s, origin_s, red, self.phase)

@@ -31,8 +31,9 @@ class Schedule:
     """A filter on a recording's blocks. It keeps to the period, blanks bad spans, and notes where phases begin."""
 
     def __init__(self, recording: Recording, period: Period, onsets: Sequence[Onset] = ()) -> None:
-        self.has_phases = recording.has_phases or any(not each.is_bad for each in onsets)
-        if recording.has_phases and any(not each.is_bad for each in onsets):
+        events_give_phases = any(not each.is_bad for each in onsets)
+        self.has_phases = recording.has_phases or events_give_phases
+        if recording.has_phases and events_give_phases:
             raise InputError("both --by and --events give it phases: use one, or keep only BAD rows in the events")
         self._recording = recording
         self._period = period
@@ -61,8 +62,7 @@ class Schedule:
         shift_s = None
         count = 0
         for block in filter(lambda each: len(each.values), blocks):
-            counted_s = np.arange(count, count + len(block.values)) / (recording.rate_hz or 1)
-            times_s = counted_s if block.elapsed_s is None else block.elapsed_s
+            times_s = block.times_s(count, recording.rate_hz)
             origin_s = (
                 block.origin_s if began_s is None or block.origin_s is not None else np.full(len(times_s), began_s)
             )
