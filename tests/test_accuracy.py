@@ -65,6 +65,7 @@ def test_set(data, name, at_least, at_most):
 
 
 def test_rise_times_agree_with_the_experts(data):
+    assert len(list((data / "sets/shapes").glob("*.csv"))) > 102
     assert rise_right(data / "sets/shapes") >= 88
 
 
